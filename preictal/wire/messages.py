@@ -31,7 +31,8 @@ FaultCode = Literal[
     "settings-refused",
     "local-alarm-failed",
 ]
-MonitorState = Literal["low", "warning", "not-predicting", "unknown"]
+MonitorState = Literal["low", "warning", "not-predicting", "unknown", "seizure"]
+"""`seizure` goes only to a cloud whose shadow has `detection`. An older one would refuse the heartbeat."""
 
 
 class Message(BaseModel):
@@ -72,8 +73,32 @@ class Alarm(Message):
         )
 
 
+class Detection(Message):
+    """The EEG shows, or showed, what may be a seizure. Of two copies, the higher `revision` is the newer.
+
+    `seen_s` is the last time at which the EEG showed it, and `ending` is unset while it goes on.
+    `detected_s` is when it became sustained. `level` is 0 for an event that is only listed for review,
+    3 for an alarm and 6 for an alarm that has lasted five minutes. With the patient's seizure alarm off,
+    a sustained event keeps level 0. `score` is the highest threshold at which it would have alarmed.
+    """
+
+    kind: Literal["detection"] = "detection"
+    detection_id: Token
+    revision: int = Field(ge=0, lt=2**31)
+    onset_s: Time
+    detected_s: Time | None = None
+    seen_s: Time
+    ending: Literal["ended", "signal-lost"] | None = None
+    level: Literal[0, 3, 6]
+    score: float
+    detector_version: Version | None = None
+
+
 class Acknowledgement(Message):
-    """Upwards, the device's button was pressed; downwards, a caregiver answered. It quiets up to `level`."""
+    """Upwards, the device's button was pressed; downwards, a caregiver answered. It quiets up to `level`.
+
+    `warning_id` is that of an `Alarm`, or the `detection_id` of a `Detection`.
+    """
 
     kind: Literal["acknowledgement"] = "acknowledgement"
     warning_id: Token
@@ -86,6 +111,24 @@ class Fault(BaseModel):
 
     code: FaultCode
     detail: Detail = ""
+
+
+class DetectorStatus(BaseModel):
+    """The running detector and its threshold for this patient. `version` is unset for the generic one.
+
+    `reason` names what holds the threshold where it is, and `hours` is the background that it learnt from.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    version: Version | None = None
+    alarm: bool
+    threshold: float
+    default_threshold: float
+    min_threshold: float
+    max_threshold: float
+    reason: Literal["default", "background", "false-alarms", "confirmed-seizure"]
+    hours: float = Field(ge=0)
 
 
 class Heartbeat(Message):
@@ -109,6 +152,7 @@ class Heartbeat(Message):
     dropped_batches: int = Field(0, ge=0, lt=2**62)
     disk_free_bytes: int | None = Field(None, ge=0, lt=2**62)
     temperature_c: float | None = None
+    detector: DetectorStatus | None = None
 
 
 class ModelRequest(Message):
@@ -150,7 +194,7 @@ def model_statement(patient: str, version: int, sha256: str) -> bytes:
     return f"preictal-model-1\n{patient}\n{version}\n{sha256}".encode()
 
 
-Urgent = Alarm | Acknowledgement
+Urgent = Alarm | Detection | Acknowledgement
 Status = Heartbeat | ModelRequest | ClipReport
 Downlink = Alarm | Acknowledgement | ModelOffer | ClipRequest
 
