@@ -7,7 +7,7 @@ from functions.store.devices import Device, load_device
 from functions.store.patients import Patient, find_patient
 from preictal.wire import topics
 from preictal.wire.messages import Downlink
-from preictal.wire.shadow import Desired
+from preictal.wire.shadow import Desired, DetectionAnswer, DetectionSettings
 
 
 def send_down(cloud: Cloud, device_id: str, message: Downlink) -> None:
@@ -20,6 +20,7 @@ def desired_state(device: Device, patient: Patient | None) -> Desired:
         patient_since_s=device.assignments[-1].since_s if len(device.assignments) > 1 else 0,
         settings=device.settings.model_dump(),
         settings_version=device.settings_version,
+        detection=_detection_settings(patient),
     )
     if patient is None:
         return own
@@ -34,6 +35,27 @@ def desired_state(device: Device, patient: Patient | None) -> Desired:
             # The other placements send features, so without that consent the model runs on the device.
             "placement": patient.placement if patient.consent.features else "edge",
         }
+    )
+
+
+def _detection_settings(patient: Patient | None) -> DetectionSettings:
+    """A score means something only to the detector that gave it, so any other is left out."""
+    if patient is None:
+        return DetectionSettings()
+    return DetectionSettings(
+        alarm=patient.seizure_alarm,
+        false_alarms_per_week=patient.false_alarms_per_week,
+        detector=patient.detector,
+        upload=patient.consent.features,
+        answers=tuple(
+            DetectionAnswer(
+                onset_s=answer.onset_s,
+                end_s=answer.end_s,
+                seizure=answer.seizure,
+                score=answer.score if answer.detector == patient.detector else None,
+            )
+            for answer in patient.detection_answers
+        ),
     )
 
 
@@ -53,5 +75,10 @@ def sync_shadow(cloud: Cloud, device_id: str | None) -> None:
 
 
 def write_shadow(cloud: Cloud, device_id: str, wanted: Desired) -> None:
-    document = json.dumps({"state": {"desired": wanted.model_dump(mode="json")}})
+    """Null deletes a key that an earlier write set. An array is replaced whole, and may hold no null."""
+    desired = wanted.model_dump(mode="json")
+    if wanted.detection:
+        answers = wanted.detection.answers
+        desired["detection"]["answers"] = [answer.model_dump(exclude_none=True) for answer in answers]
+    document = json.dumps({"state": {"desired": desired}}, separators=(",", ":"))
     cloud.iot_data.update_thing_shadow(thingName=device_id, payload=document.encode())

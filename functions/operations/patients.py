@@ -62,6 +62,7 @@ class NewPatient(_Request):
     consent: ConsentChange = ConsentChange()
     upload_sets: UploadSets = DEFAULT_UPLOAD_SETS
     escalate_after_s: float | None = Field(None, ge=1, le=900)
+    seizure_alarm: bool = True
 
 
 class PatientChange(_Request):
@@ -100,6 +101,9 @@ class PatientView(BaseModel):
     placement: Placement
     active_model: int | None
     silent_model: int | None
+    seizure_alarm: bool
+    false_alarms_per_week: float
+    detector: int | None
 
 
 def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
@@ -111,7 +115,9 @@ def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
         **request.model_dump(exclude={"consent"}),
     )
     keep_needed_sets(cloud.table, patient)
-    entry = audited(actor, "patient.add", patient.id, **patient.consent.model_dump())
+    entry = audited(
+        actor, "patient.add", patient.id, seizure_alarm=patient.seizure_alarm, **patient.consent.model_dump()
+    )
     cloud.table.save(patient, new_training(patient.id, patient.created_s), entry)
     return _view(patient)
 

@@ -6,7 +6,12 @@ from functions.errors import NotFoundError
 from functions.store.fields import Id, Name, Zone
 from functions.store.table import Item, Key, Table
 from preictal.gate import DEFAULT_LIMITS, Limits
-from preictal.wire.shadow import DEFAULT_UPLOAD_SETS, Placement
+from preictal.wire.shadow import (
+    DEFAULT_FALSE_ALARMS_PER_WEEK,
+    DEFAULT_UPLOAD_SETS,
+    DetectionAnswer,
+    Placement,
+)
 
 PATIENTS = "patients"
 
@@ -15,6 +20,12 @@ class Consent(BaseModel):
     features: bool = False
     clips: bool = False
     pooling: bool = False
+
+
+class StoredAnswer(DetectionAnswer):
+    """An answer for the device, with the version of the detector that gave `score`: None if generic."""
+
+    detector: int | None = None
 
 
 class Patient(Item):
@@ -37,6 +48,14 @@ class Patient(Item):
     least_sensitivity: float = Field(DEFAULT_LIMITS.least_sensitivity, ge=0, le=1)
     most_false_alarms_per_hour: float = Field(DEFAULT_LIMITS.most_false_alarms_per_hour, ge=0)
     questions_per_day: int = Field(5, ge=0, le=100)
+
+    seizure_alarm: bool = False
+    """Off for a patient who was stored before detection existed. Adding a patient switches it on."""
+    false_alarms_per_week: float = Field(DEFAULT_FALSE_ALARMS_PER_WEEK, gt=0)
+    detector: int | None = None
+    """The version of the patient's own detector, or None for the generic one."""
+    detection_answers: tuple[StoredAnswer, ...] = ()
+    """Derived from the diary and kept here, so that a heartbeat needs no other read to check the shadow."""
 
     def key(self) -> Key:
         return patient_key(self.id)
