@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
-from preictal.arrays import Chunk, FeatureBlock, concatenate
+from preictal.arrays import Chunk, FeatureBlock, Samples, concatenate
 from preictal.conform import Conformer
 from preictal.features import feature_set
 from preictal.montage import Montage
-from preictal.quality import Quality, grade
+from preictal.quality import RAILED_SHARE, SEIZURE_RAILED_SHARE, Quality, grade
 from preictal.windows import Windower
 
 _CHUNK_SAMPLES = 2**20
@@ -38,23 +39,25 @@ class Extractor:
         """The bad channels of the latest window."""
 
     def push(self, chunk: Chunk) -> FeatureBlock:
-        """The windows that this chunk completes. One with any bad channel is unusable."""
+        """The windows that this chunk completes.
+
+        One with any bad channel is unusable. In a set with independent channels, one with no good channel is.
+        """
         start_s, windows_uv = self._windower.push(self._conformer.push(chunk))
         values = np.zeros((len(start_s), len(self.names)), np.float32)
         usable = np.zeros(len(start_s), bool)
         if len(start_s):
-            quality = self._conformer.explain(grade(windows_uv, self.montage.rate_hz))
-            self.faults = {
-                self.montage.channels[i]: Quality(quality[-1, i]) for i in quality[-1].nonzero()[0]
-            }
-            usable = quality.max(axis=1) == Quality.GOOD
-            self._faults_seen.update(
-                zip(quality.nonzero()[1].tolist(), quality[quality > 0].tolist(), strict=True)
-            )
+            good = self._grade(windows_uv) == Quality.GOOD
+            usable = good.any(axis=1) if self._set.independent_channels else good.all(axis=1)
         if usable.any():
             values[usable] = self._set.compute(
                 windows_uv if usable.all() else windows_uv[usable], self.montage
             )
+            if self._set.independent_channels:
+                channels = values.reshape(*good.shape, -1)
+                good &= np.isfinite(channels).all(axis=2)
+                channels[~good] = 0
+                usable = good.any(axis=1)
             usable &= np.isfinite(values).all(axis=1)
             values[~usable] = 0
         self._windows += len(usable)
@@ -81,3 +84,13 @@ class Extractor:
         return concatenate(
             blocks or [FeatureBlock(self.names, self._set.window_s, np.zeros(0), nothing, np.zeros(0, bool))]
         )
+
+    def _grade(self, windows_uv: Samples) -> NDArray[np.uint8]:
+        """The quality of each window's channels. The faults are kept for messages."""
+        railed_share = SEIZURE_RAILED_SHARE if self._set.independent_channels else RAILED_SHARE
+        quality = self._conformer.explain(grade(windows_uv, self.montage.rate_hz, railed_share))
+        self.faults = {self.montage.channels[i]: Quality(quality[-1, i]) for i in quality[-1].nonzero()[0]}
+        self._faults_seen.update(
+            zip(quality.nonzero()[1].tolist(), quality[quality > 0].tolist(), strict=True)
+        )
+        return quality

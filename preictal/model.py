@@ -7,7 +7,7 @@ import onnxruntime
 
 from preictal.alarms.warner import Warner, WarnerState
 from preictal.arrays import FeatureBlock, Features, Risks
-from preictal.bundle import Bundle
+from preictal.bundle import Bundle, Probe
 from preictal.errors import InputError
 
 TOLERANCE = 1e-4
@@ -46,20 +46,26 @@ class Stages:
         return risk
 
 
+def checked_stages(graphs: Sequence[bytes], probe: Probe, columns: int, name: str) -> Stages:
+    """Load a bundle's graphs. Raises `InputError` unless they reproduce its test vector."""
+    try:
+        stages = Stages(graphs)
+        rows = np.array(probe.features, np.float32)
+        risks = stages.run(rows.reshape(len(rows), columns))
+        error = float(np.abs(risks - np.reshape(probe.risks, len(risks))).max())
+    except Exception as cause:  # onnxruntime's errors share no narrower base
+        raise InputError(f"{name} does not run here: {cause}") from cause
+    if not error <= TOLERANCE:
+        raise InputError(f"{name} misses its test vector by {error:.2g}; the limit is {TOLERANCE:g}.")
+    return stages
+
+
 class Model:
     """A bundle that has reproduced its own test vector on this machine."""
 
     def __init__(self, bundle: Bundle, name: str = "The model") -> None:
         self.manifest = manifest = bundle.manifest
-        try:
-            self._stages = Stages(bundle.stages)
-            rows = np.array(manifest.probe.features, np.float32)
-            risks = self._stages.run(rows.reshape(len(rows), len(manifest.feature_names)))
-            error = float(np.abs(risks - np.reshape(manifest.probe.risks, len(risks))).max())
-        except Exception as cause:  # onnxruntime's errors share no narrower base
-            raise InputError(f"{name} does not run here: {cause}") from cause
-        if not error <= TOLERANCE:
-            raise InputError(f"{name} misses its test vector by {error:.2g}; the limit is {TOLERANCE:g}.")
+        self._stages = checked_stages(bundle.stages, manifest.probe, len(manifest.feature_names), name)
 
     def risk(self, block: FeatureBlock, which: slice = slice(None), earlier: Risks | None = None) -> Risks:
         """Each window's risk, NaN where it is unusable. `which` and `earlier` are as in `Stages.run`."""

@@ -10,6 +10,8 @@ from preictal.arrays import Mask, Samples
 FLAT_UV = 0.05
 FLAT_S = 1.0
 RAILED_SHARE = 0.1
+SEIZURE_RAILED_SHARE = 0.5
+"""For the detector. A seizure can be large enough to clip, and clipping must not hide it."""
 _SWINGING_SHARE = 0.5
 # Some formats mark a missing sample with a huge number, whose square float32 could not hold.
 _ABSURD_UV = 1e12
@@ -22,10 +24,10 @@ class Quality(IntEnum):
     MISSING = 3
 
 
-def grade(windows_uv: Samples, rate_hz: float) -> NDArray[np.uint8]:
+def grade(windows_uv: Samples, rate_hz: float, railed_share: float = RAILED_SHARE) -> NDArray[np.uint8]:
     """The `Quality` of each channel: (windows, channels, samples) -> (windows, channels).
 
-    Flat is a second without movement. Railed is a tenth of the samples resting at the window's own
+    Flat is a second without movement. Railed is `railed_share` of the samples resting at the window's own
     extremes, or half of them touching those, which needs no knowledge of the amplifier's range. An offset
     alone is no fault.
     """
@@ -39,21 +41,21 @@ def grade(windows_uv: Samples, rate_hz: float) -> NDArray[np.uint8]:
 
     quality = np.zeros(windows_uv.shape[:2], np.uint8)
     quality[spans.min(axis=-1) < FLAT_UV] = Quality.FLAT
-    quality[_railed(windows_uv, high, low) & (span >= FLAT_UV)] = Quality.RAILED
+    quality[_railed(windows_uv, high, low, railed_share) & (span >= FLAT_UV)] = Quality.RAILED
     quality[~(span < _ABSURD_UV)] = Quality.MISSING
     return quality
 
 
-def _railed(windows_uv: Samples, high: Samples, low: Samples) -> Mask:
+def _railed(windows_uv: Samples, high: Samples, low: Samples, share: float) -> Mask:
     size = windows_uv.shape[-1]
     extreme = windows_uv == high
     extreme |= windows_uv == low
     touching = np.bitwise_count(np.packbits(extreme, axis=-1)).sum(axis=-1, dtype=np.uint32)
-    railed: Mask = touching > RAILED_SHARE * size
+    railed: Mask = touching > share * size
     if railed.any():
         # A test tone also meets its extremes in every cycle, but never stays there for three samples.
         rows = windows_uv[railed]
         still = np.pad((rows[:, 2:] == rows[:, 1:-1]) & (rows[:, 1:-1] == rows[:, :-2]), ((0, 0), (2, 2)))
         resting = extreme[railed] & (still[:, 2:] | still[:, 1:-1] | still[:, :-2])
-        railed[railed] = (resting.mean(axis=-1) > RAILED_SHARE) | (touching[railed] > _SWINGING_SHARE * size)
+        railed[railed] = (resting.mean(axis=-1) > share) | (touching[railed] > _SWINGING_SHARE * size)
     return railed

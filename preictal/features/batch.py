@@ -53,6 +53,11 @@ class Batch:
         rows_uv[:, -ramp:] *= taper[-ramp:]
         return self.stacked(rfft(rows_uv))
 
+    def detrended_spectrum(self, bins: int) -> NDArray[np.complex64]:
+        """The first bins of `spectrum`, without the straight line that a drifting electrode adds."""
+        line, line_spectrum = _line(self.size)
+        return self.spectrum[..., :bins] - np.vecdot(self._windows_uv, line)[..., None] * line_spectrum[:bins]
+
     @cached_property
     def magnitude(self) -> NDArray[np.float32]:
         return np.abs(self.spectrum)
@@ -92,6 +97,14 @@ def _taper(size: int) -> Samples:
     from_edge = np.minimum(np.arange(size), size - np.arange(size)) / (size * _TAPERED_SHARE / 2)
     taper: Samples = np.square(np.sin(np.pi / 2 * np.minimum(from_edge, 1))).astype(np.float32)
     return taper
+
+
+@lru_cache(maxsize=8)
+def _line(size: int) -> tuple[Samples, NDArray[np.complex64]]:
+    """A rising line of mean 0 and length 1, and its tapered FFT."""
+    line = np.arange(size) - (size - 1) / 2
+    line /= np.linalg.norm(line)
+    return line.astype(np.float32), np.fft.rfft(line * _taper(size)).astype(np.complex64)
 
 
 @lru_cache(maxsize=8)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -16,12 +16,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """`parts` names each `Definition` as `module.NAME` within this package."""
+    """`parts` names each `Definition` as `module.NAME` within this package.
+
+    In a set with `independent_channels`, a bad channel has zeros for its values and spoils no other.
+    """
 
     window_s: float
     step_s: float
     parts: tuple[str, ...]
     uploadable: bool = True
+    independent_channels: bool = False
 
     def names(self, montage: Montage) -> tuple[str, ...]:
         """Each is `channel:quantity`, or `channel~channel:quantity` for a pair."""
@@ -42,6 +46,8 @@ class FeatureSet:
         return joined(tuple(getattr(import_module(f"{__package__}.{file}"), name) for file, name in places))
 
 
+DETECTION_SET = "detection"
+
 FEATURE_SETS = {
     "spectral6": FeatureSet(30, 30, ("spectral.SIX_BANDS",)),
     "spectral8": FeatureSet(30, 30, ("spectral.EIGHT_BANDS",)),
@@ -53,6 +59,7 @@ FEATURE_SETS = {
     "mic": FeatureSet(8, 6, ("mic.MIC",), uploadable=False),
     "lightweight": FeatureSet(5.12, 5.12, ("lightweight.LIGHTWEIGHT",)),
     "samples": FeatureSet(1, 1, ("samples.SAMPLES",), uploadable=False),
+    DETECTION_SET: FeatureSet(4, 1, ("detection.DETECTION",), independent_channels=True),
 }
 
 
@@ -73,4 +80,4 @@ def feature_set(name: str) -> FeatureSet:
                 "Join only sets with the same windows."
             )
     parts = tuple(part for other in sets for part in other.parts)
-    return FeatureSet(first.window_s, first.step_s, parts, all(other.uploadable for other in sets))
+    return replace(first, parts=parts, uploadable=all(other.uploadable for other in sets))

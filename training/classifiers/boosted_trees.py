@@ -30,13 +30,15 @@ _SETTINGS = {
 def boosted_trees(examples: Examples, options: FitOptions) -> Trained:
     examples = sample(examples, MOST_ROWS, options.seed)
     booster = fit_booster(examples, options.seed)
+    return Trained.one_stage(
+        examples, booster.inplace_predict, lambda graph: graph.sigmoid(write_booster(graph, booster))
+    )
 
-    def write(graph: Graph) -> str:
-        trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
-        log_odds = write_sum(graph, graph.features, [_tree(fields) for fields in trees])
-        return graph.sigmoid(graph.cast(log_odds, np.float64))
 
-    return Trained.one_stage(examples, booster.inplace_predict, write)
+def write_booster(graph: Graph, booster: xgboost.Booster) -> str:
+    """The log odds, as float64, of a booster whose base score is one half."""
+    trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
+    return graph.cast(write_sum(graph, graph.features, [_tree(fields) for fields in trees]), np.float64)
 
 
 def fit_booster(examples: Examples, seed: int) -> xgboost.Booster:

@@ -1,0 +1,176 @@
+"""The detector's input: each channel's features, set against its last seconds and its own background."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from preictal.arrays import FeatureBlock, Features, Mask
+from preictal.features.detection import BANDS, LEVELS, QUANTITIES, SHAPES
+
+Span = tuple[float, float]
+
+_MEASURED = (*LEVELS, *SHAPES)
+_LEVELS = slice(len(LEVELS))
+_RMS = LEVELS.index("log_rms")
+_PEAK_HZ = _MEASURED.index("log_peak_hz")
+
+_SHORT, _LONG = 6, 18
+_UPDATE_EVERY = 10
+# Windows join the background this late, so that a seizure is noticed before any of it has joined.
+_DELAY = 20
+_HISTORY = _DELAY + _UPDATE_EVERY
+# Windows overlap, so every third one is enough. 200 of them make ten minutes.
+_SPACING, _BACKGROUND, _MIN_BACKGROUND = 3, 200, 4
+# After a long gap the headset may sit differently, so less of the old background is kept.
+_LONG_GAP_S, _KEPT_AFTER_GAP = 600.0, 20
+
+
+def _relative_names(prefix: str) -> tuple[str, ...]:
+    return (
+        *(f"{prefix}{name}-median" for name in _MEASURED),
+        *(f"{prefix}{name}-p90" for name in LEVELS),
+        *(f"{prefix}{name}-log_rms" for name in LEVELS if name != "log_rms"),
+        *(f"{prefix}{name}" for name in SHAPES),
+    )
+
+
+COLUMNS = (
+    *_relative_names(""),
+    *_relative_names(f"mean{_SHORT}:"),
+    *_relative_names(f"mean{_LONG}:"),
+    *(f"min{_SHORT}:{name}-median" for name in LEVELS),
+    *(f"change{_SHORT}:{name}" for name in (*BANDS, "log_rms", "log_peak_hz")),
+    "has_background",
+)
+_CHANGING = [*range(len(BANDS)), _RMS, _PEAK_HZ]
+
+
+class Context:
+    """Turns windows of the `detection` set into rows of `COLUMNS`, the same however they are chunked.
+
+    The background is the last ten minutes of each channel's usable signal, and it outlasts a gap.
+    """
+
+    def __init__(self, channels: int) -> None:
+        shape = (channels, len(_MEASURED))
+        self._history = np.full((_HISTORY, *shape), np.nan, np.float32)
+        self._history_s = np.full(_HISTORY, np.nan)
+        self._background = np.full((*shape, _BACKGROUND), np.nan, np.float32)
+        self._filled = np.zeros(channels, np.intp)
+        self._median = self._p90 = np.full(shape, np.nan, np.float32)
+        self._since_update = 0
+
+    def pieces(self, block: FeatureBlock) -> Iterator[FeatureBlock]:
+        """Cut a block at its gaps and at each update of the background. Give each piece to `rows` in turn."""
+        stops = [*(np.flatnonzero(np.diff(block.start_s) > 1.5) + 1).tolist(), len(block)]
+        at = 0
+        for stop in stops:
+            while at < stop:
+                self._skip_to(float(block.end_s[at]))
+                until = min(stop, at + _UPDATE_EVERY - self._since_update)
+                yield block.rows(slice(at, until))
+                at = until
+
+    def rows(self, piece: FeatureBlock, seizure: Span | None = None) -> tuple[Features, Mask]:
+        """Rows, (windows, channels, columns), and which of them are usable, (windows, channels).
+
+        Windows that end within `seizure` are kept out of the background.
+        """
+        if not self._since_update:
+            self._update(seizure)
+        values = piece.values.reshape(len(piece), -1, len(QUANTITIES))
+        usable = (values[..., -1] > 0) & piece.usable[:, None]
+        now = values[..., :-1]
+        recent = np.concatenate([self._history, np.where(usable[..., None], now, np.float32(np.nan))])
+        self._history = recent[-_HISTORY:]
+        self._history_s = np.concatenate([self._history_s, piece.end_s])[-_HISTORY:]
+        self._since_update = (self._since_update + len(piece)) % _UPDATE_EVERY
+        return self._describe(now, recent[1 - _LONG - len(piece) :]), usable
+
+    def _describe(self, now: Features, recent: Features) -> Features:
+        """A missing window counts as the background's median or, with no background, as the present one."""
+        known = ~np.isnan(self._median[:, :1])
+        filler = np.where(known, self._median, now)
+        short, long = (_moving_mean(recent, count, filler) for count in (_SHORT, _LONG))
+        views = np.stack([now, short, long], axis=2)
+        median, p90 = self._median[:, None], self._p90[:, None, _LEVELS]
+        shares = np.delete(views[..., _LEVELS], _RMS, axis=-1) - views[..., _RMS, None]
+        relative = np.concatenate(
+            [views - median, views[..., _LEVELS] - p90, shares, views[..., len(LEVELS) :]], axis=-1
+        )
+        last = recent[1 - _SHORT - len(now) :]
+        lowest = now[..., _LEVELS].copy()
+        for lag in range(_SHORT - 1):
+            np.fmin(lowest, last[lag : lag + len(now), :, _LEVELS], out=lowest)
+        changing = recent[-_SHORT - 1 - len(now) :, :, _CHANGING]
+        change = _moving_mean(
+            np.abs(changing[2:] - changing[:-2]), _SHORT, np.full_like(now[..., _CHANGING], 0.25)
+        )
+        parts = (
+            relative.reshape(*now.shape[:2], -1),
+            lowest - self._median[:, _LEVELS],
+            change,
+            np.broadcast_to(known, (*now.shape[:2], 1)),
+        )
+        rows: Features = np.concatenate(parts, axis=-1, dtype=np.float32)
+        rows[np.isnan(rows)] = 0
+        return rows
+
+    def _skip_to(self, end_s: float) -> None:
+        """Fill a gap before the window that ends at `end_s`."""
+        gap_s = end_s - self._history_s[-1]
+        if not gap_s > 1.5:
+            return
+        missing = min(round(gap_s) - 1, _HISTORY)
+        # The last windows before a gap never join the background: a headset was probably coming off.
+        self._history = np.concatenate(
+            [self._history[missing:], np.full_like(self._history[:missing], np.nan)]
+        )
+        self._history_s = np.concatenate([self._history_s[missing:], np.full(missing, end_s - 1)])
+        if gap_s > _LONG_GAP_S:
+            for channel, filled in enumerate(self._filled.tolist()):
+                newest = np.arange(max(0, filled - _KEPT_AFTER_GAP), filled) % _BACKGROUND
+                kept = self._background[channel][:, newest]
+                self._background[channel] = np.nan
+                self._background[channel, :, : len(newest)], self._filled[channel] = kept, len(newest)
+
+    def _update(self, seizure: Span | None) -> None:
+        start_s, end_s = seizure or (math.inf, math.inf)
+        added = False
+        for index in range(_SPACING - 1, _UPDATE_EVERY, _SPACING):
+            if not start_s <= self._history_s[index] <= end_s:
+                channels = np.flatnonzero(~np.isnan(self._history[index, :, 0]))
+                self._background[channels, :, self._filled[channels] % _BACKGROUND] = self._history[
+                    index, channels
+                ]
+                self._filled[channels] += 1
+                added |= bool(len(channels))
+        if added:
+            count = np.minimum(self._filled, _BACKGROUND)
+            ordered = np.sort(self._background[..., : count.max()], axis=-1)
+            enough, channels = (count >= _MIN_BACKGROUND)[:, None], np.arange(len(count))
+            self._median, self._p90 = (
+                np.where(enough, ordered[channels, :, count * tenths // 10], np.float32(np.nan))
+                for tenths in (5, 9)
+            )
+
+
+def _moving_mean(recent: Features, count: int, filler: Features) -> Features:
+    """The mean of `count` windows up to each of the last `len(filler)`, with `filler` for each NaN.
+
+    The features are multiples of a power of two, so these sums are exact.
+    """
+    recent = recent[1 - count - len(filler) :]
+    missing = np.isnan(recent)
+    band = np.tri(len(filler), len(recent), count - 1, np.float32) - np.tri(
+        len(filler), len(recent), -1, np.float32
+    )
+
+    def summed(values: Features) -> Features:
+        return (band @ values.reshape(len(values), -1)).reshape(filler.shape)
+
+    if not missing.any():
+        return summed(recent) / np.float32(count)
+    total = summed(np.where(missing, np.float32(0), recent)) + summed(missing.astype(np.float32)) * filler
+    return total / np.float32(count)

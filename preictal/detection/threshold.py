@@ -1,0 +1,150 @@
+"""A threshold that follows one person, towards a budget of false alarms and within fixed bounds."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import BaseModel
+
+from preictal.detection.events import DetectionRule, SeizureEvent
+from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK, DetectionAnswer
+
+Reason = Literal["default", "background", "false-alarms", "confirmed-seizure"]
+
+MARGIN = 0.25
+"""How far the threshold stays above a false alarm, or below a confirmed seizure."""
+
+_WEEK_H = 168
+_KEPT_H = 4 * _WEEK_H
+_MAX_EVENTS = 300
+# Raising needs a night of background. Lowering needs a week, since one quiet night says little.
+_MIN_HOURS_TO_RAISE, _MIN_HOURS_TO_LOWER = 8, _WEEK_H
+_MIN_TAIL = 6
+# A diary's times are rough.
+_MATCH_S = 60.0
+
+
+class ThresholdMemory(BaseModel):
+    """What was learnt with the detector whose SHA-256 is `detector`. Another's scores mean something else.
+
+    `hourly_peaks` holds the highest strength outside events in each hour of usable signal, and `events`
+    the events that have ended, oldest first.
+    """
+
+    format: Literal[1] = 1
+    detector: str = ""
+    hourly_peaks: list[float] = []
+    events: list[SeizureEvent] = []
+    seconds: int = 0
+    peak: float | None = None
+
+
+class PersonalThreshold:
+    """An alarm that nobody answered may have been a seizure, so it never raises the threshold."""
+
+    def __init__(self, rule: DetectionRule, memory: ThresholdMemory) -> None:
+        self.memory = memory
+        self.value = rule.threshold
+        self.reason: Reason = "default"
+        self._rule = rule
+        self._budget = DEFAULT_FALSE_ALARMS_PER_WEEK
+        self._answers: Sequence[DetectionAnswer] = ()
+        self._decide()
+
+    @property
+    def hours(self) -> int:
+        return len(self.memory.hourly_peaks)
+
+    def configure(self, false_alarms_per_week: float, answers: Sequence[DetectionAnswer]) -> None:
+        """`answers` are all that hold now, in the signal's time. Leaving one out takes it back."""
+        self._budget, self._answers = false_alarms_per_week, answers
+        self._decide()
+
+    def see_background(self, strength: float) -> None:
+        """One second of usable signal with no event open."""
+        memory = self.memory
+        if memory.peak is None or strength > memory.peak:
+            memory.peak = strength if math.isfinite(strength) else memory.peak
+        memory.seconds += 1
+        if memory.seconds >= 3600 and memory.peak is not None:
+            memory.hourly_peaks = [*memory.hourly_peaks[1 - _KEPT_H :], round(memory.peak, 2)]
+            memory.seconds, memory.peak = 0, None
+            self._decide()
+
+    def see_event(self, event: SeizureEvent) -> None:
+        """An event that has ended. Old ones are forgotten, and then the faintest, but never a seizure."""
+        oldest_s = event.seen_s - _KEPT_H * 3600
+        events = [each for each in self.memory.events if each.seen_s > oldest_s or self._is_seizure(each)]
+        if len(events) >= _MAX_EVENTS:
+            events.remove(min(events, key=lambda each: (self._is_seizure(each), each.score)))
+        self.memory.events = [*events, event]
+        self._decide()
+
+    def _decide(self) -> None:
+        rule = self._rule
+        false_scores = self._scores(seizure=False)
+        wanted: list[tuple[float, Reason]] = [(self._for_background(false_scores), "background")]
+        # Raising the threshold cannot help with a false alarm that lies above its upper bound.
+        avoidable = sorted((score for score in false_scores if score < rule.max_threshold), reverse=True)
+        if len(avoidable) > self._allowed:
+            wanted.append((avoidable[self._allowed] + MARGIN, "false-alarms"))
+        value, reason = max(wanted)
+        value = min(max(value, rule.min_threshold), rule.max_threshold)
+        if (ceiling := min(map(self._ceiling, self._scores(seizure=True)), default=math.inf)) < value:
+            value, reason = ceiling, "confirmed-seizure"
+        self.value = value
+        self.reason = "default" if value == rule.threshold and reason == "background" else reason
+
+    @property
+    def _allowed(self) -> int:
+        """How many false alarms the budget allows in the hours that are remembered."""
+        return int(self._budget * self.hours / _WEEK_H)
+
+    def _ceiling(self, seizure_score: float) -> float:
+        """A seizure that no threshold within the bounds would catch only keeps it from rising."""
+        rule = self._rule
+        if seizure_score < rule.min_threshold:
+            return rule.threshold
+        return max(seizure_score - MARGIN, rule.min_threshold)
+
+    def _for_background(self, false_scores: list[float]) -> float:
+        """Fit an exponential tail to the highest peaks, and find where it meets the budget."""
+        rule = self._rule
+        if self.hours < _MIN_HOURS_TO_RAISE:
+            return rule.threshold
+        unanswered = [each for each in self.memory.events if not self._answers_to(each)]
+        peaks = [*self.memory.hourly_peaks, *false_scores]
+        peaks += [each.score for each in unanswered if not each.sustained]
+        peaks = sorted((min(peak, rule.max_threshold) for peak in peaks), reverse=True)
+        count = min(len(peaks) - 1, max(_MIN_TAIL, 3 * self._allowed))
+        floor = peaks[count]
+        scale = sum(peaks[:count]) / count - floor
+        estimate = floor + scale * math.log(count / (self._budget * self.hours / _WEEK_H))
+        alarms = len(false_scores) + sum(each.sustained for each in unanswered)
+        may_lower = self.hours >= _MIN_HOURS_TO_LOWER and alarms <= self._allowed
+        return estimate if may_lower else max(estimate, rule.threshold)
+
+    def _scores(self, seizure: bool) -> list[float]:
+        """The score of each answer of one kind. Where answers disagree, the event counts as a seizure."""
+        scores = []
+        for answer in (each for each in self._answers if each.seizure == seizure):
+            events = [event for event in self.memory.events if _overlap(answer, event)]
+            if not seizure and any(map(self._is_seizure, events)):
+                continue
+            score = (
+                max((event.score for event in events), default=None) if answer.score is None else answer.score
+            )
+            if score is not None:
+                scores.append(score)
+        return scores
+
+    def _answers_to(self, event: SeizureEvent) -> list[DetectionAnswer]:
+        return [answer for answer in self._answers if _overlap(answer, event)]
+
+    def _is_seizure(self, event: SeizureEvent) -> bool:
+        return any(answer.seizure for answer in self._answers_to(event))
+
+
+def _overlap(answer: DetectionAnswer, event: SeizureEvent) -> bool:
+    slack_s = _MATCH_S if answer.seizure else 1.0
+    return answer.onset_s - slack_s <= event.seen_s and event.onset_s <= answer.end_s + slack_s

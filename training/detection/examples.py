@@ -1,0 +1,137 @@
+"""Labelled rows for training a detector, gathered from streams of any length in bounded memory."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from preictal.arrays import FeatureBlock, Features, Mask
+from preictal.detection.context import COLUMNS, Context, Span
+
+# A window counts as seizure once the seizure fills it. Around a seizure the truth is unclear.
+_WINDOW_S, _BEFORE_S, _AFTER_S = 4.0, 10.0, 120.0
+_RISE = [COLUMNS.index(f"mean6:{name}-median") for name in ("log_line_length", "log_quietest_rms")]
+_RHYTHM = COLUMNS.index("mean6:autocorrelation_peak")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of `COLUMNS`, whether each shows a seizure, and how much each counts."""
+
+    values: Features
+    seizure: Mask
+    weights: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.seizure)
+
+    def scaled(self, seizure_total: float, background_total: float) -> "Rows":
+        """The same rows, with weights that add up to these totals."""
+        totals = np.bincount(self.seizure, self.weights, minlength=2)
+        factors = np.array([background_total, seizure_total]) / np.maximum(totals, 1e-9)
+        return Rows(
+            self.values, self.seizure, (self.weights * factors[self.seizure.astype(int)]).astype(np.float32)
+        )
+
+
+def join(parts: Iterable[Rows]) -> Rows:
+    every = [_NO_ROWS, *parts]
+    return Rows(*(np.concatenate([getattr(each, name) for each in every]) for name in Rows.__annotations__))
+
+
+_NO_ROWS = Rows(np.zeros((0, len(COLUMNS)), np.float32), np.zeros(0, bool), np.zeros(0, np.float32))
+
+
+class _Reservoir:
+    """A weighted random sample of at most `size` rows (priority sampling)."""
+
+    def __init__(self, size: int, rng: np.random.Generator) -> None:
+        self._size, self._rng = size, rng
+        self._parts: list[tuple[Features, NDArray[np.float64], NDArray[np.float64]]] = []
+        self._count, self._floor = 0, 0.0
+
+    def add(self, values: Features, weights: NDArray[np.float64], interest: NDArray[np.float64]) -> None:
+        """A row's chance of being kept grows with its `interest`, and its weight makes up for that."""
+        priority = interest / (1 - self._rng.random(len(values)))
+        kept = priority > self._floor
+        self._parts.append((values[kept], np.column_stack([weights, interest])[kept], priority[kept]))
+        self._count += int(kept.sum())
+        if self._count > 2 * self._size or len(self._parts) > 4096:
+            self._trim()
+
+    def rows(self, seizure: bool) -> Rows:
+        if not self._parts:
+            return _NO_ROWS
+        self._trim()
+        values, (weights, interest) = self._parts[0][0], self._parts[0][1].T
+        weights = weights * np.maximum(1, self._floor / interest)
+        return Rows(values, np.full(len(values), seizure), weights.astype(np.float32))
+
+    def _trim(self) -> None:
+        values, weights, priority = (np.concatenate(each) for each in zip(*self._parts, strict=True))
+        if len(priority) > self._size:
+            self._floor = float(np.partition(priority, -self._size - 1)[-self._size - 1])
+        kept = priority > self._floor
+        self._parts, self._count = [(values[kept], weights[kept], priority[kept])], int(kept.sum())
+
+
+class Collector:
+    """One person's rows. Background that stands out is kept more often, since false alarms come from it."""
+
+    def __init__(self, seed: int = 0, max_seizure_rows: int = 6000, max_background_rows: int = 12000) -> None:
+        rng = np.random.default_rng(seed)
+        self._seizure = _Reservoir(max_seizure_rows, rng)
+        self._background = _Reservoir(max_background_rows, rng)
+
+    def add(
+        self, blocks: Iterable[FeatureBlock], seizures: Sequence[Span], unknown: Sequence[Span] = ()
+    ) -> None:
+        """One stream of `detection` windows. Time within `unknown` is neither seizure nor background."""
+        context, names = Context(0), None
+        for block in blocks:
+            if block.names != names:
+                names = block.names
+                context = Context(sum(name.endswith(":usable") for name in names))
+            for piece in context.pieces(block):
+                end_s = piece.end_s
+                near = [
+                    span
+                    for span in seizures
+                    if span[0] - _BEFORE_S <= end_s[-1] and end_s[0] <= span[1] + _AFTER_S
+                ]
+                rows, usable = context.rows(piece, next((s for s in near[::-1] if s[0] <= end_s[0]), None))
+                background = np.ones(len(piece), bool)
+                for start_s, stop_s in near:
+                    background &= (end_s < start_s - _BEFORE_S) | (end_s > stop_s + _AFTER_S)
+                    inside = (end_s >= start_s + _WINDOW_S) & (end_s <= stop_s)
+                    self._add_seizure(rows[inside], usable[inside], stop_s - start_s)
+                for start_s, stop_s in unknown:
+                    background &= (end_s < start_s) | (end_s - _WINDOW_S > stop_s)
+                self._add_background(rows[background], usable[background])
+
+    def rows(self) -> Rows:
+        return join([self._seizure.rows(True), self._background.rows(False)])
+
+    def _add_seizure(self, rows: Features, usable: Mask, duration_s: float) -> None:
+        """Annotations name no channel, so the third of the channels that changed most are taken."""
+        if not usable.any():
+            return
+        change = np.where(usable, _prominence(rows), -np.inf)
+        count = max(2, round(usable.shape[1] / 3))
+        chosen = usable & (np.argsort(np.argsort(-change, axis=1), axis=1) < count)
+        # A long seizure counts for little more than a short one.
+        weights = np.full(chosen.sum(), 1 / count / max(duration_s, 60.0))
+        self._seizure.add(rows[chosen], weights, weights)
+
+    def _add_background(self, rows: Features, usable: Mask) -> None:
+        if usable.any():
+            values = rows[usable]
+            interest = np.exp(2 * np.clip(_prominence(values), 0, 1.5), dtype=np.float64)
+            self._background.add(values, np.full(len(values), 1 / usable.shape[1]), interest)
+
+
+def _prominence(rows: Features) -> Features:
+    """How much larger than its background a channel is, and how rhythmic."""
+    prominence: Features = rows[..., _RISE].mean(axis=-1) + (rows[..., _RHYTHM] - 1.25) / 3
+    return prominence
