@@ -532,11 +532,17 @@ Resources:
                   - !GetAtt AlertDeadLettersQueue.Arn
                   - !GetAtt DeadLettersQueue.Arn
               - Effect: Allow
-                Action: [dynamodb:GetItem, dynamodb:PutItem]
+                Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:Query]
                 Resource: !GetAtt Table.Arn
               - Effect: Allow
                 Action: [dynamodb:Query]
                 Resource: !Sub ${Table.Arn}/index/due
+              - Effect: Allow
+                Action: [s3:PutObject]
+                Resource: !Sub ${Bucket.Arn}/clips/*
+              - Effect: Allow
+                Action: [iot:UpdateThingShadow]
+                Resource: !Sub arn:${AWS::Partition}:iot:${AWS::Region}:${AWS::AccountId}:thing/*
               - Effect: Allow
                 Action: [sns:Publish]
                 Resource:
