@@ -16,7 +16,7 @@ _EXTRAS = {
     "lsl": ("mne_lsl",),
     "brainflow": ("brainflow",),
     "gpio": ("gpiozero",),
-    "train": ("edfio", "jinja2", "joblib", "matplotlib", "onnx", "sklearn", "xgboost"),
+    "train": ("edfio", "jinja2", "joblib", "matplotlib", "onnx", "sklearn", "timescoring", "xgboost"),
     "deep": ("torch",),
     "cloud": ("anyascii", "aws_lambda_powertools", "boto3", "botocore", "cryptography", "tomli_w"),
     "demo": ("ministack", "samtranslator", "yaml"),
