@@ -1,0 +1,149 @@
+"""Where each released format is defined in the present code.
+
+No other file in this folder names an internal module or class. After a rename, change the right-hand sides
+here. The left-hand sides are written in the fixtures, and stay.
+"""
+
+from pkgutil import resolve_name
+
+ITEMS = {
+    "alert": "functions.store.alerts:Alert",
+    "audit-entry": "functions.store.audit:AuditEntry",
+    "bulletins": "functions.store.bulletins:Bulletins",
+    "care-team": "functions.store.care_team:CareTeam",
+    "day": "functions.store.days:Day",
+    "device": "functions.store.devices:Device",
+    "device-status": "functions.store.status:DeviceStatus",
+    "diary-entry": "functions.store.diary:DiaryEntry",
+    "episode": "functions.store.episodes:Episode",
+    "erasure": "functions.store.records:Erasure",
+    "export": "functions.store.records:Export",
+    "fleet-entry": "functions.store.status:FleetEntry",
+    "grant": "functions.store.users:Grant",
+    "group": "functions.store.groups:Group",
+    "job": "functions.store.training:Job",
+    "live": "functions.store.live:Live",
+    "loans": "functions.store.loans:Loans",
+    "model": "functions.store.models:ModelRecord",
+    "openings": "functions.store.allowances:Openings",
+    "patient": "functions.store.patients:Patient",
+    "rollout": "functions.store.rollouts:Rollout",
+    "rollout-member": "functions.store.rollouts:Member",
+    "slots": "functions.store.training:Slots",
+    "training": "functions.store.training:Training",
+    "user": "functions.store.users:User",
+}
+
+# The messages that each lane carries, and its decoder.
+LANES = {
+    "alarms": ("preictal.wire.messages:Urgent", "preictal.wire.messages:decode_urgent"),
+    "status": ("preictal.wire.messages:Status", "preictal.wire.messages:decode_status"),
+    "down": ("preictal.wire.messages:Downlink", "preictal.wire.messages:decode_downlink"),
+}
+
+DOCUMENTS = {
+    "agent-status": "edge_agent.state_dir:Status",
+    "bundle-manifest": "preictal.bundle:Manifest",
+    "job-labels": "preictal.job:Labels",
+    "job-progress": "functions.jobs.order:Progress",
+    "job-request": "preictal.job:JobRequest",
+    "job-result": "preictal.job:JobResult",
+    "local-stack-address": "infra.local.address:Address",
+    "queue-alerts": "functions.alerts.requests:Request",
+    "queue-envelope": "functions.uplink:Envelope",
+    "queue-jobs": "functions.jobs.tasks:Request",
+    "queue-live": "functions.inference.live:StopWaiting",
+    "queue-records": "functions.records.tasks:RecordsTask",
+    "queue-training": "functions.jobs.order:Order",
+    "remote-settings": "preictal.wire.shadow:RemoteSettings",
+    "shadow-desired": "preictal.wire.shadow:Desired",
+    "warner-state": "preictal.alarms.warner:WarnerState",
+}
+
+STATE_ROWS = {
+    "alarms": "edge_agent.alarm.book:AlarmBook",
+    "bookmark": "edge_agent.sources.replay:Bookmark",
+    "clock": "edge_agent.clock:SavedClock",
+    "faults": "edge_agent.faults:Faults",
+    "models": "edge_agent.models.keeper:SavedModels",
+    "monitor": "edge_agent.signal.monitor:SavedMonitor",
+    "orders": "edge_agent.orders:Orders",
+    "pulse": "edge_agent.uplink.pulse:SavedPulse",
+}
+
+# What commands print with --json, where no API route gives the same.
+VIEWS = {
+    "dead-letters": "functions.operations.dead_letters:Letters",
+    "edge doctor check": "edge_agent.care.doctor:Finding",
+    "evaluate frobenius": "training.evaluation.frobenius:Frobenius",
+    "compare result": "training.compare:Entry",
+    "inspect": "preictal.recordings.inspection:Inspection",
+}
+
+# The console's addresses, which people bookmark: the script that lists them, and a pattern that finds each.
+CONSOLE_PAGES = {
+    "#/": ("core/router.js", r'\["([\w-]+)", \["'),
+    "#/patients/ID/": ("patient/frame.js", r'\{ name: "([\w-]+)"'),
+}
+
+_CODE = {
+    "Agent": "edge_agent.agent:Agent",
+    "Batch": "preictal.wire.batches:Batch",
+    "Checkpoint": "edge_agent.saved:Saved",
+    "Config": "edge_agent.config:Config",
+    "FEATURE_SETS": "preictal.features:FEATURE_SETS",
+    "Header": "preictal.wire.batches:Header",
+    "Item": "functions.store.table:Item",
+    "Key": "functions.store.table:Key",
+    "LinkTarget": "functions.alerts.tokens:Link",
+    "Loop": "edge_agent.threads:Loop",
+    "METHODS": "training.methods:METHODS",
+    "CLASSIFIERS": "training.classifiers.table:CLASSIFIERS",
+    "RULES": "training.methods:RULES",
+    "ModelCache": "edge_agent.models.shelf:Shelf",
+    "ModelOffer": "preictal.wire.messages:ModelOffer",
+    "Outbox": "edge_agent.uplink.outbox:Outbox",
+    "OutboxMessage": "edge_agent.uplink.letter:Letter",
+    "OutputState": "edge_agent.alarm.contract:Cue",
+    "Patient": "training.simulator:Patient",
+    "SESSION_ROUTES": "functions.console.sessions:_STEPS",
+    "SignIn": "functions.console.accounts:Credentials",
+    "SystemClocks": "edge_agent.clock:SystemClocks",
+    "Table": "functions.store.table:Table",
+    "TrainingSettings": "training.settings:Settings",
+    "alert_id_for": "functions.store.alerts:alert_id_for",
+    "batch_key": "functions.store.features:_object_key",
+    "clip_key": "functions.review.clips:clip_key",
+    "console_files": "functions.console.files:catalogue",
+    "decode_ring_file": "edge_agent.clips.ring:_decode",
+    "deployment": "infra.deployment",
+    "downlink_topic": "preictal.wire.topics:downlink",
+    "export_key": "functions.store.records:export_object_key",
+    "job_output_key": "functions.jobs.order:output_key",
+    "link_key": "functions.alerts.tokens:link_key",
+    "links_handler": "functions.handlers.links",
+    "load_config": "edge_agent.config_file:load_config",
+    "load_model": "edge_agent.models.shelf:Shelf.take",
+    "job": "preictal.job",
+    "model_statement": "preictal.wire.messages:model_statement",
+    "openapi": "functions.api.app:openapi",
+    "read_history": "training.reading:read",
+    "read_status": "edge_agent.state_dir:read_status",
+    "register_command": "preictal.cli:_register",
+    "root_command": "preictal.cli:_root",
+    "sign_link": "functions.alerts.tokens:sign",
+    "simulate": "training.simulator:simulate",
+    "store_model": "edge_agent.models.shelf:Shelf.admit",
+    "train": "training.train:train",
+    "unpack_job_output": "functions.jobs.output:unpack",
+    "uplink_topic": "preictal.wire.topics:uplink",
+    "verify_link": "functions.alerts.tokens:verify",
+    "write_edf": "training.simulator:write_edf",
+}
+
+
+def __getattr__(name):
+    """Import on first use, so that a rename fails only the tests that it concerns."""
+    if name not in _CODE:
+        raise AttributeError(name)
+    return resolve_name(_CODE[name])
