@@ -14,9 +14,10 @@ from pydantic import ValidationError
 from functions.store.allowances import Allowance
 from functions.uplink import Envelope
 from preictal.errors import InputError
-from preictal.wire.messages import Alarm, decode_status, decode_urgent
+from preictal.wire.messages import Alarm, Detection, decode_status, decode_urgent
 
 _REMEMBERED = 10_000
+_LATE_S = 120
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,8 @@ def _kind(envelope: Envelope) -> tuple[str, Pace]:
     if envelope.lane == "status":
         return decode_status(envelope.payload).kind, _STATUS
     message = decode_urgent(envelope.payload)
+    if isinstance(message, Detection):
+        return _detection_kind(message, envelope.received_ms / 1000)
     if not isinstance(message, Alarm):
         return message.kind, _ALARMS
     if message.test or message.ends_s <= envelope.received_ms / 1000:
@@ -85,6 +88,16 @@ def _kind(envelope: Envelope) -> tuple[str, Pace]:
     if message.revision:
         return f"revised at level {message.level}", _REVISIONS
     return f"new at level {message.level}", _ALARMS
+
+
+def _detection_kind(detection: Detection, received_s: float) -> tuple[str, Pace]:
+    """A live seizure shares its turns with no warning, no review event and no backlog."""
+    if not detection.level:
+        return "brief event" if detection.detected_s is None else "sustained event", _REVISIONS
+    if detection.seen_s < received_s - _LATE_S:
+        return "late seizure", _REVISIONS
+    stage = "ended" if detection.ending else "revised" if detection.revision else "new"
+    return f"seizure {stage} at level {detection.level}", _REVISIONS
 
 
 def _book(envelope: Envelope, kind: str, pace: Pace, now_s: float) -> float | None:

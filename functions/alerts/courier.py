@@ -9,14 +9,16 @@ from aws_lambda_powertools.metrics import MetricUnit
 from botocore.exceptions import BotoCoreError, ClientError
 
 from functions.alerts.requests import ReportLate
+from functions.alerts.review_list import list_for_review
 from functions.alerts.tokens import Link, link_key, sign
 from functions.alerts.topics import subscription_of
 from functions.alerts.wording import word, word_for_operator
 from functions.cloud import Cloud
+from functions.diary.outcomes import record_outcome
 from functions.downlink import send_down
 from functions.queues import send
 from functions.store.care_team import CareTeam, Contact, load_care_team
-from functions.store.diary import record_outcome
+from functions.store.detections import DetectionRecord
 from functions.store.outbox import LEASE_S, Parcel
 from functions.store.patients import Patient
 from functions.store.sayings import (
@@ -24,11 +26,13 @@ from functions.store.sayings import (
     LateNews,
     OtherNews,
     Saying,
+    SeizureNews,
     ToBulletins,
     ToContact,
     ToDevice,
     ToDiary,
     ToOperator,
+    ToSeizureDiary,
 )
 from functions.telemetry import log_failure, measure
 
@@ -65,7 +69,9 @@ class Courier:
         receipts = [future.result() for future in done]
         for receipt in receipts:
             match receipt.parcel.cargo, receipt.sent_s:
-                case ToContact(saying=AlertNews(received_s=float(received_s))), float(sent_s):
+                case ToContact(
+                    saying=AlertNews(received_s=float(received_s)) | SeizureNews(received_s=float(received_s))
+                ), float(sent_s):
                     measure("AlertDelay", 1000 * (sent_s - received_s), MetricUnit.Milliseconds)
         return receipts
 
@@ -90,6 +96,8 @@ class Courier:
                 send_down(cloud, cargo.device, cargo.acknowledgement)
             case ToDiary():
                 self._record(cargo)
+            case ToSeizureDiary():
+                self._record_seizure(cargo)
             case ToBulletins():
                 send(cloud, "alerts", ReportLate(patient=self.patient.id, late=cargo.late))
         return Receipt(parcel)
@@ -112,7 +120,7 @@ class Courier:
         )
 
     def _url(self, contact: Contact, saying: Saying, now_s: float) -> str | None:
-        if not isinstance(saying, AlertNews | LateNews):
+        if not isinstance(saying, AlertNews | SeizureNews | LateNews):
             return None
         try:
             key = link_key(self.cloud)
@@ -126,7 +134,9 @@ class Courier:
 
         An account may ask 30 times a second, so it is asked only where the answer changes something.
         """
-        if isinstance(saying, OtherNews) or (isinstance(saying, AlertNews) and saying.kind != "page"):
+        if isinstance(saying, OtherNews) or (
+            isinstance(saying, AlertNews | SeizureNews) and saying.kind != "page"
+        ):
             return None
         try:
             return subscription_of(self.cloud, contact.topic_arn) == "confirmed"
@@ -135,7 +145,7 @@ class Courier:
 
     def _record(self, entry: ToDiary) -> None:
         record_outcome(
-            self.cloud.table,
+            self.cloud,
             self.patient.id,
             entry.alert,
             entry.outcome,
@@ -144,3 +154,14 @@ class Courier:
             answered_s=entry.at_s,
             by=entry.by.id,
         )
+
+    def _record_seizure(self, entry: ToSeizureDiary) -> None:
+        report = DetectionRecord(
+            patient=self.patient.id,
+            id=entry.alert,
+            device=entry.device,
+            detection=entry.detection,
+            received_s=time.time(),
+            alarmed=True,
+        )
+        list_for_review(self.cloud, self.patient, report, entry.answer)

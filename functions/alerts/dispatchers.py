@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from functions.alerts import bulletins, machine
+from functions.alerts import bulletins, machine, seizure_machine
 from functions.alerts.dispatch import Dispatcher
-from functions.alerts.events import Event, Reported, Ticked
+from functions.alerts.events import Detected, Event, Reported, Ticked
 from functions.alerts.machine import Situation
 from functions.alerts.outlook import outlook
 from functions.alerts.requests import Wake
@@ -14,8 +14,10 @@ from functions.store.allowances import Openings, load_openings
 from functions.store.bulletins import Bulletins, load_bulletins
 from functions.store.patients import Patient
 from functions.store.sayings import ToOperator
+from functions.store.seizure_log import load_seizure_log
 from functions.store.table import Item
 from functions.telemetry import measure
+from preictal.errors import InputError
 
 
 class AlertDispatcher(Dispatcher[Alert, Event]):
@@ -28,6 +30,8 @@ class AlertDispatcher(Dispatcher[Alert, Event]):
         return stored or Alert(patient=self.patient.id, id=self._id)
 
     def decide(self, item: Alert, events: Sequence[Event], now_s: float) -> tuple[Alert, list[Item]]:
+        if item.seizure or any(isinstance(event, Detected) for event in events):
+            return self._decide_seizure(item, events, now_s)
         before = None if item.running else load_openings(self.cloud.table, self.patient.id)
         openings = before and before.model_copy(deep=True)
         for event in events:
@@ -38,14 +42,25 @@ class AlertDispatcher(Dispatcher[Alert, Event]):
         return Wake(patient=self.patient.id, alert=self._id, at_s=at_s)
 
     def saved(self, before: Alert, after: Alert) -> None:
-        if before.alarm is None and after.alarm is not None:
+        if before.started_s is None and after.started_s is not None:
             measure("AlertsOpened")
 
     def wake(self) -> None:
         alert, now_s = self.load(), self.now_s()
         if alert.revision:
-            ended = now_s >= alert.live_until_s
+            ended = now_s >= alert.live_until_s and alert.seizure is None
             self.run(outlook(self.cloud.table, self.patient, alert, now_s) if ended else Ticked())
+
+    def _decide_seizure(
+        self, alert: Alert, events: Sequence[Event], now_s: float
+    ) -> tuple[Alert, list[Item]]:
+        if alert.alarm or any(isinstance(event, Reported) for event in events):
+            raise InputError(f"Device {alert.device} gave a warning and a detection the same id.")
+        log = before = load_seizure_log(self.cloud.table, self.patient.id)
+        situation, answers = Situation(self.team, self.escalate_after_s), self.patient.detection_answers
+        for event in events:
+            alert, log = seizure_machine.step(alert, log, answers, situation, event, now_s)
+        return alert, [log] if log != before else []
 
     def _step(self, alert: Alert, event: Event, openings: Openings | None, now_s: float) -> Alert:
         """Opening an alert is paid for from the patient's allowance, in the same transaction."""

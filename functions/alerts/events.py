@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from functions.store.sayings import Outcome, Responder
-from preictal.wire.messages import Alarm
+from preictal.wire.messages import Alarm, Detection
 
 
 @dataclass(frozen=True)
@@ -17,11 +17,21 @@ class Reported:
 
 
 @dataclass(frozen=True)
+class Detected:
+    """A copy of a seizure alarm reached the broker at `received_s`."""
+
+    detection: Detection
+    device: str
+    received_s: float
+
+
+@dataclass(frozen=True)
 class Acknowledged:
-    """`level` is the one that the person saw."""
+    """`level` is the one that the person saw. `pressed_s` is when the device's button was, by its clock."""
 
     level: int
     by: Responder
+    pressed_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,7 @@ class Outlook:
 
     watching_s: float | None = None
     newer_warning: bool = False
+    seizure_alert: bool = False
 
 
-Event = Reported | Acknowledged | Answered | Delivered | Ticked | Outlook
+Event = Reported | Detected | Acknowledged | Answered | Delivered | Ticked | Outlook

@@ -5,21 +5,25 @@ import time
 from pydantic import BaseModel, Field, TypeAdapter
 
 from functions.alerts.dispatchers import AlertDispatcher, BulletinDispatcher
-from functions.alerts.events import Acknowledged, Delivered, Reported
+from functions.alerts.events import Acknowledged, Delivered, Detected, Reported
 from functions.alerts.failures import record_failure
-from functions.alerts.requests import Raise, ReportLate, Request, Tell, Wake
+from functions.alerts.requests import AskForClip, Raise, ReportLate, Request, Tell, Wake
+from functions.alerts.review_list import list_for_review
+from functions.alerts.seizure_machine import button_of
 from functions.alerts.topics import contact_of_topic
 from functions.cloud import Cloud
 from functions.queues import send
+from functions.review.clips import send_clip_request
 from functions.store.alerts import ALERT_PREFIX, alert_id_for
 from functions.store.allowances import load_openings
 from functions.store.care_team import patient_of_contact
+from functions.store.detections import DetectionRecord, detection_key
 from functions.store.outbox import DUE_SHARDS
 from functions.store.patients import Patient, find_patient, patient_partition
-from functions.store.sayings import Responder
+from functions.store.seizure_log import load_seizure_log
 from functions.telemetry import logger
-from functions.uplink import open_envelope
-from preictal.wire.messages import Alarm, decode_urgent
+from functions.uplink import Uplink, open_envelope
+from preictal.wire.messages import Alarm, Detection, decode_urgent
 
 _OVERDUE_S = 5
 _REQUEST: TypeAdapter[Request] = TypeAdapter(Request)
@@ -31,9 +35,12 @@ class _Bounce(BaseModel):
 
 
 def take_urgent(cloud: Cloud, body: str) -> None:
-    """An alarm, or a press of the device's button."""
+    """A warning, a detection, or a press of the device's button."""
     uplink = open_envelope(cloud, body)
     message, device = decode_urgent(uplink.payload), uplink.device
+    if isinstance(message, Detection):
+        _take_detection(cloud, uplink, message)
+        return
     at_s = message.started_s if isinstance(message, Alarm) else message.at_s
     if (patient := _patient(cloud, device.patient_at(at_s), device=device.id)) is None:
         return
@@ -41,8 +48,7 @@ def take_urgent(cloud: Cloud, body: str) -> None:
     if isinstance(message, Alarm):
         dispatcher.run(Reported(message, device.id, uplink.received_s))
     else:
-        button = Responder(kind="device", id=device.id, name="Someone at the monitor")
-        dispatcher.run(Acknowledged(message.level, button))
+        dispatcher.run(Acknowledged(message.level, button_of(device.id), message.at_s))
 
 
 def take_request(cloud: Cloud, body: str) -> None:
@@ -63,6 +69,9 @@ def take_request(cloud: Cloud, body: str) -> None:
             BulletinDispatcher(cloud, patient).run(request.notice)
         case ReportLate():
             BulletinDispatcher(cloud, patient).run(request.late)
+        case AskForClip():
+            if record := cloud.table.get(DetectionRecord, detection_key(patient.id, request.detection)):
+                send_clip_request(cloud, patient, record)
 
 
 def take_bounce(cloud: Cloud, body: str) -> None:
@@ -72,7 +81,8 @@ def take_bounce(cloud: Cloud, body: str) -> None:
     if (patient := _patient(cloud, patient_of_contact(contact_id))) is None:
         return
     record_failure(cloud, contact_id, "SNS could not deliver a message", bounce.message_id)
-    if alert_id := load_openings(cloud.table, patient.id).latest_alert:
+    seizures, warnings = load_seizure_log(cloud.table, patient.id), load_openings(cloud.table, patient.id)
+    for alert_id in filter(None, (seizures.latest_alert, warnings.latest_alert)):
         dispatcher = AlertDispatcher(cloud, patient, alert_id)
         if dispatcher.load().closed_s is None:
             dispatcher.run(Delivered(contact_id, sent=False, reachable=False))
@@ -85,6 +95,27 @@ def sweep(cloud: Cloud) -> None:
             alert_id = key.sort.removeprefix(ALERT_PREFIX) if key.sort.startswith(ALERT_PREFIX) else None
             patient_id = key.partition.removeprefix(patient_partition(""))
             send(cloud, "alerts", Wake(patient=patient_id, alert=alert_id))
+
+
+def _take_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> None:
+    """The device decides: if it sounded in the room, the team is paged whatever the switch says now."""
+    device = uplink.device
+    if (patient := _patient(cloud, device.patient_at(detection.onset_s), device=device.id)) is None:
+        return
+    alert_id = alert_id_for(device.id, detection.detection_id)
+    dispatcher = AlertDispatcher(cloud, patient, alert_id)
+    # If the alarm was switched off during a seizure, its end comes at level 0.
+    if detection.level or dispatcher.load().seizure:
+        dispatcher.run(Detected(detection, device.id, uplink.received_s))
+    else:
+        report = DetectionRecord(
+            patient=patient.id,
+            id=alert_id,
+            device=device.id,
+            detection=detection,
+            received_s=uplink.received_s,
+        )
+        list_for_review(cloud, patient, report)
 
 
 def _patient(cloud: Cloud, patient_id: str | None, device: str | None = None) -> Patient | None:

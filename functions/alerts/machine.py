@@ -1,15 +1,16 @@
-"""An alert's life: opened, notified, acknowledged, closed. Decisions only; they go in the alert's outbox."""
+"""A warning's alert: opened, notified, acknowledged, closed. Decisions only; they go in its outbox."""
 
 from dataclasses import dataclass
 
 from functions.alerts.events import Acknowledged, Answered, Delivered, Event, Outlook, Reported
-from functions.alerts.paging import page_as_due, tell
-from functions.store.alerts import Alert, Delivery
+from functions.alerts.paging import informed_contacts, page_as_due, page_test, tell
+from functions.alerts.responses import take_acknowledgement, take_delivery, take_press
+from functions.store.alerts import Alert
 from functions.store.care_team import CareTeam
-from functions.store.sayings import AlertNews, Ending, LateNews, ToBulletins, ToDevice, ToDiary
+from functions.store.sayings import AlertNews, Ending, LateNews, ToBulletins, ToDiary
 from preictal.alarms.rules import ALARM
 from preictal.alarms.warner import ANNOUNCE_S
-from preictal.wire.messages import Acknowledgement, Alarm
+from preictal.wire.messages import Alarm
 
 GRACE_S = ANNOUNCE_S + 60
 """After a warning's known end: time for its next announcement, and a minute for a link that stumbles."""
@@ -33,11 +34,12 @@ def step(alert: Alert, situation: Situation, event: Event, now_s: float) -> Aler
         case Reported():
             _take_alarm(alert, event, now_s)
         case Acknowledged():
-            _take_acknowledgement(alert, event, now_s)
+            take_press(alert, event)
+            take_acknowledgement(alert, event, now_s)
         case Answered():
             _take_outcome(alert, event, now_s)
         case Delivered():
-            _take_delivery(alert, event, now_s)
+            take_delivery(alert, event, now_s)
     alert.wake_s = None
     if alert.alarm is None or alert.closed_s is not None:
         return alert
@@ -71,34 +73,15 @@ def _is_cut_short(alarm: Alarm, known: Alarm) -> bool:
     return alarm.ends_s < known.ends_s and lost_s > 0.5
 
 
-def _take_acknowledgement(alert: Alert, event: Acknowledged, now_s: float) -> None:
-    if event.level <= alert.acknowledged_level:
-        return
-    alert.acknowledged_level, alert.acknowledged_s, alert.taken_by = event.level, now_s, event.by
-    if alert.alarm and alert.device and event.by.kind != "device":
-        message = Acknowledgement(warning_id=alert.alarm.warning_id, level=event.level, at_s=now_s)
-        alert.post("device", ToDevice(device=alert.device, acknowledgement=message), now_s)
-
-
 def _take_outcome(alert: Alert, event: Answered, now_s: float) -> None:
     """Whoever can say what happened has seen to it, so an outcome acknowledges too."""
-    _take_acknowledgement(alert, Acknowledged(event.level, event.by), now_s)
+    take_acknowledgement(alert, Acknowledged(event.level, event.by), now_s)
     if alert.alarm is None or event.outcome == alert.outcome:
         return
     alert.outcome = event.outcome
     if not alert.alarm.test:
         entry = ToDiary(alert=alert.id, alarm=alert.alarm, outcome=event.outcome, by=event.by, at_s=now_s)
         alert.post("diary", entry, now_s)
-
-
-def _take_delivery(alert: Alert, event: Delivered, now_s: float) -> None:
-    delivery = alert.deliveries.get(event.contact)
-    if delivery is None:
-        return
-    if event.sent:
-        delivery.sent, delivery.last_sent_s = delivery.sent + 1, now_s
-    if event.reachable is not None:
-        delivery.unreachable = not event.reachable
 
 
 def _while_live(alert: Alert, alarm: Alarm, situation: Situation, now_s: float) -> float:
@@ -112,11 +95,15 @@ def _while_live(alert: Alert, alarm: Alarm, situation: Situation, now_s: float) 
         alert.held = "flood"
         return max(situation.admit_s, 2 * now_s - alert.opened_s)  # ever more seldom, as there are many
     alert.admitted = True
+    page = AlertNews(kind="page", alert=alert.id, alarm=alarm)
     if alert.acknowledged:
         _tell_who_took_it(alert, alarm, team, now_s)
         again_s = alert.live_until_s
+    elif alarm.test and team.contacts:
+        page_test(alert, page, team, now_s)
+        again_s = alert.live_until_s
     else:
-        again_s = page_as_due(alert, alarm, team, situation.escalate_after_s, now_s)
+        again_s = page_as_due(alert, page, team, situation.escalate_after_s, now_s)
     alert.held = None
     return again_s
 
@@ -133,12 +120,9 @@ def _tell_who_took_it(alert: Alert, alarm: Alarm, team: CareTeam, now_s: float) 
     """If it was answered before anyone was paged, the first tier still hears that there is a warning."""
     if alert.announced and alert.taken_told_level >= alert.acknowledged_level:
         return
-    if not any(contact.id in alert.deliveries for contact in team.contacts):
-        alert.tier = team.tier_after(0) or 0
-        alert.deliveries |= {c.id: Delivery() for c in team.contacts if c.tier == alert.tier}
     resumed = not alert.announced and alert.ending is not None
     news = AlertNews(kind="resumed" if resumed else "taken", alert=alert.id, alarm=alarm, by=alert.taken_by)
-    tell(alert, [contact for contact in team.contacts if contact.id in alert.deliveries], news, now_s)
+    tell(alert, informed_contacts(alert, team), news, now_s)
     alert.taken_told_level = alert.acknowledged_level
 
 
@@ -157,9 +141,9 @@ def _wind_down(alert: Alert, alarm: Alarm, situation: Situation, event: Event, n
     if alarm.test:
         return
     if alert.announced:
-        alert.ending = _ending(alert, event)
+        alert.ending = ending = _ending(alert, event)
         alerted = [contact for contact in situation.team.contacts if contact.id in alert.deliveries]
-        tell(alert, alerted, AlertNews(kind=alert.ending, alert=alert.id, alarm=alarm), now_s)
+        tell(alert, alerted, AlertNews(kind=ending, alert=alert.id, alarm=alarm), now_s)
     elif not (alert.late or alert.held == "snooze" or alert.operator_told):
         alert.late = True
         late = LateNews(alert=alert.id, started_s=alarm.started_s, ends_s=alarm.ends_s)
@@ -168,6 +152,8 @@ def _wind_down(alert: Alert, alarm: Alarm, situation: Situation, event: Event, n
 
 def _ending(alert: Alert, event: Outlook) -> Ending:
     """Silence is not safety: an all-clear needs the monitor's word from after the warning's end."""
+    if event.seizure_alert:
+        return "seizure-alert"
     if event.newer_warning:
         return "newer-warning"
     if event.watching_s is not None and (alert.withdrawn or event.watching_s >= alert.live_until_s):

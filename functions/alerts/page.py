@@ -4,7 +4,8 @@ import math
 from html import escape
 
 from functions.alerts.clock import Clock
-from functions.alerts.views import AlertView
+from functions.alerts.seizure_wording import backlog_text, course, length
+from functions.alerts.views import AlertView, SeizureView
 from functions.store.patients import Patient
 from preictal.alarms.rules import ALARM
 
@@ -12,6 +13,7 @@ _ENDINGS = {
     "all-clear": ("low", "All clear"),
     "unknown": ("unknown", "Warning ran out, risk unknown"),
     "newer-warning": ("warning", "Ended, but a newer warning followed"),
+    "seizure-alert": ("warning", "Ended while a seizure alert was open"),
     None: ("past", "Past warning"),
 }
 _OUTCOMES = {"seizure": "Seizure happened", "false-alarm": "False alarm"}
@@ -21,7 +23,9 @@ def alert_page(patient: Patient, alert: AlertView, now_s: float) -> str:
     clock = Clock(patient.zone, now_s)
     tone, heading = _heading(alert)
     facts = "".join(f"<p>{escape(fact)}</p>" for fact in _facts(patient, alert, clock, now_s))
-    if alert.live and not alert.test and now_s < alert.ends_s:
+    if alert.live and alert.seizure:
+        facts = f'<p class="time-left">{length(alert.seizure.duration_s)} so far</p>{facts}'
+    elif alert.live and not alert.test and now_s < alert.ends_s:
         facts = f'<p class="time-left">{math.ceil((alert.ends_s - now_s) / 60)} min left</p>{facts}'
     return _document(
         heading,
@@ -42,6 +46,8 @@ def refusal_page(heading: str, reason: str) -> str:
 def _heading(alert: AlertView) -> tuple[str, str]:
     if alert.test:
         return "test", "Test alert"
+    if alert.seizure:
+        return _seizure_heading(alert, alert.seizure)
     if alert.live:
         return ("warning", "Seizure warning") if alert.level >= ALARM else ("notice", "Early notice")
     if alert.state != "closed":
@@ -49,9 +55,37 @@ def _heading(alert: AlertView) -> tuple[str, str]:
     return _ENDINGS[alert.ending]
 
 
+def _seizure_heading(alert: AlertView, seizure: SeizureView) -> tuple[str, str]:
+    if seizure.phase == "ongoing":
+        return "warning", "Possible seizure now"
+    if _awaits_answer(alert):
+        return "warning", "Please check now"
+    return ("past", "Possible seizure ended") if seizure.phase == "ended" else ("unknown", "End unknown")
+
+
+def _seizure_facts(name: str, alert: AlertView, seizure: SeizureView, clock: Clock) -> list[str]:
+    onset = clock.at(alert.started_s)
+    if seizure.phase == "ongoing":
+        facts = [f"{name} may be having a seizure. It began at {onset}."]
+    else:
+        facts = [f"{name}'s possible seizure {course(seizure.phase, onset, seizure.duration_s)}"]
+    if seizure.phase != "ended" and (seizure.prolonged or seizure.overdue):
+        lasted = "has lasted" if alert.live else "lasted" if seizure.prolonged else "may have lasted"
+        facts.append(f"It {lasted} over 5 minutes. Follow the emergency plan.")
+    if seizure.backlog:
+        facts.append(f"{backlog_text(seizure.backlog, clock)} The console lists each.")
+    if seizure.cluster:
+        facts.append(f"Cluster: {seizure.cluster} alarms in 24 hours.")
+    if seizure.button_s is not None:
+        facts.append(f"The monitor's button was pressed ({clock.at(seizure.button_s)}).")
+    return facts
+
+
 def _facts(patient: Patient, alert: AlertView, clock: Clock, now_s: float) -> list[str]:
     if alert.test:
         facts = [f"This is a test of the alerts for {patient.name}. Nothing is wrong."]
+    elif alert.seizure:
+        facts = _seizure_facts(patient.name, alert, alert.seizure, clock)
     elif alert.live:
         facts = [f"{patient.name} may have a seizure {clock.window(alert.expected_s, alert.ends_s)}."]
     else:
@@ -61,7 +95,7 @@ def _facts(patient: Patient, alert: AlertView, clock: Clock, now_s: float) -> li
     if _is_taken(alert):
         verb = "is on it" if alert.live else "took it"
         facts.append(f"{alert.taken_by} {verb} ({clock.at(alert.acknowledged_s or now_s)}).")
-    elif alert.live:
+    elif _awaits_answer(alert):
         facts.append(
             "The level has risen since the last answer." if alert.taken_by else "No one has answered yet."
         )
@@ -72,7 +106,7 @@ def _facts(patient: Patient, alert: AlertView, clock: Clock, now_s: float) -> li
 
 def _form(alert: AlertView) -> str:
     """One thing to do at a time: take the alert, and afterwards say what happened."""
-    if alert.live and not _is_taken(alert):
+    if _awaits_answer(alert):
         controls = '<button class="primary" name="answer" value="on-it">I\'m on it</button>'
     elif alert.test:
         return ""
@@ -85,6 +119,12 @@ def _form(alert: AlertView) -> str:
         question = "Was that wrong? Change it to" if alert.outcome else "Once you know, what happened?"
         controls = f"<fieldset><legend>{question}</legend>{buttons}</fieldset>"
     return f'<form method="post"><input type="hidden" name="level" value="{alert.level}">{controls}</form>'
+
+
+def _awaits_answer(alert: AlertView) -> bool:
+    """A seizure alert goes on paging after the seizure, as a check on the patient."""
+    paging = alert.state != "closed" if alert.seizure else alert.live
+    return paging and not _is_taken(alert)
 
 
 def _is_taken(alert: AlertView) -> bool:

@@ -58,7 +58,15 @@ class ReportLate(Task):
     late: LateNews
 
 
-Request = Annotated[Raise | Tell | Wake | ReportLate, Field(discriminator="task")]
+class AskForClip(Task):
+    """A timer for the moment when the device has recorded all of a detection's clip."""
+
+    task: Literal["ask-for-clip"] = "ask-for-clip"
+    patient: str
+    detection: str
+
+
+Request = Annotated[Raise | Tell | Wake | ReportLate | AskForClip, Field(discriminator="task")]
 
 
 def raise_alarm(cloud: Cloud, patient_id: str, device_id: str, alarm: Alarm) -> None:

@@ -1,13 +1,14 @@
 """An alert as people see it."""
 
 import time
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from functions.store.alerts import Alert, AlertState
+from functions.store.alerts import Alert, AlertEnding, AlertState, Seizure
 from functions.store.care_team import CareTeam
-from functions.store.sayings import Ending, Outcome
+from functions.store.detections import duration_of
+from functions.store.sayings import Backlog, Outcome, Phase
 
 
 class DeliveryView(BaseModel):
@@ -21,10 +22,33 @@ class DeliveryView(BaseModel):
     unreachable: bool
 
 
+class SeizureView(BaseModel):
+    """With no further report, an `ongoing` seizure is `silent` from `live_until_s` on.
+
+    `cluster` is the number of alarms in its cluster, or 0. `backlog` describes the late seizures that this
+    alert's page covered, and each of the others names this alert in `reported_with`.
+    """
+
+    phase: Phase
+    duration_s: float
+    live_until_s: float
+    prolonged: bool
+    overdue: bool
+    cluster: int
+    backlog: Backlog | None
+    reported_with: str | None
+    button_s: float | None
+
+
 class AlertView(BaseModel):
-    """The seizure is expected from `expected_s` to `ends_s`. `live` is whether that warning still runs."""
+    """A warning expects a seizure from `expected_s` to `ends_s`, and is `live` while it runs.
+
+    The EEG showed a detected seizure from `started_s` to `ends_s`, and it is `live` while it still does.
+    Only that kind has `seizure`, and only a warning has a `risk`.
+    """
 
     id: str
+    kind: Literal["warning", "seizure"]
     patient: str
     state: AlertState
     live: bool
@@ -36,7 +60,7 @@ class AlertView(BaseModel):
     expected_s: float
     ends_s: float
     due_s: float | None
-    risk: float
+    risk: float | None
     model_version: int | None
     tier: int
     deliveries: list[DeliveryView]
@@ -45,25 +69,22 @@ class AlertView(BaseModel):
     taken_by: str | None
     outcome: Outcome | None
     closed_s: float | None
-    ending: Ending | None
+    ending: AlertEnding | None
+    seizure: SeizureView | None = None
 
 
 def view_of(alert: Alert, team: CareTeam) -> AlertView:
-    alarm = alert.alarm
-    assert alarm is not None, "an alert is neither listed nor shown until its alarm has come"
+    now_s = time.time()
     waiting = {parcel.slot for parcel in alert.outbox}
     names = {contact.id: contact.name for contact in team.contacts}
     return AlertView(
         **alert.model_dump(
             include={"id", "patient", "held", "tier", "acknowledged_s", "outcome", "closed_s"}
         ),
-        **alarm.model_dump(
-            include={"level", "test", "started_s", "ends_s", "due_s", "risk", "model_version"}
-        ),
+        **(_seizure_fields(alert, alert.seizure, now_s) if alert.seizure else _warning_fields(alert)),
+        level=alert.level,
         state=alert.state,
-        live=alert.closed_s is None and time.time() < alert.live_until_s,
-        late=alert.late and not alert.deliveries,
-        expected_s=min(alarm.started_s + alarm.lead_s, alarm.ends_s),
+        live=alert.closed_s is None and now_s < alert.live_until_s,
         deliveries=[
             DeliveryView(contact=who, name=names.get(who), waiting=who in waiting, **delivery.model_dump())
             for who, delivery in alert.deliveries.items()
@@ -72,3 +93,35 @@ def view_of(alert: Alert, team: CareTeam) -> AlertView:
         taken_by=alert.taken_by.name if alert.taken_by else None,
         ending=alert.ending if alert.closed_s is not None else None,
     )
+
+
+def _warning_fields(alert: Alert) -> dict[str, Any]:
+    alarm = alert.alarm
+    assert alarm is not None, "an alert is neither listed nor shown until its alarm has come"
+    return alarm.model_dump(include={"test", "started_s", "ends_s", "due_s", "risk", "model_version"}) | {
+        "kind": "warning",
+        "late": alert.late and not alert.deliveries,
+        "expected_s": min(alarm.started_s + alarm.lead_s, alarm.ends_s),
+    }
+
+
+def _seizure_fields(alert: Alert, seizure: Seizure, now_s: float) -> dict[str, Any]:
+    onset_s, duration_s = seizure.detection.onset_s, duration_of(seizure.detection)
+    return {
+        "kind": "seizure",
+        "test": False,
+        "late": alert.late,
+        "started_s": onset_s,
+        "expected_s": onset_s,
+        "ends_s": onset_s + duration_s,
+        "due_s": None,
+        "risk": None,
+        "model_version": seizure.detection.detector_version,
+        "seizure": SeizureView(
+            **seizure.model_dump(include={"prolonged", "overdue", "cluster", "backlog", "reported_with"}),
+            phase=alert.phase(now_s),
+            duration_s=duration_s,
+            live_until_s=alert.live_until_s,
+            button_s=alert.pressed_s,
+        ),
+    }

@@ -5,10 +5,20 @@ from typing import NamedTuple
 
 from anyascii import anyascii
 
+from functions.alerts import seizure_wording
 from functions.alerts.clock import Clock
 from functions.alerts.sms import TWO_SEGMENTS, gsm, shorten
 from functions.store.patients import Patient
-from functions.store.sayings import AlertNews, Cause, FaultNews, LateNews, OtherNews, Saying, ToOperator
+from functions.store.sayings import (
+    AlertNews,
+    Cause,
+    FaultNews,
+    LateNews,
+    OtherNews,
+    Saying,
+    SeizureNews,
+    ToOperator,
+)
 from preictal.alarms.rules import ALARM, TOP_LEVEL
 from preictal.wire.messages import Alarm
 
@@ -26,27 +36,27 @@ class _Fault(NamedTuple):
 _FAULTS: dict[Cause, _Fault] = {
     "device-offline": _Fault(
         "is offline",
-        "No warning can reach you. Check its power and network.",
+        "No warning or seizure alert can reach you. Check its power and network.",
         "is back online",
     ),
     "signal-lost": _Fault(
         "has lost the EEG signal",
-        "It cannot warn of a seizure. Check that the headset is on, charged and connected.",
+        "It cannot warn of a seizure, or detect one. Check that the headset is on, charged and connected.",
         "has the EEG signal again",
     ),
     "electrodes-off": _Fault(
         "has electrodes off",
-        "It cannot warn of a seizure. Check that the headset sits well.",
+        "It cannot warn of a seizure, or detect one. Check that the headset sits well.",
         "has good electrode contact again",
     ),
     "wrong-rate": _Fault(
         "gets EEG at the wrong sampling rate",
-        "It cannot be trusted to warn. Restart the headset, or tell the operator.",
+        "It cannot be trusted to warn or detect. Restart the headset, or tell the operator.",
         "gets EEG at the right sampling rate again",
     ),
     "disk-full": _Fault(
         "has a full disk",
-        "Warnings still work, but data is being lost. Tell the operator.",
+        "Alerts still work, but data is being lost. Tell the operator.",
         "has disk space again",
     ),
     "bad-clock": _Fault(
@@ -55,18 +65,18 @@ _FAULTS: dict[Cause, _Fault] = {
         "has the right time again",
     ),
     "model-refused": _Fault(
-        "refused its prediction model",
-        "It may not be able to warn. Tell the operator.",
-        "no longer refuses its prediction model",
+        "refused a model",
+        "It may not be able to warn, or may detect seizures less well. Tell the operator.",
+        "no longer refuses a model",
     ),
     "cloud-model-failed": _Fault(
         "gets no predictions from the cloud",
-        "It cannot warn of a seizure. Tell the operator.",
+        "It cannot warn of a seizure in advance. Tell the operator.",
         "gets predictions from the cloud again",
     ),
     "outbox-corrupt": _Fault(
         "found its stored data damaged",
-        "Warnings still work, but some data may be lost. Tell the operator.",
+        "Alerts still work, but some data may be lost. Tell the operator.",
         "stores its data properly again",
     ),
     "settings-refused": _Fault(
@@ -91,9 +101,13 @@ _OPERATOR_PROBLEMS = {
         "Patient {0} has a fault or a late warning, and no contact can be reached. "
         "See `preictal contact list {0}` and `preictal device list`.",
     ),
+    "seizure-unanswered": (
+        "A seizure alert was never answered",
+        "Patient {0} had a seizure alert, and nobody answered its pages. See `preictal alert list {0}`.",
+    ),
     "flood": (
         "A device is flooding a care team",
-        "The device of patient {0} opens alerts faster than warnings can occur, so they are spaced out. "
+        "The device of patient {0} opens alerts faster than they can be real, so they are spaced out. "
         "See `preictal alert list {0}`.",
     ),
 }
@@ -118,7 +132,7 @@ class _Draft(NamedTuple):
 def word(saying: Saying, patient: Patient, url: str | None, now_s: float) -> Words:
     """An SMS gives up the ends of names to fit, and never its link."""
     clock = Clock(patient.zone, now_s)
-    taker = saying.by.name if isinstance(saying, AlertNews) and saying.by else ""
+    taker = saying.by.name if isinstance(saying, AlertNews | SeizureNews) and saying.by else ""
     draft = _draft(saying, patient.name, taker, clock, now_s)
     link = f" {draft.action}: {url}" if url and draft.action else ""
     names = gsm(patient.name) or patient.id, gsm(taker) or "Someone"
@@ -151,6 +165,8 @@ def _draft(saying: Saying, name: str, taker: str, clock: Clock, now_s: float) ->
             return _page(saying, name, clock, now_s)
         case AlertNews():
             return _follow_up(saying, name, taker, clock)
+        case SeizureNews():
+            return _seizure(saying, name, taker, clock)
         case FaultNews():
             return _fault(saying, name, clock)
         case LateNews():
@@ -187,6 +203,9 @@ def _follow_up(news: AlertNews, name: str, taker: str, clock: Clock) -> _Draft:
         case "all-clear":
             text = f"All clear: the seizure warning for {name} from {began} has ended."
             return _Draft(f"All clear for {name}", text, "Was there a seizure? Tell us")
+        case "seizure-alert":
+            text = f"The warning for {name} from {began} has ended, but a seizure alert is open."
+            return _Draft(f"Seizure alert still open: {name}", text, "Details")
         case "newer-warning":
             text = f"The warning for {name} from {began} has ended, but a newer warning is open."
             return _Draft(f"Still at risk: {name}", text, "Details")
@@ -196,6 +215,17 @@ def _follow_up(news: AlertNews, name: str, taker: str, clock: Clock) -> _Draft:
                 "but the monitor is silent or cannot predict. Please check."
             )
             return _Draft(f"Risk unknown for {name}", text, "Details")
+
+
+def _seizure(news: SeizureNews, name: str, taker: str, clock: Clock) -> _Draft:
+    action = "Answer" if news.kind == "page" else "Details" if news.phase == "ongoing" else "What happened"
+    more = "After 5 minutes, follow the emergency plan or call your emergency number."
+    return _Draft(
+        seizure_wording.subject_of(news, name),
+        seizure_wording.text_of(news, name, taker, clock),
+        action,
+        more if news.phase == "ongoing" or news.overdue else "",
+    )
 
 
 def _test(news: AlertNews, name: str, taker: str) -> _Draft:

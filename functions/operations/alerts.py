@@ -35,7 +35,7 @@ class _Request(BaseModel):
 
 
 class AlertQuery(_Request):
-    """The period is that in which a warning began."""
+    """The period is that in which a warning or a seizure began."""
 
     since_s: Time | None = None
     until_s: Time | None = None
@@ -91,7 +91,7 @@ def show_alert(cloud: Cloud, actor: Actor, patient_id: str, alert_id: str) -> Al
     actor.require(EVERYONE, patient_id)
     load_patient(cloud.table, patient_id)
     alert = cloud.table.get(Alert, alert_key(patient_id, alert_id[:64]))
-    if alert is None or alert.alarm is None:
+    if alert is None or alert.started_s is None:
         raise NotFoundError(
             f"Patient {patient_id} has no alert {alert_id}. `preictal alert list {patient_id}` shows the ids."
         )
@@ -145,7 +145,10 @@ def list_snoozes(cloud: Cloud, actor: Actor, patient_id: str) -> Page[Snooze]:
 
 
 def snooze(cloud: Cloud, actor: Actor, patient_id: str, request: NewSnooze) -> Snooze:
-    """Hold one kind of message for the whole team. It replaces an earlier snooze of that kind."""
+    """Hold one kind of message for the whole team, in place of any earlier snooze of that kind.
+
+    No snooze holds a seizure alert.
+    """
     actor.require(EVERYONE, patient_id)
     new = Snooze(kind=request.kind, until_s=time.time() + 60 * request.minutes, by=_responder(actor).name)
     _replace_snooze(cloud, actor, patient_id, request.kind, new)

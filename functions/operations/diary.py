@@ -1,7 +1,7 @@
 """The diary of seizures. Only a confirmed seizure trains a model, and a change to one asks for training."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Annotated
 
 import numpy as np
@@ -9,15 +9,15 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from functions.access import EVERYONE, STAFF, Actor
 from functions.cloud import Cloud
+from functions.diary.edit import DiaryEdit
 from functions.errors import ConflictError, NotFoundError
 from functions.jobs.tasks import nudge
 from functions.store.audit import AuditEntry, audited
-from functions.store.diary import DiaryEntry, Kind, Source, entry_key, newest_entries, whole_diary
+from functions.store.diary import DiaryEntry, Kind, Source, newest_entries
 from functions.store.features import END_OF_TIME_S
 from functions.store.fields import Note, new_id
 from functions.store.patients import load_patient
 from functions.store.table import Page, retrying
-from functions.store.training import Reason, load_training
 from preictal.errors import InputError
 
 SAME_SEIZURE_S = 30
@@ -78,7 +78,10 @@ class DiaryQuery(_Request):
 
 
 class EntryView(BaseModel):
-    """With `earliest_s`, the seizure began at some time from then up to `onset_s`."""
+    """With `earliest_s`, the seizure began at some time from then up to `onset_s`.
+
+    `detection` is its id in the review list. Without `end_known`, a detected seizure may have been longer.
+    """
 
     id: str
     kind: Kind
@@ -91,11 +94,16 @@ class EntryView(BaseModel):
     reported_by: str
     confirmed: bool
     confirmed_by: str | None
+    detection: str | None
+    end_known: bool
 
     @classmethod
     def of(cls, entry: DiaryEntry) -> "EntryView":
         return cls(
-            **entry.model_dump(include=set(cls.model_fields)), confirmed=entry.confirmed_by is not None
+            **entry.model_dump(include=set(cls.model_fields)),
+            confirmed=entry.confirmed_by is not None,
+            detection=entry.detected.id if entry.detected else None,
+            end_known=not (seen := entry.detected) or seen.end_known or entry.duration_s != seen.duration_s,
         )
 
 
@@ -115,16 +123,17 @@ def list_entries(cloud: Cloud, actor: Actor, patient_id: str, request: DiaryQuer
 
 
 def add_seizure(cloud: Cloud, actor: Actor, patient_id: str, request: NewSeizure) -> EntryView:
+    """If the detector has entered the same seizure, the two are merged and that entry is returned."""
     actor.require(STAFF if request.confirmed else EVERYONE, patient_id)
-    load_patient(cloud.table, patient_id)
     confirmed = actor.role in STAFF if request.confirmed is None else request.confirmed
 
     def attempt() -> DiaryEntry:
-        entry = _new_seizure(patient_id, actor, "person", request, confirmed=confirmed)
-        entry.note = request.note
-        _refuse_twin(entry, whole_diary(cloud.table, patient_id))
-        audit = audited(actor, "diary.add", patient_id, entry=entry.id, confirmed=confirmed)
-        _save(cloud, patient_id, [entry], audit, "seizure" if confirmed else None)
+        edit = DiaryEdit(cloud, patient_id, time.time())
+        new = edit.add(_new_seizure(patient_id, actor, "person", request, confirmed=confirmed))
+        new.note = request.note
+        if (entry := edit.merged(new)) is new:
+            _refuse_twin(entry, edit.entries.values())
+        _save(cloud, edit, audited(actor, "diary.add", patient_id, entry=entry.id, confirmed=confirmed))
         return entry
 
     return EntryView.of(retrying(attempt))
@@ -149,8 +158,6 @@ def correct_entry(
             raise InputError(
                 "This entry only says in which period the seizure began. Give its onset when you confirm it."
             )
-        if entry.trains:
-            _refuse_twin(entry, [other for other in whole_diary(cloud.table, patient_id) if other.trains])
 
     audit = audited(actor, "diary.correct", patient_id, entry=entry_id, fields=[*given])
     return EntryView.of(_change(cloud, patient_id, entry_id, change, audit))
@@ -169,26 +176,27 @@ def remove_entry(cloud: Cloud, actor: Actor, patient_id: str, entry_id: str) -> 
 def import_seizures(cloud: Cloud, actor: Actor, patient_id: str, request: SeizureList) -> Imported:
     """A seizure that is in the diary, or was imported and then moved or removed, is not added again."""
     actor.require(STAFF, patient_id)
-    load_patient(cloud.table, patient_id)
     added = 0
 
     def add_some() -> int:
-        diary = whole_diary(cloud.table, patient_id, with_removed=True)
-        ids = {entry.id for entry in diary}
-        seizures = [entry for entry in diary if entry.kind == "seizure" and not entry.removed]
+        edit = DiaryEdit(cloud, patient_id, time.time())
+        seizures = [entry for entry in edit.entries.values() if entry.kind == "seizure" and not entry.removed]
         onsets = np.array([entry.onset_s for entry in seizures if entry.trains or not request.confirmed])
-        new: list[DiaryEntry] = []
+        # Each may change a detection's entry and its record too, and a transaction holds 100 items.
+        most = _PER_TRANSACTION // (3 if any(entry.detected for entry in edit.entries.values()) else 1)
+        count = 0
         for seizure in request.seizures:
             entry_id = f"import-{round(seizure.onset_s)}"
-            if entry_id not in ids and not (abs(onsets - seizure.onset_s) <= SAME_SEIZURE_S).any():
-                new.append(_new_seizure(patient_id, actor, "import", seizure, confirmed=request.confirmed))
-                new[-1].id, onsets = entry_id, np.append(onsets, seizure.onset_s)
-            if len(new) == _PER_TRANSACTION:
+            if entry_id not in edit.entries and not (abs(onsets - seizure.onset_s) <= SAME_SEIZURE_S).any():
+                entry = _new_seizure(patient_id, actor, "import", seizure, confirmed=request.confirmed)
+                entry.id, onsets, count = entry_id, np.append(onsets, seizure.onset_s), count + 1
+                edit.add(entry)
+            if count == most:
                 break
-        if new:
-            audit = audited(actor, "diary.import", patient_id, seizures=len(new), confirmed=request.confirmed)
-            _save(cloud, patient_id, new, audit, "seizure" if request.confirmed else None)
-        return len(new)
+        if count:
+            audit = audited(actor, "diary.import", patient_id, seizures=count, confirmed=request.confirmed)
+            _save(cloud, edit, audit)
+        return count
 
     while count := retrying(add_some):
         added += count
@@ -210,9 +218,14 @@ def _new_seizure(
     )
 
 
-def _refuse_twin(entry: DiaryEntry, others: Sequence[DiaryEntry]) -> None:
+def refuse_confirmed_twin(entry: DiaryEntry, edit: DiaryEdit) -> None:
+    if entry.trains:
+        _refuse_twin(entry, [other for other in edit.entries.values() if other.trains])
+
+
+def _refuse_twin(entry: DiaryEntry, others: Iterable[DiaryEntry]) -> None:
     for other in others:
-        close = abs(other.onset_s - entry.onset_s) <= SAME_SEIZURE_S
+        close = abs(other.onset_s - entry.onset_s) <= SAME_SEIZURE_S and not other.removed
         if close and other.id != entry.id and other.kind == "seizure" and other.earliest_s is None:
             raise ConflictError(
                 f"The diary has a seizure at that time already: {other.id}. Correct that entry."
@@ -222,28 +235,19 @@ def _refuse_twin(entry: DiaryEntry, others: Sequence[DiaryEntry]) -> None:
 def _change(
     cloud: Cloud, patient_id: str, entry_id: str, change: Callable[[DiaryEntry], None], audit: AuditEntry
 ) -> DiaryEntry:
-    load_patient(cloud.table, patient_id)
-
     def attempt() -> DiaryEntry:
-        entry = cloud.table.get(DiaryEntry, entry_key(patient_id, entry_id))
-        if entry is None or entry.removed:
+        edit = DiaryEdit(cloud, patient_id, time.time())
+        if (entry := edit.find(entry_id)) is None:
             raise NotFoundError(f"There is no diary entry {entry_id}. `preictal diary list` shows the ids.")
-        trained, before = entry.trains, (entry.trains, entry.onset_s, entry.duration_s)
         change(entry)
-        matters = (trained or entry.trains) and before != (entry.trains, entry.onset_s, entry.duration_s)
-        _save(cloud, patient_id, [entry], audit, ("diary" if trained else "seizure") if matters else None)
+        entry = edit.merged(entry)
+        refuse_confirmed_twin(entry, edit)
+        _save(cloud, edit, audit)
         return entry
 
     return retrying(attempt)
 
 
-def _save(
-    cloud: Cloud, patient_id: str, entries: Sequence[DiaryEntry], audit: AuditEntry, reason: Reason | None
-) -> None:
-    """The patient's training item is always written, so that two people cannot add one seizure at once."""
-    now_s = time.time()
-    training = load_training(cloud.table, patient_id, now_s)
-    if reason:
-        training.want(reason, now_s)
-    cloud.table.save(*entries, training, audit)
-    nudge(cloud, training)
+def _save(cloud: Cloud, edit: DiaryEdit, audit: AuditEntry) -> None:
+    edit.save(audit)
+    nudge(cloud, edit.training)

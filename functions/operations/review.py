@@ -9,11 +9,18 @@ from functions.cloud import Cloud
 from functions.errors import ConflictError
 from functions.jobs.tasks import nudge
 from functions.operations.diary import EntryView
-from functions.review.clips import MARGIN_S, allows_clips, expect_clip, send_clip_request
+from functions.review.clips import (
+    MARGIN_S,
+    allows_clips,
+    expect_clip,
+    require_clip_consent,
+    send_clip_request,
+)
 from functions.review.traces import Traces, read_traces
 from functions.store.audit import audited
+from functions.store.clips import ClipState
 from functions.store.diary import DiaryEntry, entries_between, entry_key
-from functions.store.episodes import ClipState, Episode, load_episode, newest_episodes
+from functions.store.episodes import Episode, load_episode, newest_episodes
 from functions.store.patients import Patient, load_patient
 from functions.store.table import Page, retrying
 from functions.store.training import load_training
@@ -95,7 +102,7 @@ def show_episode(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -
 def show_traces(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str, request: TraceQuery) -> Traces:
     """One screen of the episode's raw EEG."""
     actor.require(STAFF, patient_id)
-    _require_consent(load_patient(cloud.table, patient_id))
+    require_clip_consent(load_patient(cloud.table, patient_id))
     episode = load_episode(cloud.table, patient_id, episode_id)
     if episode.clip != "stored":
         raise ConflictError(f"Episode {episode_id} has no clip. Try `preictal review request-clip`.")
@@ -106,7 +113,7 @@ def request_clip(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -
     """Ask again, as when the device was offline. It holds only its last hours of raw EEG."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
-    _require_consent(patient)
+    require_clip_consent(patient)
     if patient.device is None:
         raise ConflictError("The patient has no device, and only the device holds raw EEG.")
     episode = cloud.table.update(
@@ -161,11 +168,6 @@ def _diary_changes(cloud: Cloud, actor: Actor, episode: Episode, now_s: float) -
         reported_s=now_s,
     )
     return [new]
-
-
-def _require_consent(patient: Patient) -> None:
-    if not allows_clips(patient):
-        raise ConflictError("The patient does not consent to raw clips. An operator records consents.")
 
 
 def _view(episode: Episode, patient: Patient) -> EpisodeView:

@@ -1,52 +1,71 @@
-"""Raw clips of episodes: asking a device for one, and noting its answer. Both need the second consent."""
+"""Raw clips of episodes and detections: asking a device for one, and noting its answer.
+
+Both need the second consent.
+"""
 
 from functions.cloud import Cloud
 from functions.downlink import send_down
-from functions.store.episodes import Episode, episode_key, load_episode
+from functions.errors import ConflictError
+from functions.store.clips import ClipOwner
+from functions.store.detections import DetectionRecord, detection_key
+from functions.store.episodes import Episode, episode_key
 from functions.store.patients import Patient, find_patient
+from functions.store.table import retrying
 from functions.uplink import Uplink
 from preictal.wire.messages import ClipReport, ClipRequest
 
 MARGIN_S = 30
 URL_LIFE_S = 3600
+LONGEST_CLIP_S = 599
+"""A device refuses more than ten minutes, so a longer seizure's clip shows its beginning."""
 
 
 def allows_clips(patient: Patient) -> bool:
     return patient.consent.features and patient.consent.clips
 
 
-def clip_key(episode: Episode) -> str:
-    return f"clips/{episode.patient}/{episode.id}"
+def require_clip_consent(patient: Patient) -> None:
+    if not allows_clips(patient):
+        raise ConflictError("The patient does not consent to raw clips. An operator records consents.")
 
 
-def expect_clip(episode: Episode, patient: Patient) -> bool:
-    """Mark the episode as waiting for its clip, where there is consent and a device to ask."""
-    if allows_clips(patient) and patient.device and episode.clip != "stored":
-        episode.clip, episode.clip_device, episode.clip_reason = "requested", patient.device, ""
-    return episode.clip == "requested"
+def clip_key(owner: ClipOwner) -> str:
+    return f"clips/{owner.patient}/{owner.id}"
 
 
-def send_clip_request(cloud: Cloud, patient: Patient, episode: Episode) -> None:
-    if episode.clip != "requested" or not allows_clips(patient) or patient.device is None:
+def clip_span_s(owner: ClipOwner) -> tuple[float, float]:
+    start_s = max(0, owner.span_s[0] - MARGIN_S)
+    return start_s, min(owner.span_s[1] + MARGIN_S, start_s + LONGEST_CLIP_S)
+
+
+def expect_clip(owner: ClipOwner, patient: Patient) -> bool:
+    """Mark the item as waiting for its clip, where there is consent and a device to ask."""
+    if allows_clips(patient) and patient.device and owner.clip != "stored":
+        owner.clip, owner.clip_device, owner.clip_reason = "requested", patient.device, ""
+    return owner.clip == "requested"
+
+
+def send_clip_request(cloud: Cloud, patient: Patient, owner: ClipOwner) -> None:
+    if owner.clip != "requested" or not allows_clips(patient) or patient.device is None:
         return
     url = cloud.s3.generate_presigned_url(
-        "put_object", {"Bucket": cloud.settings.bucket, "Key": clip_key(episode)}, URL_LIFE_S
+        "put_object", {"Bucket": cloud.settings.bucket, "Key": clip_key(owner)}, URL_LIFE_S
     )
-    start_s, end_s = max(0, episode.question.start_s - MARGIN_S), episode.question.end_s + MARGIN_S
-    send_down(cloud, patient.device, ClipRequest(episode=episode.id, start_s=start_s, end_s=end_s, url=url))
+    start_s, end_s = clip_span_s(owner)
+    send_down(cloud, patient.device, ClipRequest(episode=owner.id, start_s=start_s, end_s=end_s, url=url))
 
 
 def record_clip(cloud: Cloud, uplink: Uplink, report: ClipReport) -> None:
     """A report counts only from the device that was asked, and a failure never undoes an upload."""
-    device = uplink.device
-    patient = find_patient(cloud.table, device.patient) if device.patient else None
-    if patient is None or cloud.table.get(Episode, episode_key(patient.id, report.episode)) is None:
+    device, table = uplink.device, cloud.table
+    if (patient := find_patient(table, device.patient) if device.patient else None) is None:
         return
 
-    def note(episode: Episode) -> None:
-        if episode.clip_device == device.id and episode.clip != "stored":
-            episode.clip, episode.clip_reason = (
-                ("stored", "") if report.uploaded else ("missing", report.reason)
-            )
+    def attempt() -> None:
+        owner: ClipOwner | None = table.get(Episode, episode_key(patient.id, report.episode))
+        owner = owner or table.get(DetectionRecord, detection_key(patient.id, report.episode))
+        if owner and owner.clip_device == device.id and owner.clip != "stored":
+            owner.clip, owner.clip_reason = ("stored", "") if report.uploaded else ("missing", report.reason)
+            table.save(owner)
 
-    cloud.table.update(lambda: load_episode(cloud.table, patient.id, report.episode), note)
+    retrying(attempt)

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from functions.cloud import Cloud
 from functions.errors import ConflictError
 from functions.review.clips import clip_key
-from functions.store.episodes import Episode
+from functions.store.clips import ClipOwner
 from functions.store.objects import read_object
 from preictal.arrays import Samples
 from preictal.errors import InputError
@@ -34,13 +34,13 @@ class Traces(BaseModel):
     clip_end_s: float
 
 
-def read_traces(cloud: Cloud, episode: Episode, start_s: float, span_s: float) -> Traces:
-    if (content := read_object(cloud, clip_key(episode), MAX_CLIP_BYTES)) is None:
-        raise ConflictError(f"The clip of episode {episode.id} is not in the bucket.")
+def read_traces(cloud: Cloud, owner: ClipOwner, start_s: float, span_s: float) -> Traces:
+    if (content := read_object(cloud, clip_key(owner), MAX_CLIP_BYTES)) is None:
+        raise ConflictError(f"The clip of {owner.id} is not in the bucket.")
     try:
         return traces_of(Batch.decode(content, MAX_CLIP_BYTES), start_s, span_s)
     except InputError as error:
-        raise ConflictError(f"The clip of episode {episode.id} cannot be read. {error}") from error
+        raise ConflictError(f"The clip of {owner.id} cannot be read. {error}") from error
 
 
 def traces_of(clip: Batch, start_s: float, span_s: float) -> Traces:

@@ -1,4 +1,4 @@
-"""One warning's alert: what is known of the warning, who was told and who answered."""
+"""The alert of one warning or one detected seizure: what is known of it, who was told and who answered."""
 
 import base64
 import hashlib
@@ -8,9 +8,10 @@ from pydantic import BaseModel
 
 from functions.store.outbox import Sender
 from functions.store.patients import patient_partition
-from functions.store.sayings import Ending, Outcome, Responder
+from functions.store.sayings import Backlog, Ending, GivenOutcome, Outcome, Phase, Responder
 from functions.store.table import Key, sortable
-from preictal.wire.messages import Alarm
+from preictal.alarms.rules import ALARM, TOP_LEVEL
+from preictal.wire.messages import Alarm, Detection
 
 ALERT_ID_LENGTH = 10
 ALERT_PREFIX = "alert#"
@@ -18,6 +19,8 @@ ALERT_PREFIX = "alert#"
 _UNMATCHED_S = 30 * 86_400
 
 AlertState = Literal["opened", "notified", "acknowledged", "closed"]
+AlertEnding = Ending | Literal["ended"]
+"""A seizure alert closes as `ended` or `unknown`, and never as an all-clear."""
 
 
 class Delivery(BaseModel):
@@ -28,13 +31,38 @@ class Delivery(BaseModel):
     unreachable: bool = False
 
 
+class Seizure(BaseModel):
+    """The part of an alert that only a detected seizure has. `detection` is the newest copy."""
+
+    detection: Detection
+    began_s: float = 0
+    """The onset by the cloud's clock, which is earlier than the device's if that runs ahead."""
+    prolonged: bool = False
+    """The EEG showed it for five minutes."""
+    overdue: bool = False
+    """Five minutes passed, and no end has been heard."""
+    cluster: int = 0
+    backlog: Backlog | None = None
+    reported_with: str | None = None
+    """The alert whose page covered this seizure, as part of a backlog."""
+    raised_level: int = 0
+    raised_s: float = 0
+    told: str = ""
+    """A summary of what the team last heard. They hear again when it changes."""
+    answer: GivenOutcome | None = None
+
+
 class Alert(Sender):
-    """`alarm` is the newest copy. It is None while only an acknowledgement has come, ahead of its alarm."""
+    """A warning's alert has `alarm`, the newest copy, and a seizure's has `seizure`.
+
+    Both are None while only a press of the device's button has come, ahead of what it answers.
+    """
 
     id: str
     device: str | None = None
     only: str | None = None
     alarm: Alarm | None = None
+    seizure: Seizure | None = None
     opened_s: float = 0
     received_s: float = 0
     live_until_s: float = 0
@@ -58,26 +86,46 @@ class Alert(Sender):
     taken_by: Responder | None = None
     taken_told_level: int = 0
     outcome: Outcome | None = None
+    pressed_level: int = 0
+    pressed_s: float | None = None
+    """The latest press of the device's button, by the device's clock."""
 
     closed_s: float | None = None
-    ending: Ending | None = None
+    ending: AlertEnding | None = None
     late: bool = False
 
     def key(self) -> Key:
         return alert_key(self.patient, self.id)
 
     def listing(self) -> Key | None:
-        if self.alarm is None:
+        if self.started_s is None:
             return None
-        return Key(alert_listing(self.patient), f"{sortable(self.alarm.started_s)}#{self.id}")
+        return Key(alert_listing(self.patient), f"{sortable(self.started_s)}#{self.id}")
 
     def expires_s(self) -> float | None:
         """An acknowledgement whose alarm never comes is not worth keeping."""
-        return (self.acknowledged_s or 0) + _UNMATCHED_S if self.alarm is None else None
+        return (self.acknowledged_s or 0) + _UNMATCHED_S if self.started_s is None else None
+
+    def phase(self, now_s: float) -> Phase:
+        """Of a seizure alert."""
+        ending = self.seizure.detection.ending if self.seizure else None
+        return ending or ("ongoing" if now_s < self.live_until_s else "silent")
+
+    @property
+    def started_s(self) -> float | None:
+        if self.seizure:
+            return self.seizure.detection.onset_s
+        return self.alarm.started_s if self.alarm else None
+
+    @property
+    def level(self) -> int:
+        if self.seizure:
+            return TOP_LEVEL if self.seizure.prolonged or self.seizure.overdue else ALARM
+        return self.alarm.level if self.alarm else 0
 
     @property
     def acknowledged(self) -> bool:
-        return self.alarm is not None and self.acknowledged_level >= self.alarm.level
+        return 0 < self.level <= self.acknowledged_level
 
     @property
     def running(self) -> bool:

@@ -2,20 +2,38 @@
 
 from typing import Literal
 
+from pydantic import BaseModel
+
 from functions.store.fields import Note
 from functions.store.patients import patient_partition
 from functions.store.table import Item, Key, Page, Table, sortable
 
 Kind = Literal["seizure", "false-alarm"]
-Source = Literal["person", "alert", "import", "review"]
+Source = Literal["person", "alert", "import", "review", "detection"]
 
 _PREFIX = "diary#"
+
+
+class Detected(BaseModel):
+    """What the detector saw of an entry. `id` is in the review list; `detector` None is the generic one."""
+
+    id: str
+    onset_s: float
+    duration_s: float
+    end_known: bool
+    score: float
+    detector: int | None = None
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
 
 
 class DiaryEntry(Item):
     """A removed entry stays as a marker, so that a repeated message or import does not bring it back.
 
-    `earliest_s` is set while the onset is only known to lie between then and `onset_s`.
+    `earliest_s` is set while the onset is only known to lie between then and `onset_s`. An entry that
+    is `merged_into` a detection's counts as removed, and comes back if that proves to be a false alarm.
     """
 
     patient: str
@@ -31,6 +49,10 @@ class DiaryEntry(Item):
     reported_s: float
     confirmed_by: str | None = None
     removed: bool = False
+    detected: Detected | None = None
+    answered_s: float | None = None
+    """When a person last said what a detection was."""
+    merged_into: str | None = None
 
     def key(self) -> Key:
         return entry_key(self.patient, self.id)
@@ -72,41 +94,6 @@ def newest_entries(
         limit=limit,
         cursor=cursor,
     )
-
-
-def record_outcome(
-    table: Table,
-    patient_id: str,
-    alert_id: str,
-    outcome: Kind,
-    *,
-    started_s: float,
-    ends_s: float,
-    answered_s: float,
-    by: str,
-) -> DiaryEntry:
-    """One entry for each alert. The latest answer holds, until a clinician confirms or removes the entry."""
-    entry_id = f"alert-{alert_id}"
-    onset_s = min(max(answered_s, started_s), ends_s) if outcome == "seizure" else started_s
-    new = DiaryEntry(
-        patient=patient_id,
-        id=entry_id,
-        kind=outcome,
-        onset_s=onset_s,
-        earliest_s=started_s if outcome == "seizure" else None,
-        source="alert",
-        alert=alert_id,
-        reported_by=by,
-        reported_s=answered_s,
-    )
-
-    def answer(entry: DiaryEntry) -> None:
-        settled = entry.confirmed_by is not None or entry.removed
-        if not settled and entry.kind != outcome and new.reported_s >= entry.reported_s:
-            for name in ("kind", "onset_s", "earliest_s", "reported_by", "reported_s"):
-                setattr(entry, name, getattr(new, name))
-
-    return table.update(lambda: table.get(DiaryEntry, new.key()) or new, answer)
 
 
 def _by_time(patient_id: str) -> str:

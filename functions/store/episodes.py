@@ -1,27 +1,23 @@
 """Episodes: the stretches of EEG that a clinician is asked to label."""
 
-from typing import Literal
-
+from functions.store.clips import ClipOwner
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Page, Table, sortable
+from functions.store.table import Key, Page, Table, sortable
 from preictal.job import Answer, Question
-
-ClipState = Literal["none", "requested", "stored", "missing"]
 
 _PREFIX = "episode#"
 
 
-class Episode(Item):
-    patient: str
-    id: str
+class Episode(ClipOwner):
     question: Question
     asked_s: float
     answer: Answer | None = None
     answered_by: str | None = None
     answered_s: float | None = None
-    clip: ClipState = "none"
-    clip_device: str | None = None
-    clip_reason: str = ""
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.question.start_s, self.question.end_s
 
     def key(self) -> Key:
         return episode_key(self.patient, self.id)

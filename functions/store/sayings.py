@@ -4,11 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from preictal.wire.messages import Acknowledgement, Alarm, FaultCode
+from preictal.wire.messages import Acknowledgement, Alarm, Detection, FaultCode
 
 Cause = FaultCode | Literal["device-offline", "cloud-model-failed"]
 Outcome = Literal["seizure", "false-alarm"]
-Ending = Literal["all-clear", "unknown", "newer-warning"]
+Ending = Literal["all-clear", "unknown", "newer-warning", "seizure-alert"]
+Phase = Literal["ongoing", "ended", "signal-lost", "silent"]
+"""What is known of a seizure. With `signal-lost`, or a device that went `silent`, its end is unknown."""
 
 
 class Responder(BaseModel):
@@ -26,6 +28,39 @@ class AlertNews(BaseModel):
     kind: Literal["page", "taken", "resumed"] | Ending
     alert: str
     alarm: Alarm
+    repeat: bool = False
+    by: Responder | None = None
+    received_s: float | None = None
+
+
+class Backlog(BaseModel):
+    """Several seizures that were reported late, and are paged as one. The times are onsets."""
+
+    count: int
+    first_s: float
+    last_s: float
+    longest_s: float
+    all_ended: bool
+
+
+class SeizureNews(BaseModel):
+    """Everything known of a seizure, so that a newer message can replace an unsent one without loss.
+
+    `overdue` means that five minutes passed and no end was heard. `cluster` is the number of alarms in the
+    cluster, or 0. `by` has taken the alert.
+    """
+
+    about: Literal["seizure"] = "seizure"
+    kind: Literal["page", "update"]
+    alert: str
+    onset_s: float
+    duration_s: float
+    phase: Phase
+    prolonged: bool = False
+    overdue: bool = False
+    cluster: int = 0
+    button: bool = False
+    backlog: Backlog | None = None
     repeat: bool = False
     by: Responder | None = None
     received_s: float | None = None
@@ -55,7 +90,7 @@ class OtherNews(BaseModel):
     text: str
 
 
-Saying = Annotated[AlertNews | FaultNews | LateNews | OtherNews, Field(discriminator="about")]
+Saying = Annotated[AlertNews | SeizureNews | FaultNews | LateNews | OtherNews, Field(discriminator="about")]
 
 
 class ToContact(BaseModel):
@@ -66,7 +101,7 @@ class ToContact(BaseModel):
 
 class ToOperator(BaseModel):
     to: Literal["operator"] = "operator"
-    problem: Literal["alert-unheard", "bulletin-unheard", "flood"]
+    problem: Literal["alert-unheard", "bulletin-unheard", "flood", "seizure-unanswered"]
 
 
 class ToDevice(BaseModel):
@@ -84,9 +119,27 @@ class ToDiary(BaseModel):
     at_s: float
 
 
+class GivenOutcome(BaseModel):
+    outcome: Outcome
+    by: str
+    at_s: float
+
+
+class ToSeizureDiary(BaseModel):
+    """A seizure alarm's newest copy and its latest answer."""
+
+    to: Literal["seizure-diary"] = "seizure-diary"
+    alert: str
+    device: str
+    detection: Detection
+    answer: GivenOutcome | None = None
+
+
 class ToBulletins(BaseModel):
     to: Literal["bulletins"] = "bulletins"
     late: LateNews
 
 
-Cargo = Annotated[ToContact | ToOperator | ToDevice | ToDiary | ToBulletins, Field(discriminator="to")]
+Cargo = Annotated[
+    ToContact | ToOperator | ToDevice | ToDiary | ToSeizureDiary | ToBulletins, Field(discriminator="to")
+]

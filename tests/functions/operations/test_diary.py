@@ -4,11 +4,12 @@ import pytest
 from pydantic import ValidationError
 
 from functions.access import Actor
+from functions.diary.outcomes import record_outcome
 from functions.errors import ConflictError, ForbiddenError, NotFoundError
 from functions.jobs.inputs import labels_of
 from functions.operations import diary
 from functions.operations.diary import Correction, DiaryQuery, NewSeizure, SeizureList
-from functions.store.diary import record_outcome, whole_diary
+from functions.store.diary import whole_diary
 from functions.store.training import load_training
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, add_patient
@@ -37,7 +38,7 @@ def forget_wishes(cloud, patient):
 
 def answer_alert(cloud, patient, outcome, after_s):
     times = {"started_s": NIGHT_S, "ends_s": NIGHT_S + 2100, "answered_s": NIGHT_S + after_s}
-    return record_outcome(cloud.table, patient, "w1", outcome, by="c-1", **times)
+    return record_outcome(cloud, patient, "w1", outcome, by="c-1", **times)
 
 
 def test_a_caregivers_seizure_is_only_suspected_until_a_clinician_confirms_it(cloud, patient):

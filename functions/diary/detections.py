@@ -1,0 +1,116 @@
+"""Put a detection in the review list and, if it alarmed, in the diary. Repeats change nothing."""
+
+from functions.cloud import Cloud
+from functions.diary.edit import DiaryEdit, detection_entry_id
+from functions.review.clips import expect_clip
+from functions.store.detections import (
+    DetectionRecord,
+    ReviewLimits,
+    detection_key,
+    duration_of,
+    load_review_limits,
+)
+from functions.store.diary import Detected, DiaryEntry
+from functions.store.patients import Patient
+from functions.store.sayings import GivenOutcome
+from functions.store.table import Item, Table, retrying
+from functions.telemetry import logger
+
+
+def record_detection(
+    cloud: Cloud, patient: Patient, report: DetectionRecord, answer: GivenOutcome | None, now_s: float
+) -> DetectionRecord | None:
+    """Returns the stored record, or None if the patient's review list is growing too fast to take it."""
+
+    def attempt() -> DetectionRecord | None:
+        edit = DiaryEdit(cloud, patient.id, now_s) if report.alarmed else None
+        record, changed = _updated_record(cloud.table, patient, report, answer is not None, now_s)
+        if edit and record:
+            _update_entry(edit.add(entry_for(record)), record, answer)
+            edit.save(*changed)
+        else:
+            cloud.table.save(*changed)
+        return record
+
+    return retrying(attempt)
+
+
+def entry_for(record: DetectionRecord) -> DiaryEntry:
+    """A new, unconfirmed entry at the EEG's onset."""
+    detected = _detected(record)
+    return DiaryEntry(
+        patient=record.patient,
+        id=detection_entry_id(record.id),
+        onset_s=detected.onset_s,
+        duration_s=detected.duration_s,
+        source="detection",
+        alert=record.id if record.alarmed else None,
+        reported_by=record.device,
+        reported_s=record.received_s,
+        detected=detected,
+    )
+
+
+def _updated_record(
+    table: Table, patient: Patient, report: DetectionRecord, answered: bool, now_s: float
+) -> tuple[DetectionRecord | None, list[Item]]:
+    """The record with this copy taken in, and the items to save."""
+    stored = table.get(DetectionRecord, detection_key(patient.id, report.id))
+    record = (stored or report).model_copy()
+    if report.detection.revision > record.detection.revision:
+        record.detection, record.received_s = report.detection, report.received_s
+    record.alarmed = record.alarmed or report.alarmed
+    changed: list[Item] = []
+    wants_clip = record.sustained
+    if stored is None:
+        limits = load_review_limits(table, patient.id)
+        changed.append(limits)
+        if not (_admit(limits, record, now_s) or answered):
+            logger.warning("A detection was left out of the review list", patient=patient.id)
+            limits.unlisted_s = now_s
+            return None, changed
+        if not record.sustained and now_s >= limits.brief_clips.ready_s:
+            limits.brief_clips.spend(now_s)
+            wants_clip = True
+    if wants_clip and record.detection.ending and record.clip == "none" and record.device == patient.device:
+        expect_clip(record, patient)
+    return record, changed if record == stored else [*changed, record]
+
+
+def _admit(limits: ReviewLimits, record: DetectionRecord, now_s: float) -> bool:
+    allowance = limits.sustained if record.sustained else limits.brief
+    if now_s < allowance.ready_s:
+        return False
+    allowance.spend(now_s)
+    return True
+
+
+def _update_entry(entry: DiaryEntry, record: DetectionRecord, answer: GivenOutcome | None) -> None:
+    """The entry follows the EEG and the latest answer, except where a clinician has decided."""
+    if entry.removed or entry.detected is None:
+        return
+    before, after = entry.detected, _detected(record)
+    if entry.onset_s == before.onset_s:
+        if entry.duration_s == before.duration_s:
+            entry.duration_s = after.duration_s
+        elif entry.confirmed_by is None and not before.end_known:  # a caregiver gave a longer one
+            entry.duration_s = (
+                after.duration_s if after.end_known else max(entry.duration_s, after.duration_s)
+            )
+        if entry.confirmed_by is None:
+            entry.onset_s = after.onset_s
+    entry.detected, entry.alert = after, record.id
+    if answer and entry.confirmed_by is None and answer.at_s > (entry.answered_s or 0):
+        entry.kind, entry.answered_s, entry.reported_by = answer.outcome, answer.at_s, answer.by
+
+
+def _detected(record: DetectionRecord) -> Detected:
+    detection = record.detection
+    return Detected(
+        id=record.id,
+        onset_s=detection.onset_s,
+        duration_s=duration_of(detection),
+        end_known=detection.ending == "ended",
+        score=detection.score,
+        detector=detection.detector_version,
+    )

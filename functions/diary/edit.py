@@ -1,0 +1,94 @@
+"""One change to a diary, saved in one transaction with everything that is derived from it."""
+
+from collections.abc import Sequence
+
+from functions.cloud import Cloud
+from functions.diary.answers import answers_of
+from functions.diary.merging import merge_entries
+from functions.downlink import sync_shadow
+from functions.store.detections import DetectionRecord, Verdict, detection_key
+from functions.store.diary import DiaryEntry, whole_diary
+from functions.store.patients import load_patient
+from functions.store.table import Item
+from functions.store.training import load_training
+
+
+class DiaryEdit:
+    """Change `entries` in place, then call `save`. Use it inside `retrying`.
+
+    The patient's training item is read first and written with every change, so that two edits cannot both
+    add one seizure.
+    """
+
+    def __init__(self, cloud: Cloud, patient_id: str, now_s: float) -> None:
+        self._cloud, self._now_s = cloud, now_s
+        self.training = load_training(cloud.table, patient_id, now_s)
+        self.patient = load_patient(cloud.table, patient_id)
+        self.entries = {entry.id: entry for entry in whole_diary(cloud.table, patient_id, with_removed=True)}
+        self._stored = {entry.id: entry.model_copy() for entry in self.entries.values()}
+
+    def add(self, entry: DiaryEntry) -> DiaryEntry:
+        """Returns the entry with that id, which is the stored one if there is one."""
+        return self.entries.setdefault(entry.id, entry)
+
+    def find(self, entry_id: str) -> DiaryEntry | None:
+        """The entry, or the one that it was merged into. None if it was removed."""
+        entry = self.entries.get(entry_id)
+        if entry and entry.merged_into:
+            entry = self.entries.get(entry.merged_into)
+        return None if entry is None or entry.removed else entry
+
+    def merged(self, entry: DiaryEntry) -> DiaryEntry:
+        """Merge what belongs together, and return the entry that now stands for this one."""
+        merge_entries(self.entries.values())
+        return self.find(entry.id) or entry
+
+    def save(self, *others: Item) -> None:
+        """Also asks for training if the confirmed seizures changed, and updates the device's answers."""
+        merge_entries(self.entries.values())
+        changed = [entry for entry in self.entries.values() if entry != self._stored.get(entry.id)]
+        self._want_training()
+        items = [*changed, *self._reviewed_records(changed, others), *others]
+        answers = answers_of(self.entries.values())
+        if new_answers := answers != self.patient.detection_answers:
+            self.patient.detection_answers = answers
+            items.append(self.patient)
+        if items:
+            self._cloud.table.save(*items, self.training)
+        if new_answers:
+            sync_shadow(self._cloud, self.patient.device)
+
+    def _want_training(self) -> None:
+        before, after = (
+            {(entry.onset_s, entry.duration_s) for entry in entries.values() if entry.trains}
+            for entries in (self._stored, self.entries)
+        )
+        if before != after:
+            self.training.want("diary" if before - after else "seizure", self._now_s)
+
+    def _reviewed_records(self, changed: list[DiaryEntry], others: Sequence[Item]) -> list[DetectionRecord]:
+        """A detection's verdict follows its entry. Returns the records that are not among `others`."""
+        given = {item.id for item in others if isinstance(item, DetectionRecord)}
+        records = []
+        for entry in changed:
+            if entry.detected and entry.detected.id not in given:
+                record = self._cloud.table.get(
+                    DetectionRecord, detection_key(entry.patient, entry.detected.id)
+                )
+                if record and record.verdict != _verdict_of(entry):
+                    record.verdict = _verdict_of(entry)
+                    records.append(record)
+        for item in others:
+            if isinstance(item, DetectionRecord) and (own := self.entries.get(detection_entry_id(item.id))):
+                item.verdict = _verdict_of(own)
+        return records
+
+
+def detection_entry_id(detection_id: str) -> str:
+    return f"detection-{detection_id}"
+
+
+def _verdict_of(entry: DiaryEntry) -> Verdict | None:
+    if entry.trains:
+        return "seizure"
+    return "dismissed" if entry.removed or entry.confirmed_by else None

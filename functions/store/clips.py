@@ -1,0 +1,21 @@
+"""What every item that can have a clip of raw EEG stores about it."""
+
+from abc import abstractmethod
+from typing import Literal
+
+from functions.store.table import Item
+
+ClipState = Literal["none", "requested", "stored", "missing"]
+
+
+class ClipOwner(Item):
+    patient: str
+    id: str
+    clip: ClipState = "none"
+    clip_device: str | None = None
+    clip_reason: str = ""
+
+    @property
+    @abstractmethod
+    def span_s(self) -> tuple[float, float]:
+        """The start and end of the EEG that is of interest."""

@@ -1,0 +1,104 @@
+"""The review list of detections: every seizure alarm, and the brief events that woke nobody."""
+
+from typing import Literal
+
+from functions.store.allowances import Allowance
+from functions.store.clips import ClipOwner
+from functions.store.fields import Id
+from functions.store.patients import patient_partition
+from functions.store.table import Item, Key, Page, Table, sortable
+from preictal.wire.messages import Detection
+
+Verdict = Literal["seizure", "dismissed"]
+
+BRIEF_KEPT_S = 30 * 86_400
+
+_LONGEST_S = 86_400
+
+
+class DetectionRecord(ClipOwner):
+    """`detection` is the newest copy. If it `alarmed`, `id` is also that of its alert."""
+
+    device: str
+    detection: Detection
+    received_s: float
+    alarmed: bool = False
+    verdict: Verdict | None = None
+
+    def key(self) -> Key:
+        return detection_key(self.patient, self.id)
+
+    def listing(self) -> Key:
+        place = f"{_list_prefix(self.verdict is not None)}{sortable(self.detection.onset_s)}#{self.id}"
+        return Key(_listing(self.patient), place)
+
+    def expires_s(self) -> float | None:
+        """A brief event that nobody reviewed is not kept, unless a clip belongs to it."""
+        kept = self.sustained or self.verdict is not None or self.clip != "none"
+        return None if kept else self.received_s + BRIEF_KEPT_S
+
+    @property
+    def sustained(self) -> bool:
+        """It alarmed, or would have with the alarm on."""
+        return self.alarmed or self.detection.detected_s is not None
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.detection.onset_s, self.detection.onset_s + duration_of(self.detection)
+
+
+class ReviewLimits(Item):
+    """How fast a patient's review list may grow. `unlisted_s` is when an event was last left out."""
+
+    patient: Id
+    brief: Allowance = Allowance(burst=50, every_s=1800)
+    sustained: Allowance = Allowance(burst=200, every_s=300)
+    brief_clips: Allowance = Allowance(burst=5, every_s=86_400 / 5)
+    unlisted_s: float | None = None
+
+    def key(self) -> Key:
+        return Key(patient_partition(self.patient), "review-limits")
+
+
+def duration_of(detection: Detection) -> float:
+    """How long the EEG has shown it, in seconds."""
+    return min(max(0, detection.seen_s - detection.onset_s), _LONGEST_S)
+
+
+def detection_key(patient_id: str, detection_id: str) -> Key:
+    return Key(patient_partition(patient_id), f"detection#{detection_id}")
+
+
+def load_detection(table: Table, patient_id: str, detection_id: str) -> DetectionRecord:
+    missing = f"There is no detection {detection_id}. `preictal detection list` shows the ids."
+    return table.require(DetectionRecord, detection_key(patient_id, detection_id), missing)
+
+
+def load_review_limits(table: Table, patient_id: str) -> ReviewLimits:
+    fresh = ReviewLimits(patient=patient_id)
+    return table.get(ReviewLimits, fresh.key()) or fresh
+
+
+def newest_detections(
+    table: Table, patient_id: str, *, reviewed: bool, limit: int, cursor: str | None
+) -> Page[DetectionRecord]:
+    page = table.page(
+        DetectionRecord,
+        _listing(patient_id),
+        _list_prefix(reviewed),
+        listing=True,
+        reverse=True,
+        limit=limit,
+        cursor=cursor,
+    )
+    # The index lags, and one that was just reviewed must not be offered again.
+    current = table.get_many(DetectionRecord, [record.key() for record in page.items])
+    return Page([record for record in current if (record.verdict is not None) == reviewed], page.cursor)
+
+
+def _listing(patient_id: str) -> str:
+    return f"detections#{patient_partition(patient_id)}"
+
+
+def _list_prefix(reviewed: bool) -> str:
+    return "reviewed#" if reviewed else "waiting#"

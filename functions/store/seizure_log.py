@@ -1,0 +1,40 @@
+"""A patient's latest seizure alarms, from which clusters and backlogs are found, and their rate limits."""
+
+from pydantic import BaseModel
+
+from functions.store.allowances import Allowance
+from functions.store.fields import Id
+from functions.store.patients import patient_partition
+from functions.store.table import Item, Key, Table
+
+MOST_LOGGED = 100
+
+
+class LoggedAlarm(BaseModel):
+    """One that is `waiting` came late and has not been paged. Its length is kept up to date until then."""
+
+    alert: str
+    onset_s: float
+    duration_s: float = 0
+    ended: bool = False
+    waiting: bool = False
+    reported_with: str | None = None
+
+
+class SeizureLog(Item):
+    """`alarms` are in order of arrival. The limits are apart from those of warnings, and from each other."""
+
+    patient: Id
+    alarms: list[LoggedAlarm] = []
+    live: Allowance = Allowance(burst=10, every_s=60)
+    late: Allowance = Allowance(burst=2, every_s=300)
+    floods: Allowance = Allowance(burst=1, every_s=3600)
+    latest_alert: str | None = None
+
+    def key(self) -> Key:
+        return Key(patient_partition(self.patient), "seizure-log")
+
+
+def load_seizure_log(table: Table, patient_id: str) -> SeizureLog:
+    fresh = SeizureLog(patient=patient_id)
+    return table.get(SeizureLog, fresh.key()) or fresh
