@@ -1,4 +1,4 @@
-"""Running the real commands in this process, the operator's against moto, to see what `--json` prints."""
+"""Running the real commands in this process, and the stack that they use in moto."""
 
 import inspect
 import io
@@ -34,6 +34,15 @@ def run(*arguments):
     with redirect_stdout(io.StringIO()) as out:
         root_command().main([str(each) for each in arguments], standalone_mode=False)
     return out.getvalue()
+
+
+def json_commands(command=None, path=()):
+    """The name of every command that takes `--json`."""
+    command = command or root_command()
+    if any("--json" in each.opts for each in command.params):
+        yield " ".join(path)
+    for name, child in getattr(command, "commands", {}).items():
+        yield from json_commands(child, (*path, name))
 
 
 @cache
@@ -73,39 +82,6 @@ def local_outputs(fixtures, folder):
         "edge doctor": ("edge", "doctor", "--config", folder / "config.toml", "--wait-s", 1),
     }
     return {name: json.loads(run(*arguments, "--json")) for name, arguments in runs.items()}
-
-
-def operator_outputs(fixtures, folder):
-    """Those that wrap or add to an API route's answer, and some that print one as it is."""
-    outputs = {}
-
-    def note(command, *arguments):
-        outputs[command] = json.loads(run(*command.split(), *arguments, "--json"))
-        return outputs[command]
-
-    (folder / "diary.csv").write_text("onset,duration\n2026-01-05 03:00:00,40\n")
-    with mocked_cloud():
-        patient = note("patient add", "Ada", "--features")["id"]
-        device = note("device add", "--patient", patient, "--out", folder / "device")["id"]
-        note("device show", device)
-        note("contact add", patient, "--name", "Bea", "--email", "bea@example.test")
-        note("alert test", patient)
-        note("alert snooze", patient, "faults")
-        note("alert snooze", patient, "notices")
-        note("alert unsnooze", patient, "faults")
-        note("diary import", patient, folder / "diary.csv")
-        note("diary import-recordings", patient, fixtures / "recording.edf")
-        note("diary remove", patient, note("diary add", patient, "2026-01-06 03:00")["id"])
-        for command in ("state", "timeline"):
-            note(f"patient {command}", patient)
-        for command in ("alert list", "contact list", "diary list", "review list"):
-            note(command, patient)
-        for command in ("list", "jobs", "status", "train"):
-            note(f"model {command}", patient)
-        for group in ("patient", "device", "rollout", "user"):
-            note(f"{group} list")
-        note("audit")
-    return outputs
 
 
 def _write_tables(folder):

@@ -27,6 +27,8 @@ LINK_MAC_KEY = b"only for tests"
 RESTART_S = 60
 """How far into the recording the released agent was stopped."""
 
+_JOB_FILES = ("REQUEST", "LABELS", "RESULT", "BUNDLE", "REPORT", "WEIGHTS")
+
 
 def read_json(path):
     return json.loads(path.read_text())
@@ -91,6 +93,11 @@ def derived_names(folder):
             for lane in ("alarms", "status", "live", "features")
         ],
         "downlink topic": current.downlink_topic("preictal", DEVICE),
+        "contact of a topic": current.contact_of_topic(
+            SimpleNamespace(settings=SimpleNamespace(namespace="clinic")),
+            f"arn:aws:sns:us-east-1:123456789012:clinic-contact-{PATIENT}-abcde",
+        ),
+        "job file names": [getattr(current.job, name) for name in _JOB_FILES],
         "features key": current.batch_key(PATIENT, features, None),
         "joined features key": current.batch_key(PATIENT, features, 1_790_003_600),
         "risks key": current.batch_key(PATIENT, risks, None),

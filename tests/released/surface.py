@@ -11,9 +11,12 @@ import tomllib
 from pathlib import Path
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 from tests.released import commands, current
 from tests.released.examples import schema_of
+from tests.released.operator_commands import operator_outputs
 
 REQUIRED = "required"
 
@@ -28,11 +31,16 @@ _PUBLIC_API = (
     "preictal.model:Model",
     "preictal.model:Model.risk",
     "preictal.model:Model.warner",
-)
-# CloudFormation replaces a resource whose logical id changes. These hold data, keys, accounts or an address.
-_STATEFUL = re.compile(
-    r"AWS::(DynamoDB::Table|S3::Bucket|SQS::Queue|SNS::Topic|KMS::Key|Cognito::\w+|IoT::(Policy|TopicRule)"
-    r"|Logs::LogGroup|ApiGatewayV2::Api)"
+    "preictal.wire.merge:merge_batches",
+    "preictal.wire.merge:read_stored",
+    "training.evaluate:assess",
+    "training.evaluate:evaluate",
+    "training.history:History",
+    "training.methods:method_named",
+    "training.reading:read",
+    "training.simulator:Patient",
+    "training.simulator:simulate",
+    "training.train:train",
 )
 
 
@@ -125,14 +133,29 @@ def web_routes(fixtures):
     scripts = {file.name: file.text for file in current.console_files().values()}
     for prefix, (script, pattern) in current.CONSOLE_PAGES.items():
         routes += [f"console {prefix}{page}" for page in re.findall(pattern, scripts[script])]
-    return {(route,): set() for route in routes} | of_type("sign-in request", current.SignIn)
+    return {(route,): set() for route in routes} | of_type("sign-in request", current.SignIn) | _sign_in()
+
+
+def _sign_in():
+    """The keys of the answer, and the cookie that signed-in browsers hold. Cognito is a stub."""
+    tokens, cognito = {"AccessToken": "a", "RefreshToken": "b", "ExpiresIn": 1}, Mock()
+    cognito.initiate_auth.return_value = {"AuthenticationResult": tokens}
+    settings = SimpleNamespace(public_url="https://example.test", user_pool_client="client")
+    request = {
+        "rawPath": "/console/session/sign-in",
+        "headers": {"host": "example.test", "origin": settings.public_url},
+        "body": json.dumps({"email": "sam@example.test", "password": "a password"}),
+    }
+    answer = current.answer_session(SimpleNamespace(cognito=cognito, settings=settings), request)
+    cookies = {("sign-in cookie",): {cookie.partition("=")[0] for cookie in answer["cookies"]}}
+    return cookies | {path: set() for path in _paths(("sign-in response",), json.loads(answer["body"]))}
 
 
 def json_outputs(fixtures):
     surface = {}
     with TemporaryDirectory() as folder:
         printed = commands.local_outputs(fixtures, Path(folder))
-        printed |= commands.operator_outputs(fixtures, Path(folder))
+        printed |= operator_outputs(fixtures, Path(folder))
     for name, document in printed.items():
         surface |= {path: set() for path in _paths((name,), document)}
     for name, place in current.VIEWS.items():
@@ -173,6 +196,7 @@ def environment(fixtures):
 
 
 def template(fixtures):
+    """CloudFormation deletes a resource whose logical id changes, with all that it holds."""
     parts = commands.template()
     surface = {(section,): set() for section in ("Parameters", "Outputs", "Resources")}
     for name, parameter in parts["Parameters"].items():
@@ -180,12 +204,8 @@ def template(fixtures):
         surface["Parameters", name] = facts if "Default" in parameter else facts | {REQUIRED}
     surface |= {("Outputs", name): set() for name in parts["Outputs"]}
     for name, resource in parts["Resources"].items():
-        if _STATEFUL.fullmatch(resource["Type"]):
-            indexes = resource.get("Properties", {}).get("GlobalSecondaryIndexes", ())
-            surface["Resources", name] = {
-                resource["Type"],
-                *(f"index {each['IndexName']}" for each in indexes),
-            }
+        indexes = resource.get("Properties", {}).get("GlobalSecondaryIndexes", ())
+        surface["Resources", name] = {resource["Type"], *(f"index {each['IndexName']}" for each in indexes)}
     return surface
 
 

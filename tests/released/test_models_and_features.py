@@ -1,6 +1,7 @@
 """Released models give the same risks, from the same features. The tolerances allow for another processor."""
 
 import json
+import shutil
 import zipfile
 
 import numpy as np
@@ -10,6 +11,7 @@ from preictal.bundle import Bundle
 from preictal.extractor import Extractor
 from preictal.model import Model
 from preictal.recordings import open_recording
+from preictal.wire.merge import merge_batches, read_stored
 from tests.released import commands, current
 from tests.released.stored import RELEASES, describe_batch, features_of, lost, read_json
 
@@ -91,3 +93,12 @@ def test_a_batch_is_decoded_whole_and_stays_whole_when_encoded_again(release, na
 
     assert lost(contents, describe_batch(batch)) == []
     assert lost(contents, describe_batch(current.Batch.decode(batch.encode()))) == []
+
+
+def test_a_copy_of_the_bucket_is_read_as_an_export_says(release, tmp_path):
+    for name in ("first.pfb", "duplicate.pfb"):
+        shutil.copy(release / "batches" / "features.pfb", tmp_path / name)
+
+    [batch] = merge_batches(read_stored(tmp_path))
+
+    assert lost(read_json(release / "batches" / "contents.json")["features"], describe_batch(batch)) == []

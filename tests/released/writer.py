@@ -27,7 +27,7 @@ from preictal.bundle import Bundle
 from preictal.model import Model
 from preictal.recordings import Placed, open_recording
 from tests.released import current, stored, surface
-from tests.released.commands import run
+from tests.released.commands import json_commands, run
 from tests.released.examples import DEVICE, PATIENT, TIME_S, examples
 from tests.support.waiting import wait_for
 
@@ -116,6 +116,9 @@ def main(folder):
     _write_json(folder / "names.json", stored.derived_names(folder))
     for name, describe in surface.SECTIONS.items():
         (folder / "surface" / f"{name}.txt").write_text(surface.to_text(describe(folder)))
+    printed = surface.from_text((folder / "surface" / "json-outputs.txt").read_text())
+    missing = set(json_commands()) - {path[0].partition(" (")[0] for path in printed}
+    assert not missing, f"Run these in commands.py or operator_commands.py: {missing}"
 
 
 def _write_json(path, groups):
