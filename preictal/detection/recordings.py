@@ -1,31 +1,125 @@
-"""The detector's features from recordings on disk, read a piece at a time."""
+"""Opening recordings for the detector, and deciding which of them continue one another."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
 
-from preictal.arrays import Chunk, FeatureBlock
-from preictal.extractor import Extractor, chunk_s
-from preictal.features import DETECTION_SET
-from preictal.montage import Montage
-from preictal.recordings import Placed
+from preictal.errors import InputError
+from preictal.features import DETECTION_SET, feature_set
+from preictal.recordings import Placed, ReadOptions, Recording
+from preictal.recordings.bids import read_scans
+from preictal.recordings.edf_header import patient_code
+from preictal.recordings.folders import cause
+from preictal.recordings.formats import Format, read_recording
+from preictal.recordings.placement import place
+from preictal.recordings.seizure_lists import DAY_S, ListedFile
+
+_NO_DATE = date(1985, 1, 1)
+# A header gives whole seconds.
+_ROUNDING_S = 1.0
+_LONGEST_GAP_S = DAY_S
 
 
-def detection_features(
-    recordings: Iterable[Placed], montage: Montage | None = None, warn: Callable[[str], None] = lambda _: None
-) -> Iterator[FeatureBlock]:
-    """Windows on the timeline's clock, on `montage` or else on each recording's own channels.
+@dataclass(frozen=True)
+class Stream:
+    """Recordings of one person on one true clock, in time order. One `Detector` runs through them all.
 
-    A file that follows another without a gap continues its windows, as it would in the agent.
+    If `dated`, times are seconds since the Unix epoch. Otherwise there is one recording, which starts at 0.
     """
-    extractor, source = None, None
-    for placed in recordings:
-        recording = placed.recording
-        if extractor is None or recording.montage != source:
-            if extractor and (trouble := extractor.trouble()):
-                warn(trouble)
-            source = recording.montage
-            extractor = Extractor(DETECTION_SET, montage or source, source, recording.path.name)
-        for chunk in recording.chunks(min(600.0, chunk_s(source) / 4)):
-            if len(block := extractor.push(Chunk(placed.start_s + chunk.start_s, chunk.samples_uv))):
-                yield block
-    if extractor and (trouble := extractor.trouble()):
-        warn(trouble)
+
+    recordings: tuple[Placed, ...]
+    dated: bool
+
+
+@dataclass
+class Opened:
+    """`skipped` says why each of the other files cannot be used."""
+
+    recordings: list[Recording] = field(default_factory=list)
+    skipped: dict[Path, str] = field(default_factory=dict)
+
+
+def open_recordings(files: Mapping[Path, Format], options: ReadOptions) -> Opened:
+    opened = Opened()
+    for path, kind in files.items():
+        try:
+            opened.recordings.append(_detectable(read_recording(path, kind, options)))
+        except (InputError, OSError) as error:
+            opened.skipped[path] = cause(path, error)
+    return opened
+
+
+def streams_of(
+    recordings: Sequence[Recording], lists: Mapping[Path, Format], options: ReadOptions
+) -> list[Stream]:
+    """One person's recordings, each in exactly one stream. Of `lists`, only BIDS scans are read.
+
+    A file stands alone if it has no true date, or claims the same time as another. A stream ends at a gap of
+    more than a day, and never holds files whose headers name different patients.
+    """
+    scans = _scans(recordings, lists, options)
+    by_header: dict[str, list[Recording]] = {}
+    for recording in recordings:
+        by_header.setdefault(patient_code(recording.path), []).append(recording)
+    streams = []
+    for group in by_header.values():
+        dated = _dated(group, scans)
+        streams += _chains(dated)
+        known = {placed.recording.path for placed in dated}
+        streams += [Stream((Placed(0.0, each),), False) for each in group if each.path not in known]
+    return streams
+
+
+def _detectable(recording: Recording) -> Recording:
+    try:
+        feature_set(DETECTION_SET).names(recording.montage)
+    except InputError as error:
+        raise InputError(f"{recording.path.name}: {error}") from error
+    return recording
+
+
+def _scans(
+    recordings: Sequence[Recording], lists: Mapping[Path, Format], options: ReadOptions
+) -> dict[Path, ListedFile]:
+    """The starts that BIDS gives. Where its list is broken, the headers' starts serve."""
+    scans = {}
+    for path in (path for path, kind in lists.items() if kind is Format.SCANS):
+        below = {each.path.name: each.path for each in recordings if each.path.is_relative_to(path.parent)}
+        with suppress(InputError, OSError):
+            files = read_scans(path, options).files if below else ()
+            scans |= {below[file.name]: file for file in files if file.start and file.name in below}
+    return scans
+
+
+def _dated(recordings: Sequence[Recording], scans: Mapping[Path, ListedFile]) -> list[Placed]:
+    """Those with a true start, in time order."""
+    starts = ((each, scans[each.path].start if each.path in scans else each.start) for each in recordings)
+    dated = [each for each, start in starts if start and start.date() != _NO_DATE]
+    if not dated or (placement := place(dated, scans, ())).guessed:
+        return []
+    return sorted((Placed(placement.starts_s[each.path], each) for each in dated), key=lambda p: p.start_s)
+
+
+def _chains(dated: Sequence[Placed]) -> Iterator[Stream]:
+    chain: list[Placed] = []
+    covered_s = -float("inf")
+    for placed, following in zip(dated, [*dated[1:], None], strict=False):
+        overlaps = placed.start_s < covered_s - _ROUNDING_S or (
+            following is not None and following.start_s < _end_s(placed) - _ROUNDING_S
+        )
+        covered_s = max(covered_s, _end_s(placed))
+        if overlaps:
+            yield Stream((placed,), True)
+            continue
+        if chain and placed.start_s - _end_s(chain[-1]) > _LONGEST_GAP_S:
+            yield Stream(tuple(chain), True)
+            chain = []
+        chain.append(Placed(max(placed.start_s, _end_s(chain[-1])), placed.recording) if chain else placed)
+    if chain:
+        yield Stream(tuple(chain), True)
+
+
+def _end_s(placed: Placed) -> float:
+    return placed.start_s + placed.recording.duration_s

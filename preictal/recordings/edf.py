@@ -46,7 +46,7 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
     for count in counts:
         check_rate(path.name, count / header.record_s)
     annotations = read_annotations(header)
-    seizures, doubts = seizures_in(path.name, annotations.marks)
+    seizures, doubts = seizures_in(path.name, () if options.ignore_annotations else annotations.marks)
     scales = [microvolts_per(signal.unit) or given_scale(options) or 1.0 for signal in signals]
     records = _Records(header, annotations.runs, signals, scales, samples)
     last = annotations.runs[-1]

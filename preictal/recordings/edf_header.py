@@ -95,6 +95,14 @@ def read_header(path: Path, zone: tzinfo) -> Header:
     return Header(path, sample_bytes, discontinuous, start, record_s, records, signals, tuple(warnings))
 
 
+def patient_code(path: Path) -> str:
+    """Whom the header names, or "" if it is anonymous. EDF+ writes X for each part that is not known."""
+    with path.open("rb") as file:
+        fixed = file.read(_BLOCK)
+    parts = _text(fixed[8:88]).split() if is_edf(fixed) else []
+    return " ".join(part for part in parts[:4] if part != "X")
+
+
 def decode_text(raw: bytes) -> str:
     """The standard asks for ASCII or UTF-8; Windows software writes its own code page."""
     try:

@@ -32,6 +32,9 @@ _SESSION = re.compile(
 class Contents:
     files: dict[Path, Format] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    unknown: dict[Path, str] = field(default_factory=dict)
+    """Why each file of no known format was refused."""
+    broken_lists: dict[Path, str] = field(default_factory=dict)
 
     def of(self, *kinds: Format) -> list[Path]:
         return [path for path, kind in self.files.items() if kind in kinds]
@@ -42,8 +45,11 @@ def natural_order(path: Path) -> list[tuple[int, str]]:
     return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d*)(\D*)", str(path).lower())]
 
 
-def contents(folder: Path, options: ReadOptions) -> Contents:
-    """A seizure list that cannot be read is an error, since going on would lose seizures."""
+def contents(folder: Path, options: ReadOptions, strict: bool = True) -> Contents:
+    """A seizure list that cannot be read is an error, since going on would lose seizures.
+
+    A caller that is not `strict` must deal with `broken_lists` itself.
+    """
     found = Contents()
     for path in _walk(folder):
         about_seizures = bool(_ABOUT_SEIZURES.search(path.name))
@@ -54,7 +60,11 @@ def contents(folder: Path, options: ReadOptions) -> Contents:
             listing = (about_seizures and suffix in _SHEETS) or _names_files(path)
             exported = suffix != ".csv" and path.with_suffix(".csv").is_file()
             if listing and options.seizures is None and not exported:
-                raise
+                if strict:
+                    raise
+                found.broken_lists[path] = cause(path, error)
+                continue
+            found.unknown[path] = cause(path, error)
             if suffix in _EXPECTED or about_seizures:
                 found.warnings.append(skipped(path, error))
             continue
@@ -72,8 +82,17 @@ def contents(folder: Path, options: ReadOptions) -> Contents:
 
 
 def skipped(path: Path, error: InputError | OSError) -> str:
-    cause = f"{path.name}: {error.strerror}." if isinstance(error, OSError) else str(error)
-    return f"Skipped: {cause}"
+    return f"Skipped: {cause(path, error)}"
+
+
+def cause(path: Path, error: InputError | OSError) -> str:
+    return f"{path.name}: {error.strerror}." if isinstance(error, OSError) else str(error)
+
+
+def patient_folder(file: Path) -> Path:
+    """The nearest folder above a file that is not named like a session, such as `ses-01` or `eeg`."""
+    parents = file.parents
+    return next((folder for folder in parents if not _SESSION.fullmatch(folder.name)), parents[0])
 
 
 def lists_beside(recording: Path, options: ReadOptions) -> dict[Path, Format]:

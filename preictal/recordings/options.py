@@ -15,7 +15,7 @@ DecimalMark = Literal["point", "comma"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field has a flag in `preictal.commands.options`."""
+    """Each field but `ignore_annotations` has a flag in `preictal.commands.options`."""
 
     channels: tuple[str, ...] | None = None
     mains_hz: MainsHz | None = None
@@ -26,6 +26,7 @@ class ReadOptions:
     units: str | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    ignore_annotations: bool = False
 
     @property
     def zone(self) -> tzinfo:

@@ -1,5 +1,6 @@
 """Putting one patient's recordings and seizure lists on one clock."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,8 +38,7 @@ class Survey:
 
 def assemble(recordings: Sequence[Recording], lists: Sequence[SeizureList], notes: Sequence[str]) -> Survey:
     """A seizure counts even if the file that it is in does not."""
-    named = {file.name for listing in lists for file in listing.files}
-    named |= {entry.file for listing in lists for entry in listing.entries if entry.file}
+    named = _named(lists)
     distinct, copies = without_copies(recordings, sorted(named))
     locator = _Locator(distinct, lists, named)
     starts_s = locator.placement.starts_s
@@ -58,6 +58,19 @@ def assemble(recordings: Sequence[Recording], lists: Sequence[SeizureList], note
     ]
     timeline = Timeline(tuple(kept), tuple(seizures), montage, condensed(warnings))
     return Survey(timeline, tuple(recordings), starts_s, locator.origins)
+
+
+def seizures_by_file(
+    recordings: Sequence[Recording], lists: Sequence[SeizureList]
+) -> tuple[dict[Path, list[Seizure]], list[str]]:
+    """Each file's seizures from its own start, whatever its clock, and warnings about them."""
+    locator = _Locator(recordings, lists, _named(lists))
+    return locator.by_file(), locator.warnings
+
+
+def _named(lists: Sequence[SeizureList]) -> set[str]:
+    named = {file.name for listing in lists for file in listing.files}
+    return named | {entry.file for listing in lists for entry in listing.entries if entry.file}
 
 
 def condensed(warnings: Sequence[str]) -> tuple[str, ...]:
@@ -99,6 +112,50 @@ class _Locator:
             found += [(self._onset_s(entry, listing), entry.duration_s) for entry in listing.entries]
         return [Seizure(onset_s, duration_s) for onset_s, duration_s in found if onset_s is not None]
 
+    def by_file(self) -> dict[Path, list[Seizure]]:
+        entries: list[tuple[Entry, float, Recording]] = [
+            (Entry(recording.path.name, own.onset_s, own.duration_s), own.onset_s, recording)
+            for recording in self._recordings
+            for own in recording.seizures
+        ]
+        for listing in self._lists:
+            self._compare_zones(listing)
+            for entry in listing.entries:
+                entries += [(entry, offset_s, own) for offset_s, own in self._offsets(entry, listing)]
+        found: dict[Path, list[Seizure]] = {recording.path: [] for recording in self._recordings}
+        for entry, offset_s, recording in entries:
+            name, length_s = recording.path.name, recording.duration_s
+            if warning := misfit(entry.place, name, offset_s, entry.duration_s, length_s):
+                self.warnings.append(warning)
+            if offset_s < length_s and offset_s + entry.duration_s >= 0:
+                found[recording.path].append(Seizure(max(offset_s, 0), entry.duration_s + min(offset_s, 0)))
+        return {path: merged(seizures) for path, seizures in found.items()}
+
+    def _offsets(self, entry: Entry, listing: SeizureList) -> list[tuple[float, Recording]]:
+        """Each recording that the entry falls in, and how far into it."""
+        if entry.file and not isinstance(entry.onset, datetime):
+            if entry.file in self._meant:
+                return [(self._listed_offset_s(entry.file, entry.onset, listing), self._meant[entry.file])]
+            self.warnings.append(f"{entry.file}: not among the recordings, so its seizures are not counted.")
+            return []
+        told, starts_s = len(self.warnings), self.placement.starts_s
+        onset_s = self._onset_s(entry, listing)
+        offsets = [
+            (onset_s - starts_s[own.path], own)
+            for own in self._recordings
+            if onset_s is not None and 0 <= onset_s - starts_s.get(own.path, math.inf) < own.duration_s
+        ]
+        if not offsets:
+            self.warnings[told:] = [
+                f"{entry.place}: the seizure falls in no recording, and is not counted. "
+                "If it should fall in one, check the date and --timezone."
+            ]
+        return offsets
+
+    def _listed_offset_s(self, file: str, offset_s: float, listing: SeizureList) -> float:
+        shift_s = self._clock_error_s(self._files[file], self._meant[file]) if listing.by_clock else 0.0
+        return (offset_s - shift_s) % DAY_S if shift_s else offset_s
+
     def _compare_zones(self, listing: SeizureList) -> None:
         """With a zone on one side only, every seizure may be hours out and still fall in a recording."""
         onsets = [entry.onset for entry in listing.entries if isinstance(entry.onset, datetime)]
@@ -121,11 +178,8 @@ class _Locator:
         if isinstance(entry.onset, datetime):
             return self._at_moment(entry, entry.onset.timestamp())
         if entry.file in self._meant:
-            recording = self._meant[entry.file]
-            shift_s = self._clock_error_s(self._files[entry.file], recording) if listing.by_clock else 0.0
-            return self._in_recording(
-                entry, (entry.onset - shift_s) % DAY_S if shift_s else entry.onset, recording
-            )
+            offset_s = self._listed_offset_s(entry.file, entry.onset, listing)
+            return self._in_recording(entry, offset_s, self._meant[entry.file])
         if entry.file is None and entry.onset > UNIX_TIME_S:
             return self._at_moment(entry, entry.onset)
         if entry.file is not None:
