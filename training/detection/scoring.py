@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from preictal.detection.events import SeizureEvent
 from training.spans import Span, Spans
 
+Interval = tuple[float, float]
 Level = Literal["alarm", "review"]
 LEVELS: tuple[Level, ...] = ("alarm", "review")
 
@@ -53,6 +54,17 @@ class EventScore:
         return _ratio(self.found, self.seizures)
 
     @property
+    def sensitivity_interval(self) -> Interval | None:
+        """The exact two-sided 95% interval of a proportion (Clopper-Pearson)."""
+        if not self.seizures:
+            return None
+        found, missed = self.found, self.seizures - self.found
+        return (
+            float(betaincinv(found, missed + 1, 0.025)) if found else 0.0,
+            float(betaincinv(found + 1, missed, 0.975)) if missed else 1.0,
+        )
+
+    @property
     def precision(self) -> float | None:
         return _ratio(self.found, self.found + self.false_alarms)
 
@@ -70,20 +82,31 @@ class EventScore:
         return _ratio(float(gammaincinv(self.false_alarms + 1, 0.95)), self.usable_s / _DAY_S)
 
     @property
+    def false_alarms_per_day_interval(self) -> Interval | None:
+        """The exact two-sided 95% interval of a Poisson rate."""
+        if not (days := self.usable_s / _DAY_S):
+            return None
+        count = self.false_alarms
+        low = float(gammaincinv(count, 0.025)) if count else 0.0
+        return low / days, float(gammaincinv(count + 1, 0.975)) / days
+
+    @property
     def median_delay_s(self) -> float | None:
         return statistics.median(self.delays_s) if self.delays_s else None
 
-    def summary(self) -> dict[str, float | None]:
+    def summary(self) -> dict[str, float | Interval | None]:
         """The figures, for JSON."""
         return {
             "seizures": self.seizures,
             "found": self.found,
             "false_alarms": self.false_alarms,
             "sensitivity": self.sensitivity,
+            "sensitivity_interval": self.sensitivity_interval,
             "precision": self.precision,
             "f1": self.f1,
             "false_alarms_per_day": self.false_alarms_per_day,
             "false_alarms_per_day_upper": self.false_alarms_per_day_upper,
+            "false_alarms_per_day_interval": self.false_alarms_per_day_interval,
             "median_delay_s": self.median_delay_s,
             "annotated": self.annotated,
             "annotated_found": len(self.delays_s),

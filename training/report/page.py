@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from preictal import __version__
 from training.evaluation.listing import gate_text, shown, warning_rows, window_rows
@@ -20,14 +20,23 @@ _SPLITS = {
 }
 
 
+def render_page(template: str, **values: object) -> str:
+    """Fill in one of this package's templates. Every value is escaped."""
+    environment = Environment(
+        loader=FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(version=__version__, **values)
+
+
 def render_report(result: Evaluation, subject: str = "") -> str:
     """`subject` names the data in the title."""
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string(files(__package__).joinpath("report.html").read_text("utf-8"))
     headline, tone = _headline(result)
-    return template.render(
+    return render_page(
+        "report.html",
         subject=subject,
         result=result,
         headline=headline,
@@ -39,7 +48,6 @@ def render_report(result: Evaluation, subject: str = "") -> str:
         tables={"Warnings": warning_rows(result), "Single windows or clips": window_rows(result)},
         split=_SPLITS[result.split],
         folds=[_fold_row(result, fold) for fold in result.folds],
-        version=__version__,
     )
 
 

@@ -1,0 +1,169 @@
+"""Training a detector on a corpus, and scoring one on it with whole patients left out."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from preictal.arrays import FeatureBlock
+from preictal.detection.detector import Detector
+from preictal.detection.events import PROLONGED_S
+from preictal.detection.model import DetectorBundle, DetectorModel
+from preictal.detection.reading import Coverage, StreamReader
+from preictal.errors import InputError
+from preictal.recordings.timelines import condensed
+from training.detection.cache import FeatureCache
+from training.detection.corpus import AnnotatedStream, Corpus, Patient
+from training.detection.examples import Collector, Rows
+from training.detection.fit import fit_detector
+from training.detection.provenance import is_generic, was_fitted_on, with_provenance
+from training.detection.results import PatientResult, StudyResult
+from training.detection.scoring import LEVELS, EventScore, Level, score_events
+from training.spans import Span
+
+DEFAULT_FOLDS = 5
+
+# Rows for one patient and for all together, so that memory grows with neither hours nor patients.
+_SEIZURE_ROWS, _ALL_SEIZURE_ROWS = 6_000, 60_000
+_BACKGROUND_ROWS, _ALL_BACKGROUND_ROWS = 12_000, 180_000
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A stream's windows, which can be read once. `coverage` is complete after that."""
+
+    annotated: AnnotatedStream
+    blocks: Iterable[FeatureBlock]
+    coverage: Sequence[Coverage]
+
+    def seizures(self) -> list[Span]:
+        """All but those in the unread rest of a damaged file. One in unusable signal counts, as a miss."""
+        unread = [
+            (each.placed.start_s + each.read_s, each.placed.start_s + each.duration_s)
+            for each in self.coverage
+            if each.error
+        ]
+        return [span for span in self.annotated.seizures if not any(a <= span[0] < b for a, b in unread)]
+
+
+class Study:
+    """One use of a corpus. `progress` is given a line for each file, fit and patient."""
+
+    def __init__(self, corpus: Corpus, seed: int = 0, progress: Callable[[str], None] = lambda _: None):
+        self._corpus, self._seed, self._progress = corpus, seed, progress
+        self._coverage: list[Coverage] = []
+        self._numbers = count(1)
+        self._files = sum(len(patient.recordings) for patient in corpus.patients)
+
+    @property
+    def usable_s(self) -> float:
+        return sum(each.usable_s for each in self._coverage)
+
+    @property
+    def skipped(self) -> dict[Path, str]:
+        """The corpus's bad files, and those that failed while they were read."""
+        return self._corpus.skipped | {each.path: each.error for each in self._coverage if each.error}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        unusable = (warning for each in self._coverage for warning in each.warnings())
+        return condensed([*self._corpus.warnings, *unusable])
+
+    def train(self, credit: str = "") -> DetectorBundle:
+        """A detector fitted on every patient."""
+        patients = self._corpus.patients
+        if not any(
+            end_s > onset_s for p in patients for each in p.streams for onset_s, end_s in each.seizures
+        ):
+            raise InputError(
+                "No seizure with a length is annotated, so there is none to learn from. "
+                "`preictal inspect` shows what is read from a patient's folder."
+            )
+        rows = [self._collect(self._read(patient)) for patient in patients]
+        self._progress(f"Fitting on {len(patients)} patient(s)")
+        return with_provenance(self._fit(rows, credit), patients)
+
+    def score(self, model: DetectorModel) -> StudyResult:
+        """A given detector on every patient."""
+        results = [
+            _score(model, patient, self._read(patient), None, was_fitted_on(model, patient))
+            for patient in self._corpus.patients
+        ]
+        name = "the generic detector" if is_generic(model) else f"detector {model.sha256[:12]}"
+        return StudyResult(results, self.skipped, self.warnings, None, name, model.manifest.credit)
+
+    def cross_validate(self, scratch: Path, folds: int = DEFAULT_FOLDS) -> StudyResult:
+        """Score each patient with a detector fitted on the other folds. Features are kept in `scratch`."""
+        patients = self._corpus.patients
+        folds = min(folds, len(patients))
+        fold_of = deal([patient.seizures for patient in patients], folds, self._seed)
+        rows, kept = [], []
+        for number, patient in enumerate(patients):
+            sources = list(self._read(patient))
+            caches = [FeatureCache(scratch / f"{number}-{index}.gz") for index in range(len(sources))]
+            pairs = list(zip(sources, caches, strict=True))
+            rows.append(self._collect(_Source(s.annotated, c.keep(s.blocks), s.coverage) for s, c in pairs))
+            kept.append([_Source(s.annotated, c.blocks(), s.coverage) for s, c in pairs])
+        results = {}
+        for fold in range(1, folds + 1):
+            others = [own for own, its in zip(rows, fold_of, strict=True) if its != fold]
+            self._progress(f"Fold {fold} of {folds}: fitting on {len(others)} patient(s)")
+            model = DetectorModel(self._fit(others).to_bytes())
+            for number in (number for number, its in enumerate(fold_of) if its == fold):
+                self._progress(f"Fold {fold} of {folds}: scoring {patients[number].name}")
+                results[number] = _score(model, patients[number], kept[number], fold, False)
+        return StudyResult([results[key] for key in sorted(results)], self.skipped, self.warnings, folds)
+
+    def _read(self, patient: Patient) -> Iterator[_Source]:
+        def announce(coverage: Coverage) -> None:
+            self._progress(f"Reading {next(self._numbers)} of {self._files}: {coverage.path.name}")
+
+        for annotated in patient.streams:
+            reader = StreamReader(annotated.stream, announce)
+            self._coverage += reader.coverage
+            yield _Source(annotated, reader.blocks(), reader.coverage)
+
+    def _collect(self, sources: Iterable[_Source]) -> Rows:
+        people = len(self._corpus.patients)
+        collector = Collector(
+            self._seed,
+            max_seizure_rows=min(_SEIZURE_ROWS, _ALL_SEIZURE_ROWS // people + 1),
+            max_background_rows=min(_BACKGROUND_ROWS, _ALL_BACKGROUND_ROWS // people + 1),
+        )
+        for source in sources:
+            seizures = source.annotated.seizures
+            unknown = [(onset_s, onset_s + PROLONGED_S) for onset_s, end_s in seizures if end_s <= onset_s]
+            collector.add(source.blocks, seizures, unknown)
+        return collector.rows()
+
+    def _fit(self, rows: Sequence[Rows], credit: str = "") -> DetectorBundle:
+        return fit_detector([own for own in rows if len(own)], self._seed, credit)
+
+
+def deal(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
+    """Each patient's fold, from 1. They are dealt by their number of seizures, so the folds get like shares."""
+    if sum(map(bool, seizures)) < 2:
+        raise InputError(
+            f"Leaving patients out needs two or more with annotated seizures, and there are "
+            f"{sum(map(bool, seizures))}. Add patients, or score a detector with --model generic or --model FILE."
+        )
+    shuffled = np.random.default_rng(seed).permutation(len(seizures)).tolist()
+    rank = {patient: at for at, patient in enumerate(sorted(shuffled, key=lambda each: -seizures[each]))}
+    return [rank[patient] % folds + 1 for patient in range(len(seizures))]
+
+
+def _score(
+    model: DetectorModel, patient: Patient, sources: Iterable[_Source], fold: int | None, seen: bool | None
+) -> PatientResult:
+    scores: dict[Level, EventScore] = dict.fromkeys(LEVELS, EventScore())
+    for source in sources:
+        events = Detector(model).run(source.blocks)
+        usable_s = sum(each.usable_s for each in source.coverage)
+        for level in LEVELS:
+            scores[level] += score_events(events, source.seizures(), usable_s, level)
+    recordings = patient.recordings
+    return PatientResult(
+        patient.name, len(recordings), sum(each.duration_s for each in recordings), scores, fold, seen
+    )
