@@ -106,8 +106,13 @@ def _post_to_diary(alert: Alert, seizure: Seizure, now_s: float) -> None:
 
 
 def _count_press_after_end(alert: Alert, seizure: Seizure, now_s: float) -> None:
-    """The patient may press the button as a seizure begins, so only a press after its end is an answer."""
+    """The patient may press the button as a seizure begins, so only a press after its end is an answer.
+
+    Even that never takes the place of a level's first page, or answers for the rest of a backlog.
+    """
     detection = seizure.detection
+    if alert.paged_level < alert.level or seizure.backlog:
+        return
     if detection.ending == "ended" and alert.pressed_s is not None and alert.pressed_s > detection.seen_s:
         take_acknowledgement(alert, Acknowledged(alert.pressed_level, button_of(alert.device or "")), now_s)
 

@@ -6,6 +6,9 @@ from functions.operations import (
     alerts,
     audit,
     contacts,
+    detection_settings,
+    detections,
+    detectors,
     devices,
     diary,
     models,
@@ -22,6 +25,7 @@ _CONTACT = f"{_PATIENT}/contacts/<contact_id>"
 _ALERT = f"{_PATIENT}/alerts/<alert_id>"
 _MODEL = f"{_PATIENT}/models/<version>"
 _EPISODE = f"{_PATIENT}/episodes/<episode_id>"
+_DETECTION = f"{_PATIENT}/detections/<detection_id>"
 _DEVICE = "/devices/<device_id>"
 _USER = "/users/<user_id>"
 
@@ -70,12 +74,26 @@ ROUTES = (
     Route("GET", f"{_PATIENT}/jobs", models.list_jobs, STAFF),
     Route("POST", f"{_PATIENT}/jobs", models.request_training, STAFF),
     Route("GET", f"{_PATIENT}/jobs/<number>", models.show_job, STAFF),
+    Route("GET", f"{_PATIENT}/detectors", detectors.list_detectors, STAFF),
+    Route("GET", f"{_PATIENT}/detectors/<version>", detectors.show_detector, STAFF),
+    Route("POST", f"{_PATIENT}/detectors/<version>/promote", detectors.promote_detector, STAFF),
+    Route("POST", f"{_PATIENT}/detector-rollback", detectors.roll_back_detector, STAFF),
+    Route("GET", f"{_PATIENT}/detector-training", detectors.show_detector_training, STAFF),
+    Route("POST", f"{_PATIENT}/detector-training", detectors.request_detector_training, STAFF),
     Route("GET", "/jobs", models.list_fleet_jobs, OPERATORS),
     Route("GET", f"{_PATIENT}/episodes", review.list_episodes, STAFF),
     Route("GET", _EPISODE, review.show_episode, STAFF),
     Route("GET", f"{_EPISODE}/traces", review.show_traces, STAFF),
     Route("POST", f"{_EPISODE}/clip", review.request_clip, STAFF),
     Route("PUT", f"{_EPISODE}/answer", review.answer_episode, STAFF),
+    # Seizure detection
+    Route("GET", f"{_PATIENT}/detection-settings", detection_settings.show_detection_settings, STAFF),
+    Route("PATCH", f"{_PATIENT}/detection-settings", detection_settings.change_detection_settings, STAFF),
+    Route("GET", f"{_PATIENT}/detections", detections.list_detections, STAFF),
+    Route("GET", _DETECTION, detections.show_detection, STAFF),
+    Route("GET", f"{_DETECTION}/traces", detections.show_detection_traces, STAFF),
+    Route("POST", f"{_DETECTION}/clip", detections.request_detection_clip, STAFF),
+    Route("PUT", f"{_DETECTION}/verdict", detections.review_detection, STAFF),
     # The fleet
     Route("GET", "/devices", devices.list_devices, OPERATORS),
     Route("POST", "/devices", devices.add_device, OPERATORS),

@@ -6,7 +6,9 @@ from functions.diary.merging import is_same_seizure
 from functions.store.diary import Detected, DiaryEntry
 from functions.store.patients import StoredAnswer
 
-NEWEST_FALSE_ALARMS = 20
+MOST_FALSE_ALARMS = 20
+FALSE_ALARMS_SPAN_S = 28 * 86_400
+"""A device holds false alarms against four weeks of its budget, so older ones must not add to them."""
 NEWEST_SEIZURES = 10
 LOWEST_SCORES = 3
 """For each detector. These are the seizures that a higher threshold would miss first."""
@@ -27,9 +29,10 @@ def answers_of(entries: Collection[DiaryEntry]) -> tuple[StoredAnswer, ...]:
         for entry in kept
         if entry.kind == "false-alarm"
         and entry.detected
+        and entry.detected.sustained
         and (entry.confirmed_by or not _is_disputed(entry.detected, reported))
     ]
-    chosen = {*false_alarms[-NEWEST_FALSE_ALARMS:], *seizures[-NEWEST_SEIZURES:], *_lowest_scoring(seizures)}
+    chosen = {*_most_useful(false_alarms), *seizures[-NEWEST_SEIZURES:], *_lowest_scoring(seizures)}
     return tuple(sorted(chosen, key=lambda answer: (answer.onset_s, answer.end_s, answer.seizure)))
 
 
@@ -54,6 +57,16 @@ def _scored(detected: Detected, *, seizure: bool) -> StoredAnswer:
 def _is_disputed(detected: Detected, seizures: list[DiaryEntry]) -> bool:
     """Someone else logged a seizure at that time, so the threshold stays until a clinician decides."""
     return any(not entry.detected and is_same_seizure(entry, detected, strict=True) for entry in seizures)
+
+
+def _most_useful(false_alarms: list[StoredAnswer]) -> list[StoredAnswer]:
+    """The highest scores in the weeks up to the newest one, with its detector's ahead of any other's."""
+    if not false_alarms:
+        return []
+    newest = false_alarms[-1]
+    recent = [each for each in false_alarms if each.onset_s > newest.onset_s - FALSE_ALARMS_SPAN_S]
+    recent.sort(key=lambda each: (each.detector == newest.detector, each.score or 0))
+    return recent[-MOST_FALSE_ALARMS:]
 
 
 def _lowest_scoring(seizures: list[StoredAnswer]) -> list[StoredAnswer]:

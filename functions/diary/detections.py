@@ -6,6 +6,7 @@ from functions.review.clips import expect_clip
 from functions.store.detections import (
     DetectionRecord,
     ReviewLimits,
+    Verdict,
     detection_key,
     duration_of,
     load_review_limits,
@@ -26,7 +27,7 @@ def record_detection(
         edit = DiaryEdit(cloud, patient.id, now_s) if report.alarmed else None
         record, changed = _updated_record(cloud.table, patient, report, answer is not None, now_s)
         if edit and record:
-            _update_entry(edit.add(entry_for(record)), record, answer)
+            _update_entry(edit.add(_entry_for(record)), record, answer)
             edit.save(*changed)
         else:
             cloud.table.save(*changed)
@@ -35,7 +36,23 @@ def record_detection(
     return retrying(attempt)
 
 
-def entry_for(record: DetectionRecord) -> DiaryEntry:
+def decide_detection(
+    edit: DiaryEdit, record: DetectionRecord, verdict: Verdict, clinician_id: str
+) -> DiaryEntry | None:
+    """Returns its confirmed entry, or None for a dismissed brief event, which stays out of the diary."""
+    record.verdict = verdict
+    if verdict == "dismissed" and not record.sustained and detection_entry_id(record.id) not in edit.entries:
+        return None
+    entry = edit.add(_entry_for(record))
+    entry.kind = "seizure" if verdict == "seizure" else "false-alarm"
+    entry.removed, entry.confirmed_by = False, None
+    if verdict == "seizure":
+        edit.merged(entry)  # before it is confirmed, since two confirmed seizures are never merged
+    entry.confirmed_by = entry.confirmed_by or clinician_id
+    return entry
+
+
+def _entry_for(record: DetectionRecord) -> DiaryEntry:
     """A new, unconfirmed entry at the EEG's onset."""
     detected = _detected(record)
     return DiaryEntry(
@@ -113,4 +130,5 @@ def _detected(record: DetectionRecord) -> Detected:
         end_known=detection.ending == "ended",
         score=detection.score,
         detector=detection.detector_version,
+        sustained=record.sustained,
     )

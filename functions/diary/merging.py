@@ -17,7 +17,7 @@ def merge_entries(entries: Collection[DiaryEntry]) -> None:
     detections = {entry.id: entry for entry in entries if entry.detected and not entry.removed}
     for entry in entries:
         if (target := detections.get(entry.merged_into or "")) and target.kind != "seizure":
-            entry.removed, entry.merged_into, entry.confirmed_by = False, None, None
+            entry.removed, entry.merged_into, entry.confirmed_by, entry.note = False, None, None, target.note
     logged = {entry.merged_into for entry in entries if entry.earliest_s is None}
     for entry in sorted(filter(_can_merge, entries), key=lambda entry: entry.onset_s):
         matches = [

@@ -1,15 +1,18 @@
 """The one state that a caregiver sees. Silence is never shown as low risk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from functions.alerts.views import AlertView
 from functions.fleet.health import OFFLINE, causes, is_excused
 from functions.store.patients import Patient
 from functions.store.sayings import Cause
 from functions.store.status import DeviceStatus
 from preictal.wire.messages import MonitorState
 
-UnknownCause = Cause | Literal["no-device", "not-connected", "off-headset", "no-signal-yet"]
+UnknownCause = Cause | Literal["no-device", "not-connected", "off-headset", "no-signal-yet", "seizure-alert"]
+Detecting = Literal["alarm", "review-only", "not-detecting"]
 
 # The first that holds is given as the cause.
 _BLINDING: tuple[Cause, ...] = (OFFLINE, "signal-lost", "electrodes-off", "wrong-rate")
@@ -25,15 +28,22 @@ class Glance:
 def glance(
     patient: Patient,
     status: DeviceStatus | None,
-    alert_ends_s: float | None,
+    open_alerts: Sequence[AlertView],
     cloud_model_failed: bool,
     now_s: float,
 ) -> Glance:
-    """A warning runs to its end whatever becomes of the device. `alert_ends_s` is that of a live alert."""
+    """A seizure comes first. A warning runs to its end whatever becomes of the device."""
     report = status.report if status else None
     found = causes(status, now_s) if status else {}
     reported_s = report.warning_ends_s if report and report.state == "warning" else None
-    if ends_s := alert_ends_s or (reported_s if reported_s and reported_s > now_s else None):
+    seizures = [alert for alert in open_alerts if alert.seizure]
+    warnings = [alert for alert in open_alerts if alert.live and not (alert.test or alert.seizure)]
+    alert_ends_s = max((alert.ends_s for alert in warnings), default=None)
+    ends_s = alert_ends_s or (reported_s if reported_s and reported_s > now_s else None)
+    reports_seizure = report is not None and report.state == "seizure" and OFFLINE not in found
+    if reports_seizure or any(alert.live for alert in seizures):
+        return Glance("seizure", warning_ends_s=ends_s)
+    if ends_s:
         return Glance("warning", warning_ends_s=ends_s)
     if status is None:
         return Glance("unknown", "no-device")
@@ -41,8 +51,19 @@ def glance(
         return Glance("unknown", "off-headset" if is_excused(blinding, patient, now_s) else blinding)
     if report is None:
         return Glance("unknown", "not-connected")
+    if seizures:
+        return Glance("unknown", "seizure-alert")
     if cloud_model_failed and patient.placement != "edge":
         return Glance("unknown", "cloud-model-failed")
     if report.state == "unknown":
         return Glance("unknown", next(iter(found), "no-signal-yet"))
     return Glance(report.state, warning_ends_s=reported_s)
+
+
+def detecting(status: DeviceStatus | None) -> Detecting | None:
+    """What the device last said that it does about a seizure, which may lag behind the patient's setting."""
+    if status is None or status.report is None:
+        return None
+    if status.report.detector is None:
+        return "not-detecting"
+    return "alarm" if status.report.detector.alarm else "review-only"

@@ -43,6 +43,8 @@ def needs_sync(status: DeviceStatus, wanted: Desired, now_s: float) -> bool:
         return True
     if (report := status.report) is None or now_s < status.synced_s + RESYNC_S:
         return False
+    if report.detector and wanted.detection and report.detector.alarm != wanted.detection.alarm:
+        return True
     running = (report.active_model, report.silent_model, report.settings_version)
     return running != (wanted.active_model, wanted.silent_model, wanted.settings_version)
 

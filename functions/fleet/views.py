@@ -3,11 +3,12 @@
 from pydantic import BaseModel
 
 from functions.alerts.requests import Cause
+from functions.fleet.glance import Detecting, detecting
 from functions.fleet.health import causes, condition
 from functions.store.devices import Assignment, Device
 from functions.store.patients import Patient
 from functions.store.status import Condition, DeviceStatus
-from preictal.wire.messages import MonitorState
+from preictal.wire.messages import DetectorStatus, MonitorState
 from preictal.wire.shadow import RemoteSettings
 
 _REPORTED = {
@@ -18,6 +19,7 @@ _REPORTED = {
     "dropped_batches",
     "disk_free_bytes",
     "temperature_c",
+    "detector",
 }
 
 
@@ -58,6 +60,8 @@ class DeviceView(BaseModel):
     dropped_batches: int | None = None
     disk_free_bytes: int | None = None
     temperature_c: float | None = None
+    detecting: Detecting | None = None
+    detector: DetectorStatus | None = None
 
 
 def fault_views(status: DeviceStatus, now_s: float) -> list[FaultView]:
@@ -87,4 +91,5 @@ def device_view(device: Device, status: DeviceStatus, patient: Patient | None, n
         running=Versions.model_validate(report, from_attributes=True) if report else None,
         channels=status.channels,
         rate_hz=status.rate_hz,
+        detecting=detecting(status),
     )

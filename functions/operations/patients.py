@@ -174,7 +174,7 @@ def set_consent(cloud: Cloud, actor: Actor, patient_id: str, request: ConsentCha
 
 
 def set_off_headset(cloud: Cloud, actor: Actor, patient_id: str, request: OffHeadset) -> PatientView:
-    """Hold back notices of a lost signal or an offline device. Seizure warnings are never held back."""
+    """Hold back notices of a lost signal or an offline device. Warnings and seizures are never held."""
     actor.require(EVERYONE, patient_id)
     now_s = time.time()
 

@@ -14,6 +14,7 @@ from functions.review.clips import (
     allows_clips,
     expect_clip,
     require_clip_consent,
+    require_clip_source,
     send_clip_request,
 )
 from functions.review.traces import Traces, read_traces
@@ -45,7 +46,7 @@ class Label(_Request):
 
 
 class TraceQuery(_Request):
-    """`offset_s` counts from the episode's start; a clip begins a little before that."""
+    """`offset_s` counts from an episode's start or a detection's onset; a clip begins a little earlier."""
 
     offset_s: float = Field(0, ge=-MARGIN_S, le=3600)
     span_s: float = Field(10, ge=1, le=60)
@@ -113,9 +114,7 @@ def request_clip(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -
     """Ask again, as when the device was offline. It holds only its last hours of raw EEG."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
-    require_clip_consent(patient)
-    if patient.device is None:
-        raise ConflictError("The patient has no device, and only the device holds raw EEG.")
+    require_clip_source(patient)
     episode = cloud.table.update(
         lambda: load_episode(cloud.table, patient_id, episode_id),
         lambda episode: expect_clip(episode, patient),

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from functions.access import EVERYONE, STAFF, Actor
 from functions.alerts.views import AlertView
 from functions.cloud import Cloud
-from functions.fleet.glance import UnknownCause, glance
+from functions.fleet.glance import Detecting, UnknownCause, detecting, glance
 from functions.fleet.health import is_off_headset
 from functions.fleet.views import FaultView, fault_views
 from functions.operations.alerts import AlertQuery, list_alerts, list_snoozes, open_alerts
@@ -33,7 +33,10 @@ _MOST_ENTRIES = 1000
 
 
 class PatientState(BaseModel):
-    """`known_s` is the last heartbeat. From `stale_s` on, this answer must be shown as stale."""
+    """`known_s` is the last heartbeat. From `stale_s` on, this answer must be shown as stale.
+
+    `seizure_alarm` is the patient's setting, and `detecting` what the device last said that it does.
+    """
 
     patient: str
     name: str
@@ -49,6 +52,8 @@ class PatientState(BaseModel):
     off_headset_until_s: float | None
     alerts: list[AlertView]
     snoozes: list[Snooze]
+    seizure_alarm: bool
+    detecting: Detecting | None
 
 
 class TimelineQuery(BaseModel):
@@ -85,7 +90,7 @@ class Timeline(BaseModel):
     """Bins of `bin_s` run from `start_s`. Of the highest risk in each minute, `risk` is a bin's mean and
     `peak_risk` its highest; both are null where no active model gave one. `monitored` is the share of a bin
     with usable signal. `consent` false means that nothing is being stored, and `truncated` that only the
-    latest warnings or seizures are given.
+    latest alerts or seizures are given.
     """
 
     patient: str
@@ -100,6 +105,7 @@ class Timeline(BaseModel):
     monitored: list[float]
     gaps: list[Gap]
     warnings: list[WarningSpan]
+    seizure_alarms: list[WarningSpan]
     seizures: list[SeizureMark]
     consent: bool
     truncated: bool
@@ -110,9 +116,8 @@ def patient_state(cloud: Cloud, actor: Actor, patient_id: str) -> PatientState:
     patient, now_s = load_patient(cloud.table, patient_id), time.time()
     status = find_status(cloud.table, patient.device) if patient.device else None
     alerts = open_alerts(cloud, actor, patient_id).items
-    ends_s = max((alert.ends_s for alert in alerts if alert.live and not alert.test), default=None)
     failure = load_bulletins(cloud.table, patient_id).conditions.get("cloud-model-failed")
-    seen = glance(patient, status, ends_s, failure is not None and failure.active, now_s)
+    seen = glance(patient, status, alerts, failure is not None and failure.active, now_s)
     known_s, stale_s = (status.seen_s, status.expected_s) if status and status.seen_s else (None, None)
     return PatientState(
         patient=patient_id,
@@ -129,6 +134,8 @@ def patient_state(cloud: Cloud, actor: Actor, patient_id: str) -> PatientState:
         off_headset_until_s=patient.off_headset_until_s if is_off_headset(patient, now_s) else None,
         alerts=alerts,
         snoozes=list_snoozes(cloud, actor, patient_id).items,
+        seizure_alarm=patient.seizure_alarm,
+        detecting=detecting(status),
     )
 
 
@@ -160,11 +167,8 @@ def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery
         peak_risk=[round(float(each.max()), 3) if len(each) else None for each in risks],
         monitored=[round(float((each >= MONITORED).mean()), 2) for each in bins],
         gaps=_gaps(past, start_s, _LEAST_GAP_MINUTES[request.period]),
-        warnings=[
-            WarningSpan(alert=a.id, start_s=a.started_s, end_s=a.ends_s, level=a.level, outcome=a.outcome)
-            for a in reversed(alerts.items)
-            if not a.test and a.ends_s > start_s
-        ],
+        warnings=_spans([alert for alert in alerts.items if alert.kind == "warning"], start_s),
+        seizure_alarms=_spans([alert for alert in alerts.items if alert.kind == "seizure"], start_s),
         seizures=[
             SeizureMark(entry=e.id, onset_s=e.onset_s, duration_s=e.duration_s, confirmed=e.trains)
             for e in reversed(entries.items)
@@ -173,6 +177,14 @@ def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery
         consent=patient.consent.features,
         truncated=bool(alerts.cursor or entries.cursor),
     )
+
+
+def _spans(newest_first: list[AlertView], start_s: float) -> list[WarningSpan]:
+    return [
+        WarningSpan(alert=a.id, start_s=a.started_s, end_s=a.ends_s, level=a.level, outcome=a.outcome)
+        for a in reversed(newest_first)
+        if not a.test and a.ends_s > start_s
+    ]
 
 
 def _dates(period: Period, date: dt.date) -> tuple[dt.date, dt.date]:

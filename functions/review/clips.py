@@ -29,6 +29,12 @@ def require_clip_consent(patient: Patient) -> None:
         raise ConflictError("The patient does not consent to raw clips. An operator records consents.")
 
 
+def require_clip_source(patient: Patient) -> None:
+    require_clip_consent(patient)
+    if patient.device is None:
+        raise ConflictError("The patient has no device, and only the device holds raw EEG.")
+
+
 def clip_key(owner: ClipOwner) -> str:
     return f"clips/{owner.patient}/{owner.id}"
 

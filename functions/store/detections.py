@@ -29,7 +29,10 @@ class DetectionRecord(ClipOwner):
         return detection_key(self.patient, self.id)
 
     def listing(self) -> Key:
-        place = f"{_list_prefix(self.verdict is not None)}{sortable(self.detection.onset_s)}#{self.id}"
+        """While they wait, sustained events rank above brief ones, of which there are many more."""
+        reviewed = self.verdict is not None
+        rank = int(self.sustained or reviewed)
+        place = f"{_list_prefix(reviewed)}{rank}#{sortable(self.detection.onset_s)}#{self.id}"
         return Key(_listing(self.patient), place)
 
     def expires_s(self) -> float | None:
@@ -72,6 +75,10 @@ def detection_key(patient_id: str, detection_id: str) -> Key:
 def load_detection(table: Table, patient_id: str, detection_id: str) -> DetectionRecord:
     missing = f"There is no detection {detection_id}. `preictal detection list` shows the ids."
     return table.require(DetectionRecord, detection_key(patient_id, detection_id), missing)
+
+
+def all_detections(table: Table, patient_id: str) -> list[DetectionRecord]:
+    return list(table.all(DetectionRecord, patient_partition(patient_id), "detection#"))
 
 
 def load_review_limits(table: Table, patient_id: str) -> ReviewLimits:

@@ -23,6 +23,7 @@ class Detected(BaseModel):
     end_known: bool
     score: float
     detector: int | None = None
+    sustained: bool = True
 
     @property
     def end_s(self) -> float:
@@ -73,6 +74,10 @@ def whole_diary(table: Table, patient_id: str, *, with_removed: bool = False) ->
     """Every entry in time order, read from the table itself, which never lags."""
     entries = table.all(DiaryEntry, patient_partition(patient_id), _PREFIX)
     return sorted((e for e in entries if with_removed or not e.removed), key=lambda entry: entry.onset_s)
+
+
+def confirmed_onsets_s(table: Table, patient_id: str) -> list[float]:
+    return [entry.onset_s for entry in whole_diary(table, patient_id) if entry.trains]
 
 
 def entries_between(table: Table, patient_id: str, since_s: float, until_s: float) -> list[DiaryEntry]:

@@ -19,7 +19,7 @@ Kind = Annotated[
     typer.Argument(help="notices: early notices. warnings: those and urgent alerts. faults: device faults."),
 ]
 
-_HEADINGS = ("Alert", "Began", "Ends", "Level", "State", "Taken by", "Outcome")
+_HEADINGS = ("Alert", "Kind", "Began", "Ends", "Level", "State", "Taken by", "Outcome")
 
 
 @app.command("list")
@@ -101,7 +101,7 @@ def snooze(
     minutes: Annotated[float, typer.Option(help="At most 120 for warnings, and 720 for the others.")] = 30,
     json: JsonFlag = False,
 ) -> None:
-    """Hold one kind of message for a while. What is still live at the end is sent then."""
+    """Hold one kind of message for a while. What is still live then is sent. A seizure is never held."""
     from functions.operations import alerts
 
     request = alerts.NewSnooze(kind=kind, minutes=minutes)
@@ -150,8 +150,9 @@ def _row(alert: "AlertView", zone: str) -> tuple[object, ...]:
         alert.test and "test",
         alert.late and "late",
         alert.held and f"held by a {alert.held}",
-        alert.ending,
+        alert.seizure and alert.seizure.cluster > 0 and f"cluster of {alert.seizure.cluster}",
+        alert.seizure.phase if alert.seizure else alert.ending,
     )
     state = ", ".join([alert.state, *(mark for mark in marks if mark)])
     began, ends = when(alert.started_s, zone), when(alert.ends_s, zone)
-    return alert.id, began, ends, alert.level, state, alert.taken_by, alert.outcome
+    return alert.id, alert.kind, began, ends, alert.level, state, alert.taken_by, alert.outcome

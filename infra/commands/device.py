@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from infra.detector_text import detecting_text, threshold_text
 from infra.display import Cursor, Limit, note_more, print_fields, print_page_json, when
 from infra.operator import current_actor, current_cloud, operator_app
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
@@ -189,6 +190,8 @@ def _fields(view: "DeviceView") -> dict[str, object]:
         "Agent": view.agent_version,
         "Model": _running_and_wanted(view, "active_model"),
         "Silent model": _running_and_wanted(view, "silent_model"),
+        "Detection": detecting_text(view.detecting),
+        "Threshold": threshold_text(view.detector),
         "Settings version": _running_and_wanted(view, "settings_version"),
         "Settings": ", ".join(f"{name} {value:g}" for name, value in settings.items()),
         "Signal": view.channels and f"{view.channels} channels at {view.rate_hz:g} Hz",

@@ -74,7 +74,7 @@ def confirm(
     duration: Duration = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Confirm an entry. One that came from an alert or a review needs its onset."""
+    """Confirm an entry. One that came from a warning or a review needs its onset."""
     _correct(patient, entry, onset, as_json, duration_s=duration, confirmed=True)
 
 
@@ -166,10 +166,13 @@ def print_entries(entries: "list[EntryView]", zone: str) -> None:
         latest = when(entry.onset_s, zone)
         return latest if entry.earliest_s is None else f"{when(entry.earliest_s, zone)} to {latest}"
 
+    def seconds(entry: "EntryView") -> str:
+        return f"{entry.duration_s:g}{'' if entry.end_known else ' or more'}"
+
     print_table(
         ("Entry", "Kind", "Onset", "Seconds", "Confirmed", "From", "Note"),
         (
-            (e.id, e.kind, onset(e), f"{e.duration_s:g}", "yes" if e.confirmed else "no", e.source, e.note)
+            (e.id, e.kind, onset(e), seconds(e), "yes" if e.confirmed else "no", e.source, e.note)
             for e in entries
         ),
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from infra.detector_text import detecting_text
 from infra.display import Cursor, Limit, PatientId, note_more, print_fields, print_page_json, when
 from infra.operator import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
@@ -37,6 +38,7 @@ Work = TypeVar("Work", "ExportView", "ErasureView")
 _STATES = {
     "low": "low risk",
     "warning": "WARNING",
+    "seizure": "POSSIBLE SEIZURE",
     "not-predicting": "not yet predicting",
     "unknown": "unknown",
 }
@@ -52,13 +54,17 @@ def add(
     pooling: Pooling = None,
     upload_sets: UploadSets = None,
     escalate_after: EscalateAfter = None,
+    seizure_alarm: Annotated[bool, typer.Option(help="Sound and page when a seizure is detected.")] = True,
     as_json: JsonFlag = False,
 ) -> None:
     """Enrol a patient. Each consent is off unless it is given."""
     from functions.operations import patients
 
     consent = patients.ConsentChange(features=features, clips=clips, pooling=pooling)
-    given = _given(name, zone, upload_sets, escalate_after) | {"consent": consent}
+    given = _given(name, zone, upload_sets, escalate_after) | {
+        "consent": consent,
+        "seizure_alarm": seizure_alarm,
+    }
     view = patients.add_patient(current_cloud(), current_actor(), patients.NewPatient.model_validate(given))
     if not view.consent.features:
         note(
@@ -79,7 +85,7 @@ def list_(limit: Limit = 50, cursor: Cursor = None, as_json: JsonFlag = False) -
     page = patients.list_patients(current_cloud(), current_actor(), query)
     if as_json:
         return print_page_json("patients", page)
-    columns = ("Patient", "Name", "Zone", "Consent", "Device", "Model")
+    columns = ("Patient", "Name", "Zone", "Consent", "Device", "Model", "Seizure alarm")
     print_table(columns, ([_fields(view)[name] for name in columns] for view in page.items))
     return note_more(page)
 
@@ -138,7 +144,7 @@ def off_headset(
 
 @app.command()
 def state(patient: PatientId, as_json: JsonFlag = False) -> None:
-    """Show how a patient is now: low risk, warning, not yet predicting, or unknown with its cause."""
+    """Show how a patient is now: seizure, warning, low risk, not yet predicting, or unknown and why."""
     from functions.operations import timeline
 
     view = timeline.patient_state(current_cloud(), current_actor(), patient)
@@ -148,10 +154,11 @@ def state(patient: PatientId, as_json: JsonFlag = False) -> None:
     return print_fields(
         {
             "State": _STATES[view.state] + (f" ({view.cause})" if view.cause else ""),
+            "Detection": detecting_text(view.detecting),
             "Warning until": when(view.warning_ends_s, view.zone),
             "Last heard": f"{known} (stale)" if known and view.stale else known or "never",
             "Faults": ", ".join(fault.cause for fault in view.faults),
-            "Open alerts": ", ".join(f"{alert.id} ({alert.state})" for alert in view.alerts),
+            "Open alerts": ", ".join(f"{each.id} ({each.kind}, {each.state})" for each in view.alerts),
             "Snoozed": ", ".join(f"{s.kind} until {when(s.until_s, view.zone)}" for s in view.snoozes),
             "Off the headset until": when(view.off_headset_until_s, view.zone),
         }
@@ -180,6 +187,10 @@ def timeline_(
         return print_json(view.model_dump(mode="json"))
     spans = [(each.start_s, each.end_s, f"gap: {each.cause}") for each in view.gaps]
     spans += [(w.start_s, w.end_s, f"warning {w.alert}: {w.outcome or 'no outcome'}") for w in view.warnings]
+    spans += [
+        (each.start_s, each.end_s, f"seizure alarm {each.alert}: {each.outcome or 'no outcome'}")
+        for each in view.seizure_alarms
+    ]
     spans += [
         (
             each.onset_s,
@@ -278,6 +289,8 @@ def _fields(view: "PatientView") -> dict[str, object]:
         "Method": f"{view.method}, placed {view.placement}",
         "Model": view.active_model,
         "Silent model": view.silent_model,
+        "Seizure alarm": "on" if view.seizure_alarm else "off",
+        "False alarms a week": f"{view.false_alarms_per_week:g}",
         "Escalates after": f"{view.escalate_after_s:g} s" if view.escalate_after_s else "the stack's default",
         "Off the headset until": when(view.off_headset_until_s, view.zone),
     }

@@ -23,6 +23,7 @@ BODIES = {
     "add_seizure": SEIZURE | {"confirmed": False},
     "import_seizures": {"seizures": []},
     "answer_episode": {"answer": "unsure"},
+    "review_detection": {"verdict": "dismissed"},
     "add_device": {"csr": CSR, "patient": "absent"},
     "rotate_certificate": {"csr": CSR},
     "assign_device": {"patient": None},

@@ -1,7 +1,7 @@
 """Made-up patients with a past, for the console to show."""
 
 import time
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from functions.models.registry import register
 from functions.operations import alerts, contacts
 from functions.review.clips import MARGIN_S, clip_key
 from functions.store.days import DAY_S, LOWEST_RISK, MINUTES, NOTHING, UNUSABLE, Day
+from functions.store.detections import load_detection
 from functions.store.devices import Assignment, Device, load_device
 from functions.store.diary import whole_diary
 from functions.store.episodes import new_episode
@@ -22,6 +23,7 @@ from functions.store.training import Job, load_training
 from preictal.arrays import FeatureBlock
 from preictal.job import BUNDLE, REPORT, NewModel, Question
 from preictal.wire.batches import Batch, Header
+from tests.support import seizures
 from tests.support.alarms import alarm_at
 from tests.support.enrolment import OPERATOR
 from tests.support.fleet import beat
@@ -125,19 +127,28 @@ def add_episode(cloud, patient, start_s, clip=False):
     )
     episode = new_episode(patient, question, time.time())
     if clip:
-        episode.clip = "stored"
-        samples_uv, step_s = _eeg_uv().T.astype(np.float32), 1 / _SIGNAL.rate_hz
-        times_s = start_s - MARGIN_S + step_s * np.arange(len(samples_uv))
-        block = FeatureBlock(
-            _SIGNAL.montage.channels, step_s, times_s, samples_uv, np.ones(len(times_s), bool)
-        )
-        put_once(
-            cloud,
-            clip_key(episode),
-            Batch(Header(feature_set="clip", montage=_SIGNAL.montage), block).encode(),
-        )
+        _store_clip(cloud, episode)
     cloud.table.save(episode)
     return episode.id
+
+
+def detect(cloud, enrolled, detection, clip=False):
+    """Report a detection, and give its id."""
+    found = seizures.report(cloud, enrolled.device, detection)
+    if clip:
+        load = partial(load_detection, cloud.table, enrolled.patient, found)
+        cloud.table.update(load, partial(_store_clip, cloud))
+    return found
+
+
+def _store_clip(cloud, owner):
+    owner.clip = "stored"
+    samples_uv, step_s = _eeg_uv().T.astype(np.float32), 1 / _SIGNAL.rate_hz
+    times_s = owner.span_s[0] - MARGIN_S + step_s * np.arange(len(samples_uv))
+    block = FeatureBlock(_SIGNAL.montage.channels, step_s, times_s, samples_uv, np.ones(len(times_s), bool))
+    put_once(
+        cloud, clip_key(owner), Batch(Header(feature_set="clip", montage=_SIGNAL.montage), block).encode()
+    )
 
 
 @cache

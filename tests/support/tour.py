@@ -8,6 +8,7 @@ from tests.support import clinic
 from tests.support.api import Caller, sign_up
 from tests.support.enrolment import OPERATOR, enrol
 from tests.support.jobs import CHANCE, GOOD
+from tests.support.seizures import brief_event, detection, detector_status
 from tests.support.stack import unique
 
 _HOUR_S = 3600
@@ -32,30 +33,37 @@ class Tour:
 def build_tour(cloud, folder, suffix=""):
     """Every name and note ends in `suffix`."""
     group, consent = unique("ward"), {"features": True, "clips": True}
-    maya, jonas, amara, leo = (
+    maya, jonas, amara, leo, noor = (
         enrol(cloud, folder, group, name=name + suffix, zone=clinic.ZONE, consent=consent)
-        for name in ("Maya Lindqvist", "Jonas Weber", "Amara Okafor", "Leo Marchetti")
+        for name in ("Maya Lindqvist", "Jonas Weber", "Amara Okafor", "Leo Marchetti", "Noor Haddad")
     )
     _give_a_past(cloud, maya, suffix)
     clinic.report_in(
-        cloud, maya.device, active_model=1, usable_share=0.98, temperature_c=51, disk_free_bytes=21e9
+        cloud,
+        maya.device,
+        active_model=1,
+        usable_share=0.98,
+        temperature_c=51,
+        disk_free_bytes=21e9,
+        detector=detector_status(),
     )
     clinic.report_in(cloud, jonas.device, "disk-full", state="warning")
     clinic.go_offline(cloud, amara.device)
     clinic.report_in(cloud, leo.device, state="not-predicting")
+    _give_seizures(cloud, noor)
     contact = clinic.add_contact(cloud, jonas.patient, "Petra Weber" + suffix)
     alert = clinic.warn(cloud, jonas)
     alerts.snooze(cloud, OPERATOR, amara.patient, alerts.NewSnooze(kind="faults", minutes=60))
     change = rollouts.NewRollout(group=group, settings={"batch_s": 120}, confirm_s=_HOUR_S)
     rollout = rollouts.start_rollout(cloud, OPERATOR, change)
 
-    everyone = [each.patient for each in (maya, jonas, amara, leo)]
+    everyone = [each.patient for each in (maya, jonas, amara, leo, noor)]
     users = {
         "caregiver": sign_up(cloud, "caregiver", *everyone, name="Petra Weber" + suffix),
         "clinician": sign_up(cloud, "clinician", *everyone, name="Dr Ines Rahman" + suffix),
         "operator": sign_up(cloud, "operator", name="Tom Becker" + suffix),
     }
-    return Tour(users, _stops(maya, jonas, amara, leo, rollout), clinic.link_to(cloud, contact, alert))
+    return Tour(users, _stops(maya, jonas, amara, leo, noor, rollout), clinic.link_to(cloud, contact, alert))
 
 
 def _give_a_past(cloud, enrolled, suffix):
@@ -80,7 +88,14 @@ def _give_a_past(cloud, enrolled, suffix):
         clinic.add_episode(cloud, patient, int(now_s) - hours * _HOUR_S, clip=hours == 4)
 
 
-def _stops(maya, jonas, amara, leo, rollout):
+def _give_seizures(cloud, enrolled):
+    now_s = time.time()
+    clinic.report_in(cloud, enrolled.device, state="not-predicting", detector=detector_status())
+    clinic.detect(cloud, enrolled, brief_event(now_s - 2 * _HOUR_S))
+    clinic.detect(cloud, enrolled, detection(now_s - 50, 50), clip=True)
+
+
+def _stops(maya, jonas, amara, leo, noor, rollout):
     rich, new = f"/patients/{maya.patient}", f"/patients/{leo.patient}"
     yesterday = time.strftime("%Y-%m-%d", time.gmtime(time.time() - 24 * _HOUR_S))
     return {
@@ -88,6 +103,7 @@ def _stops(maya, jonas, amara, leo, rollout):
             Stop("own-patients", "/patients"),
             Stop("now-low", rich, ("Log a seizure", "Snooze", "Headset off")),
             Stop("now-warning", f"/patients/{jonas.patient}"),
+            Stop("now-seizure", f"/patients/{noor.patient}"),
             Stop("now-unknown", f"/patients/{amara.patient}"),
             Stop("now-not-predicting", new),
             Stop("alerts", f"{rich}/alerts"),
@@ -100,6 +116,7 @@ def _stops(maya, jonas, amara, leo, rollout):
             Stop("models", f"{rich}/models", ("Promote", "Roll back", "Change")),
             Stop("model", f"{rich}/models/1"),
             Stop("review", f"{rich}/review"),
+            Stop("detections", f"/patients/{noor.patient}/detections", ("Change",)),
             Stop("no-models", f"{new}/models"),
             Stop("no-review", f"{new}/review"),
         ],

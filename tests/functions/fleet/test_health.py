@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from functions.alerts.views import AlertView
 from functions.fleet.glance import glance
 from functions.fleet.health import hear, judge
 from functions.store.devices import Assignment, Device
@@ -36,7 +37,9 @@ class Watched:
         return [f"{unsent.notice.kind} {unsent.notice.cause}" for unsent in heard]
 
     def seen(self, at_s, alert_ends_s=None, cloud_model_failed=False):
-        result = glance(self.patient, self.status, alert_ends_s, cloud_model_failed, T + at_s)
+        warning = AlertView.model_construct(live=True, test=False, ends_s=alert_ends_s)
+        alerts = [warning] if alert_ends_s else []
+        result = glance(self.patient, self.status, alerts, cloud_model_failed, T + at_s)
         return result.state, result.cause
 
 
@@ -154,6 +157,12 @@ def test_a_warning_runs_to_its_end_though_the_device_dies(watched):
     watched.beat(0, state="warning", warning_ends_s=T + 1800)
     assert [watched.seen(1799), watched.seen(1800)] == [("warning", None), ("unknown", "device-offline")]
     assert watched.seen(1800, alert_ends_s=T + 2000) == ("warning", None)
+
+
+def test_a_reported_seizure_comes_before_a_warning_and_a_fault_but_does_not_outlast_the_device(watched):
+    watched.beat(0, "electrodes-off", state="seizure")
+    assert watched.seen(199, alert_ends_s=T + 2000) == ("seizure", None)
+    assert watched.seen(200) == ("unknown", "device-offline")
 
 
 def test_unknown_gives_the_cause_that_blinds_the_monitor(watched):

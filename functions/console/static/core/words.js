@@ -17,6 +17,13 @@ export function duration(span_s) {
   return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
 }
 
+/** To the second, since minutes matter in a seizure. */
+export function seizureLength(span_s, endKnown = true) {
+  const [minutes, seconds] = [Math.floor(Math.round(span_s) / 60), Math.round(span_s) % 60];
+  const length = minutes ? `${minutes} min${seconds && minutes < 10 ? ` ${seconds} s` : ""}` : `${seconds} s`;
+  return endKnown ? length : `${length} or more`;
+}
+
 export function bytes(size) {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, size)) / 3));
   return `${Number((size / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
@@ -36,7 +43,8 @@ const CAUSES = {
   "local-alarm-failed": ["The device cannot sound its alarm", "Check its buzzer or speaker."],
   "no-device": ["There is no device", "An operator can assign one."],
   "not-connected": ["The device has not connected yet", "Plug it in, and check its network."],
-  "off-headset": ["The headset is off, as planned", "Predictions resume when it is back on."],
+  "off-headset": ["The headset is off, as planned", "Monitoring resumes when it is back on."],
+  "seizure-alert": ["A seizure alert is still open", "The end of the seizure has not been heard."],
   "no-signal-yet": ["There is no usable signal yet", "Check that the headset is on."],
 };
 

@@ -1,5 +1,5 @@
 // A device's condition and settings, in words.
-import { duration } from "../core/words.js";
+import { NONE, duration } from "../core/words.js";
 import { badge } from "../parts/blocks.js";
 
 /** Worst first. */
@@ -30,6 +30,7 @@ export const GROUP_FIELD = {
 const STATES = {
   low: "Low risk",
   warning: "Warning",
+  seizure: "Possible seizure",
   "not-predicting": "Not yet predicting",
   unknown: "Risk unknown",
 };
@@ -40,7 +41,13 @@ export const conditionBadge = (device) => badge(...CONDITIONS[device.condition])
 export function stateText({ state, faults }) {
   const silent = state === null || faults.some((fault) => fault.cause === "device-offline");
   if (silent) return STATES.unknown;
-  return state === "warning" ? badge("warning", STATES.warning) : STATES[state];
+  return ["warning", "seizure"].includes(state) ? badge("warning", STATES[state]) : STATES[state];
+}
+
+export function detectingText({ detecting }) {
+  if (detecting === null) return NONE;
+  if (detecting === "alarm") return "Alarm on";
+  return badge("caution", detecting === "review-only" ? "Alarm off" : "Not detecting");
 }
 
 export const lastHeard = ({ last_seen_s }) =>

@@ -7,7 +7,16 @@ import { button } from "../parts/actions.js";
 import { badge, callout, card, facts, link, pageHead } from "../parts/blocks.js";
 import { askButton } from "../parts/dialog.js";
 import { patientDirectory } from "../parts/directory.js";
-import { GROUP_FIELD, SETTINGS, conditionBadge, lastHeard, settingText, stateText } from "./device-parts.js";
+import { thresholdFacts } from "../patient/detection-settings.js";
+import {
+  GROUP_FIELD,
+  SETTINGS,
+  conditionBadge,
+  detectingText,
+  lastHeard,
+  settingText,
+  stateText,
+} from "./device-parts.js";
 
 export default async function devicePage({ parts: [id], refresh }) {
   const path = `/devices/${id}`;
@@ -47,6 +56,8 @@ function report(device) {
   return facts({
     Heard: lastHeard(device),
     State: stateText(device),
+    Detection: detectingText(device),
+    ...thresholdFacts(device.detector),
     Signal: device.channels && `${count(device.channels, "channel")} at ${device.rate_hz} Hz`,
     "Usable signal": percent(device.usable_share),
     "Waiting to be sent": count(device.backlog, "message"),

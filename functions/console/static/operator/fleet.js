@@ -6,7 +6,7 @@ import { button } from "../parts/actions.js";
 import { empty, link, pageHead } from "../parts/blocks.js";
 import { filters } from "../parts/form.js";
 import { pagedTable } from "../parts/table.js";
-import { CONDITIONS, conditionBadge, lastHeard, stateText } from "./device-parts.js";
+import { CONDITIONS, conditionBadge, detectingText, lastHeard, stateText } from "./device-parts.js";
 
 const COLUMNS = {
   Device: (device) => [link(`/devices/${device.id}`, device.id), h("small", `Group ${device.group}`)],
@@ -17,6 +17,7 @@ const COLUMNS = {
   Patient: ({ patient, patient_name }) =>
     patient ? link(`/patients/${patient}`, patient_name ?? patient) : NONE,
   State: (device) => (device.patient ? stateText(device) : NONE),
+  Detection: (device) => (device.patient ? detectingText(device) : NONE),
   "Last heard": lastHeard,
   Model: (device) => device.running?.active_model ?? NONE,
 };

@@ -1,6 +1,6 @@
 // An alert's words and buttons, wherever it is listed.
 import { send } from "../core/api.js";
-import { ALARM_LEVEL } from "../core/words.js";
+import { ALARM_LEVEL, seizureLength } from "../core/words.js";
 import { button, confirmDone } from "../parts/actions.js";
 import { badge } from "../parts/blocks.js";
 
@@ -10,19 +10,39 @@ const ENDINGS = {
   "all-clear": ["good", "All clear"],
   unknown: ["unknown", "Ended, risk unknown"],
   "newer-warning": ["plain", "Another followed"],
+  "seizure-alert": ["plain", "Ended during a seizure alert"],
 };
 
 export const levelTitle = (level) => (level < ALARM_LEVEL ? "Early notice" : "Seizure warning");
 
-export const alertTitle = (alert) => (alert.test ? "Test alert" : levelTitle(alert.level));
+export function alertTitle(alert) {
+  if (alert.seizure) return "Possible seizure";
+  return alert.test ? "Test alert" : levelTitle(alert.level);
+}
+
+export const isTaken = (alert) => (alert.acknowledged_level ?? 0) >= alert.level;
+
+export function response(alert, clock) {
+  if (isTaken(alert)) return `${alert.taken_by} is on it (${clock.time(alert.acknowledged_s)}).`;
+  return alert.taken_by ? "The level has risen since the last answer." : "No one has answered yet.";
+}
 
 export const outcomeText = (alert) => `Recorded: ${OUTCOMES[alert.outcome].toLowerCase()}`;
 
 export function alertBadge(alert) {
   if (alert.test) return badge("info", "Test");
+  if (alert.seizure) return seizureBadge(alert);
   if (alert.live) return badge("warning", "Running");
   if (alert.state !== "closed") return badge("unknown", "No all-clear yet");
   return badge(...(ENDINGS[alert.ending] ?? ["plain", alert.late ? "Came too late" : "Past"]));
+}
+
+function seizureBadge(alert) {
+  const { phase, duration_s } = alert.seizure;
+  if (alert.live) return badge("warning", "Going on");
+  if (alert.state !== "closed" && !isTaken(alert)) return badge("warning", "Unanswered");
+  if (phase !== "ended") return badge("unknown", "End unknown");
+  return badge("plain", `Ended after ${seizureLength(duration_s)}`);
 }
 
 export const outcomeButtons = (path, alert, clock, after, kind) =>

@@ -13,6 +13,7 @@ export default async function alerts({ path, clock, refresh }) {
     Alert: (alert) => [
       alertTitle(alert),
       h("small", `${clock.full(alert.started_s)} to ${clock.time(alert.ends_s)}`),
+      alert.seizure?.cluster > 0 && h("small", `Cluster: ${alert.seizure.cluster} alarms in 24 hours`),
     ],
     State: alertBadge,
     Told: told,
@@ -27,12 +28,13 @@ export default async function alerts({ path, clock, refresh }) {
       `${path}/alerts`,
       { limit: 25 },
       columns,
-      empty("No alerts so far", "Each warning will be listed here."),
+      empty("No alerts so far", "Each warning and seizure alarm will be listed here."),
     ),
   );
 }
 
-function told({ deliveries, held }) {
+function told({ deliveries, held, seizure }) {
+  if (seizure?.reported_with) return "In one page with others that came late";
   const people = deliveries.map(({ name, sent, unreachable }) =>
     h(
       "div",

@@ -1,4 +1,4 @@
-// An episode's raw EEG, a screen at a time, or why there is none.
+// The raw EEG of an episode or a detection, a screen at a time, or why there is none.
 import { tracesChart } from "../charts/traces.js";
 import { get, send } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
@@ -13,17 +13,17 @@ const SCALES_UV = [20, 50, 100, 200, 300, 500, 1000];
 // Kept from one episode to the next, so that they can be compared.
 let scale_uv = null;
 
-export async function clipCard(context, episode) {
-  const url = `${context.path}/episodes/${episode.id}`;
-  if (episode.clip !== "stored") return card({ title: "EEG" }, absence(url, episode, context.refresh));
+/** `url` is the item's in the API, and `start` names the moment from which its clip's times count. */
+export async function clipCard(context, url, item, start) {
+  if (item.clip !== "stored") return card({ title: "EEG" }, absence(url, item, context.refresh));
   try {
-    return await viewer(url, episode, context);
+    return await viewer(url, start, context);
   } catch (error) {
     return card({ title: "EEG" }, callout("bad", "The clip could not be shown", error.message));
   }
 }
 
-async function viewer(url, episode, { clock, signal }) {
+async function viewer(url, start, { clock, signal }) {
   const [screen, place] = [
     h("div.eeg", { tabindex: 0, role: "group", "aria-label": "Traces" }),
     h("span", { "aria-live": "polite" }),
@@ -36,9 +36,7 @@ async function viewer(url, episode, { clock, signal }) {
     offset_s = wanted_s;
     scale_uv ??= fittingScale(traces);
     const side = offset_s < 0 ? "before" : "after";
-    place.textContent = offset_s
-      ? `From ${Math.abs(offset_s)} s ${side} the episode's start`
-      : "From the episode's start";
+    place.textContent = offset_s ? `From ${Math.abs(offset_s)} s ${side} ${start}` : `From ${start}`;
     earlier.disabled = offset_s <= -MARGIN_S || traces.start_s <= traces.clip_start_s;
     later.disabled = traces.start_s + SPAN_S >= traces.clip_end_s;
     draw();
@@ -74,7 +72,7 @@ function absence(url, { clips_allowed, clip, clip_reason }, refresh) {
   if (!clips_allowed)
     return empty(
       "Raw EEG stays at home",
-      "The patient does not consent to clips. Judge by the risk and the diary.",
+      "The patient does not consent to clips. Judge by the rest of this page.",
     );
   async function request() {
     await send("POST", `${url}/clip`);

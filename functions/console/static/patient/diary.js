@@ -1,7 +1,8 @@
 // The diary of seizures and false alarms. Staff confirm, correct and remove its entries.
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { NONE, duration } from "../core/words.js";
+import { NONE, seizureLength } from "../core/words.js";
+import { button } from "../parts/actions.js";
 import { card, empty } from "../parts/blocks.js";
 import { askButton } from "../parts/dialog.js";
 import { pagedTable } from "../parts/table.js";
@@ -13,6 +14,7 @@ const SOURCES = {
   alert: "Answer to an alert",
   import: "Imported",
   review: "From a review",
+  detection: "Detected in the EEG",
 };
 
 export default async function diary(context) {
@@ -20,7 +22,7 @@ export default async function diary(context) {
   const columns = {
     When: (entry) => [entryTime(entry, clock), h("small", SOURCES[entry.source])],
     What: entryKind,
-    Length: (entry) => (entry.duration_s ? duration(entry.duration_s) : NONE),
+    Length: (entry) => (entry.duration_s ? seizureLength(entry.duration_s, entry.end_known) : NONE),
     Standing: entryBadge,
     Note: (entry) => entry.note || null,
     ...(staff && { Actions: (entry) => actions(context, entry) }),
@@ -53,7 +55,9 @@ function actions(context, entry) {
   });
   const edit = (label, confirmed) =>
     askButton(label, () => correction(context, entry, { confirmed }), refresh, { kind: "quiet", about });
+  const review = () => (location.hash = `${path}/detections/${entry.detection}`);
   return [
+    entry.detection && button("Review", review, { kind: "quiet", about }),
     !entry.confirmed && edit("Confirm", true),
     edit("Correct", entry.confirmed),
     askButton("Remove", removal, refresh, { kind: "quiet danger", about }),

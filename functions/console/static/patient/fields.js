@@ -17,6 +17,14 @@ export const detailFields = ({ name, zone }) => [
   },
 ];
 
+export const seizureAlarmField = (value) => ({
+  name: "seizure_alarm",
+  label: "Sound the alarm and page the care team for a seizure",
+  type: "checkbox",
+  value,
+  hint: "Without it, a detected seizure is only listed for review.",
+});
+
 export const consentFields = (consent) =>
   Object.entries(CONSENTS).map(([name, [label, hint]]) => ({
     name,

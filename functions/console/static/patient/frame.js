@@ -13,6 +13,7 @@ const TABS = [
   { name: "timeline", label: "Timeline", roles: STAFF },
   { name: "alerts", label: "Alerts", roles: EVERYONE },
   { name: "diary", label: "Diary", roles: EVERYONE },
+  { name: "detections", label: "Detections", roles: STAFF },
   { name: "models", label: "Models", roles: STAFF, itemPage: "model" },
   { name: "review", label: "Review", roles: STAFF },
   { name: "team", label: "Care team", roles: STAFF },

@@ -1,13 +1,14 @@
 // What the large panel says. Silence, of the device or of this page's connection, is never low risk.
 import { ALARM_LEVEL, causeOf, duration } from "../core/words.js";
+import { response } from "./alert-parts.js";
+import { seizureReading } from "./seizure-glance.js";
 
 const unknown = (lead, advice) => ({ tone: "unknown", heading: "Risk unknown", lines: [`${lead}.`, advice] });
 
-export const isTaken = (alert) => (alert.acknowledged_level ?? 0) >= alert.level;
+export const liveWarnings = ({ alerts }, now_s) =>
+  alerts.filter((alert) => alert.live && !alert.seizure && now_s < alert.ends_s);
 
-export const liveAlerts = ({ alerts }, now_s) => alerts.filter((alert) => alert.live && now_s < alert.ends_s);
-
-/** Gives `{tone, heading, timeLeft, lines, age, stale}`. */
+/** Gives `{tone, heading, timeLeft, lines, age, stale}`, and `alert` if it tells of a seizure's. */
 export function glance({ state, now_s, age_s, lost }, clock) {
   const silent = state.stale_s === null || now_s >= state.stale_s;
   const heard = state.known_s && `Device last heard ${ago(now_s - state.known_s)}`;
@@ -16,11 +17,13 @@ export function glance({ state, now_s, age_s, lost }, clock) {
 }
 
 function reading(state, now_s, lost, silent, clock) {
+  const seizure = seizureReading(state, now_s, lost, silent, clock);
+  if (seizure) return seizure;
   if (state.state === "warning" && now_s < state.warning_ends_s) return warning(state, now_s, lost, clock);
   if (lost) return unknown("This page is out of date", "Check your connection. It keeps trying.");
   if (state.state === "unknown") {
     const { problem, advice } = causeOf(state.cause);
-    return unknown(problem, `No warning can reach you. ${advice}`);
+    return unknown(problem, state.cause === "seizure-alert" ? advice : `No warning can reach you. ${advice}`);
   }
   if (silent) return unknown("The device has gone quiet", causeOf("device-offline").advice);
   if (state.state === "warning") return unknown("The warning has run out", "There is no all-clear yet.");
@@ -29,6 +32,15 @@ function reading(state, now_s, lost, silent, clock) {
       tone: "low",
       heading: "Low risk",
       lines: ["The device is watching, and sees no sign of a seizure."],
+    };
+  if (state.detecting === "alarm")
+    return {
+      tone: "not-predicting",
+      heading: "Watching for seizures",
+      lines: [
+        "The device raises the alarm if it detects a seizure. It may miss some.",
+        "It is not yet predicting, so no warning will come beforehand.",
+      ],
     };
   return {
     tone: "not-predicting",
@@ -39,7 +51,7 @@ function reading(state, now_s, lost, silent, clock) {
 
 /** A warning runs to its end, whether or not it was acknowledged and whatever becomes of the connection. */
 function warning(state, now_s, lost, clock) {
-  const alerts = liveAlerts(state, now_s).filter((alert) => !alert.test);
+  const alerts = liveWarnings(state, now_s).filter((alert) => !alert.test);
   const [alert] = alerts.sort((one, other) => other.level - one.level);
   const early = alert?.level < ALARM_LEVEL;
   const from = alert?.expected_s > now_s ? clock.time(alert.expected_s) : "now";
@@ -52,11 +64,6 @@ function warning(state, now_s, lost, clock) {
       lost ? "This page is out of date. Check your connection." : alert && response(alert, clock),
     ],
   };
-}
-
-function response(alert, clock) {
-  if (isTaken(alert)) return `${alert.taken_by} is on it (${clock.time(alert.acknowledged_s)}).`;
-  return alert.taken_by ? "The level has risen since the last answer." : "No one has answered yet.";
 }
 
 const ago = (span_s) => `${duration(span_s < 60 ? Math.round(span_s) : 60 * Math.round(span_s / 60))} ago`;

@@ -4,11 +4,12 @@ import { h } from "../core/dom.js";
 import { badge, empty, link, pageHead } from "../parts/blocks.js";
 import { askButton } from "../parts/dialog.js";
 import { pagedTable } from "../parts/table.js";
-import { consentFields, detailFields } from "./fields.js";
+import { consentFields, detailFields, seizureAlarmField } from "./fields.js";
 
 export default async function patients({ me }) {
   const operator = me.role === "operator";
   const staff = {
+    "Seizure alarm": (patient) => (patient.seizure_alarm ? "On" : badge("caution", "Off")),
     Model: (patient) =>
       patient.active_model ? `Model ${patient.active_model}` : badge("plain", "Not yet predicting"),
     Device: ({ device }) => (device && operator ? link(`/devices/${device}`, device) : (device ?? "None")),
@@ -16,6 +17,8 @@ export default async function patients({ me }) {
       h(
         "div.row",
         link(`/patients/${id}/timeline`, "Timeline"),
+        "·",
+        link(`/patients/${id}/detections`, "Detections"),
         "·",
         link(`/patients/${id}/review`, "Review"),
       ),
@@ -45,8 +48,9 @@ const byName = (one, other) => one.name.localeCompare(other.name);
 
 const newPatient = () => ({
   title: "Add a patient",
-  fields: [...detailFields({}), ...consentFields({})],
+  fields: [...detailFields({}), seizureAlarmField(true), ...consentFields({})],
   submit: "Add patient",
   done: "The patient was added.",
-  action: ({ name, zone, ...consent }) => send("POST", "/patients", { name, zone, consent }),
+  action: ({ name, zone, seizure_alarm, ...consent }) =>
+    send("POST", "/patients", { name, zone, seizure_alarm, consent }),
 });

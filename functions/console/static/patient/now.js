@@ -5,8 +5,9 @@ import { causeOf } from "../core/words.js";
 import { button } from "../parts/actions.js";
 import { callout, card, empty, link } from "../parts/blocks.js";
 import { askButton } from "../parts/dialog.js";
-import { alertBadge, alertTitle, outcomeButtons, outcomeText } from "./alert-parts.js";
-import { glance, isTaken, liveAlerts } from "./glance.js";
+import { alertBadge, alertTitle, isTaken, outcomeButtons, outcomeText } from "./alert-parts.js";
+import { alarmOffNotice, deviceNotice } from "./detection-notices.js";
+import { glance, liveWarnings } from "./glance.js";
 import { offHeadset, quietNotices, snooze } from "./quiet.js";
 import { newSeizure } from "./seizure-form.js";
 import { watch } from "./watch.js";
@@ -19,7 +20,9 @@ export default async function now(context) {
   const [urgent, notices, recent] = [h("div.stack"), h("div.stack"), h("div")];
   const update = () => poll();
   const showUrgent = region(urgent, (alerts) => alerts.map((alert) => acknowledge(path, alert, update)));
-  const showNotices = region(notices, ({ faults, ...quiet }) => [
+  const showNotices = region(notices, ({ faults, detection, ...quiet }) => [
+    !detection.seizure_alarm && alarmOffNotice(context),
+    deviceNotice(detection),
     faults.map((fault) => faultNotice(fault, clock)),
     quietNotices(quiet, context, update),
   ]);
@@ -30,9 +33,11 @@ export default async function now(context) {
     const reading = glance(seen, clock);
     showPanel(reading);
     document.title = `${reading.heading} - ${patient.name} - preictal`;
-    const waiting = liveAlerts(state, now_s).filter((alert) => !isTaken(alert));
-    showUrgent(waiting.map(({ id, level, test }) => ({ id, level, test })));
+    // Only what the panel shows can be taken, so that nothing is answered unseen.
+    const shown = reading.alert ? [reading.alert] : liveWarnings(state, now_s);
+    showUrgent(shown.filter((alert) => !isTaken(alert)).map(({ id, level, test }) => ({ id, level, test })));
     showNotices({
+      detection: { seizure_alarm: state.seizure_alarm, detecting: state.detecting },
       faults:
         state.cause === "off-headset" ? [] : state.faults.filter((fault) => fault.cause !== state.cause),
       snoozes: state.snoozes.filter((each) => each.until_s > now_s),
@@ -101,7 +106,8 @@ function recentAlerts(element, { path, clock }, update) {
   let known = null;
   const draw = region(element, (alerts) => {
     if (alerts === null) return h("p.muted", "They could not be loaded. The page keeps trying.");
-    if (alerts.length === 0) return empty("No alerts so far", "Each warning will be listed here.");
+    if (alerts.length === 0)
+      return empty("No alerts so far", "Each warning and seizure alarm will be listed here.");
     return h("ul.list", alerts.map(item));
   });
   const item = (alert) =>
@@ -137,4 +143,5 @@ function recentAlerts(element, { path, clock }, update) {
   };
 }
 
-const needsAnswer = (alert) => !alert.test && (!alert.live || isTaken(alert));
+const needsAnswer = (alert) =>
+  !alert.test && (isTaken(alert) || (alert.seizure ? alert.state === "closed" : !alert.live));

@@ -18,7 +18,8 @@ const lengths = (minutes) => minutes.map((each) => [each, duration(each * 60)]);
 
 export const snooze = (path) => ({
   title: "Snooze messages",
-  intro: "This holds them back for the whole care team. The device's own alarm still sounds.",
+  intro:
+    "This holds them back for the whole care team. The device's own alarm still sounds, and a detected seizure still pages.",
   fields: [
     {
       name: "kind",
@@ -44,7 +45,7 @@ const setOffHeadset = (path, minutes) => send("PUT", `${path}/off-headset`, { mi
 export const offHeadset = (path) => ({
   title: "Time off the headset",
   intro:
-    "No one is told of a lost signal or an offline device in this time. Without the headset, no warning can come.",
+    "No one is told of a lost signal or an offline device in this time. Without the headset, no warning or seizure alarm can come.",
   fields: [
     {
       name: "minutes",

@@ -93,7 +93,7 @@ function summary({ monitored, bin_s, start_s, end_s, warnings, seizures, peak_ri
   };
 }
 
-function eventsOf({ warnings, seizures, gaps }) {
+function eventsOf({ warnings, seizure_alarms, seizures, gaps }) {
   const span = ({ start_s, end_s }, what, detail) => ({
     at_s: start_s,
     span_s: end_s - start_s,
@@ -103,6 +103,9 @@ function eventsOf({ warnings, seizures, gaps }) {
   return [
     ...warnings.map((each) =>
       span(each, levelTitle(each.level), OUTCOMES[each.outcome] ?? "No outcome given"),
+    ),
+    ...seizure_alarms.map((each) =>
+      span(each, "Seizure alarm", OUTCOMES[each.outcome] ?? "No outcome given"),
     ),
     ...gaps.map((each) => span(each, "Gap", GAPS[each.cause])),
     ...seizures.map(({ onset_s, duration_s, confirmed }) => ({

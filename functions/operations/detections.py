@@ -1,0 +1,167 @@
+"""The review list of detections, and a clinician's decision on each."""
+
+import time
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from functions.access import STAFF, Actor
+from functions.cloud import Cloud
+from functions.diary.detections import decide_detection
+from functions.diary.edit import DiaryEdit, detection_entry_id
+from functions.errors import ConflictError
+from functions.jobs.tasks import nudge
+from functions.operations.diary import EntryView, refuse_confirmed_twin
+from functions.operations.review import NEARBY_S, TraceQuery
+from functions.review.clips import (
+    allows_clips,
+    expect_clip,
+    require_clip_consent,
+    require_clip_source,
+    send_clip_request,
+)
+from functions.review.traces import Traces, read_traces
+from functions.store.audit import audited
+from functions.store.clips import ClipState
+from functions.store.detections import (
+    DetectionRecord,
+    Verdict,
+    duration_of,
+    load_detection,
+    newest_detections,
+)
+from functions.store.diary import DiaryEntry, Kind, entries_between, entry_key
+from functions.store.patients import Patient, load_patient
+from functions.store.table import Page, retrying
+
+
+class _Request(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class DetectionQuery(_Request):
+    reviewed: bool = False
+    limit: int = Field(50, ge=1, le=200)
+    cursor: str | None = None
+
+
+class Decision(_Request):
+    verdict: Verdict
+
+
+class DetectionView(BaseModel):
+    """An `alarm` paged the team, and `id` is also its alert's. A `sustained` event would have, with the
+    seizure alarm on. A `brief` one was too short or too doubtful.
+
+    Without `end_known` it may have been longer. `score` is the highest threshold at which it would have
+    alarmed, and `detector` is null for the generic one. `clip` is `none` without the consent to clips.
+    """
+
+    id: str
+    kind: Literal["alarm", "sustained", "brief"]
+    onset_s: float
+    duration_s: float
+    end_known: bool
+    score: float
+    detector: int | None
+    verdict: Verdict | None
+    clips_allowed: bool
+    clip: ClipState
+    clip_reason: str
+
+
+class DetectionDetail(DetectionView):
+    """`outcome` is the care team's answer to its alert, until a clinician decides."""
+
+    outcome: Kind | None
+    diary: list[EntryView]
+
+
+def list_detections(
+    cloud: Cloud, actor: Actor, patient_id: str, request: DetectionQuery
+) -> Page[DetectionView]:
+    """Those that wait for a decision, or else the reviewed. Newest first, but brief events wait last."""
+    actor.require(STAFF, patient_id)
+    patient = load_patient(cloud.table, patient_id)
+    page = newest_detections(cloud.table, patient_id, **request.model_dump())
+    return Page([_view(record, patient) for record in page.items], page.cursor)
+
+
+def show_detection(cloud: Cloud, actor: Actor, patient_id: str, detection_id: str) -> DetectionDetail:
+    actor.require(STAFF, patient_id)
+    patient = load_patient(cloud.table, patient_id)
+    record = load_detection(cloud.table, patient_id, detection_id)
+    start_s, end_s = record.span_s
+    own = cloud.table.get(DiaryEntry, entry_key(patient_id, detection_entry_id(record.id)))
+    nearby = entries_between(cloud.table, patient_id, start_s - NEARBY_S, end_s + NEARBY_S)
+    return DetectionDetail(
+        **dict(_view(record, patient)),
+        outcome=own.kind if own and own.answered_s is not None and record.verdict is None else None,
+        diary=[EntryView.of(entry) for entry in nearby],
+    )
+
+
+def show_detection_traces(
+    cloud: Cloud, actor: Actor, patient_id: str, detection_id: str, request: TraceQuery
+) -> Traces:
+    """One screen of the detection's raw EEG."""
+    actor.require(STAFF, patient_id)
+    require_clip_consent(load_patient(cloud.table, patient_id))
+    record = load_detection(cloud.table, patient_id, detection_id)
+    if record.clip != "stored":
+        raise ConflictError(f"Detection {detection_id} has no clip. Try `preictal detection request-clip`.")
+    return read_traces(cloud, record, record.detection.onset_s + request.offset_s, request.span_s)
+
+
+def request_detection_clip(cloud: Cloud, actor: Actor, patient_id: str, detection_id: str) -> DetectionView:
+    """Ask the device for the clip. It holds only its last hours of raw EEG."""
+    actor.require(STAFF, patient_id)
+    patient = load_patient(cloud.table, patient_id)
+    require_clip_source(patient)
+    record = cloud.table.update(
+        lambda: load_detection(cloud.table, patient_id, detection_id),
+        lambda record: expect_clip(record, patient),
+        also=[audited(actor, "detection.request-clip", patient_id, detection=detection_id)],
+    )
+    send_clip_request(cloud, patient, record)
+    return _view(record, patient)
+
+
+def review_detection(
+    cloud: Cloud, actor: Actor, patient_id: str, detection_id: str, request: Decision
+) -> DetectionView:
+    """`seizure` confirms it in the diary, at the EEG's onset. A decision can be changed.
+
+    Dismissing a sustained event records a false alarm, from which the device's threshold learns.
+    """
+    actor.require(STAFF, patient_id)
+
+    def attempt() -> DetectionView:
+        edit = DiaryEdit(cloud, patient_id, time.time())
+        record = load_detection(cloud.table, patient_id, detection_id)
+        if record.verdict != request.verdict:
+            if entry := decide_detection(edit, record, request.verdict, actor.id):
+                refuse_confirmed_twin(entry, edit)
+            details = {"detection": detection_id, "verdict": request.verdict}
+            edit.save(record, audited(actor, "detection.review", patient_id, **details))
+            nudge(cloud, edit.training)
+        return _view(record, edit.patient)
+
+    return retrying(attempt)
+
+
+def _view(record: DetectionRecord, patient: Patient) -> DetectionView:
+    allowed, detection = allows_clips(patient), record.detection
+    return DetectionView(
+        id=record.id,
+        kind="alarm" if record.alarmed else "sustained" if record.sustained else "brief",
+        onset_s=detection.onset_s,
+        duration_s=duration_of(detection),
+        end_known=detection.ending == "ended",
+        score=detection.score,
+        detector=detection.detector_version,
+        verdict=record.verdict,
+        clips_allowed=allowed,
+        clip=record.clip if allowed else "none",
+        clip_reason=record.clip_reason if allowed else "",
+    )

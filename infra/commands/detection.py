@@ -1,0 +1,165 @@
+"""`preictal detection`: a patient's seizure alarm, and the review list of detections."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from infra.commands.diary import print_entries
+from infra.detector_text import detecting_text, threshold_text
+from infra.display import (
+    Cursor,
+    Limit,
+    PatientId,
+    note_more,
+    patient_zone,
+    print_fields,
+    print_page_json,
+    when,
+)
+from infra.operator import current_actor, current_cloud, operator_app
+from preictal.terminal import JsonFlag, print_json, print_table, say, warn
+
+if TYPE_CHECKING:
+    from functions.operations.detection_settings import DetectionSettingsView
+    from functions.operations.detections import DetectionView
+    from functions.store.detections import Verdict
+
+app = operator_app("Switch a patient's seizure alarm, see its threshold, and review detections.")
+
+DetectionId = Annotated[str, typer.Argument(metavar="DETECTION", help="The id that `detection list` shows.")]
+
+
+@app.command()
+def status(patient: PatientId, as_json: JsonFlag = False) -> None:
+    """Show the settings, and the device's threshold with its bounds and its reason."""
+    from functions.operations.detection_settings import show_detection_settings
+
+    _show_settings(show_detection_settings(current_cloud(), current_actor(), patient), patient, as_json)
+
+
+@app.command("set")
+def set_(
+    patient: PatientId,
+    seizure_alarm: Annotated[
+        bool | None, typer.Option(help="Sound and page for a seizure. Without it, they are only listed.")
+    ] = None,
+    false_alarms_per_week: Annotated[
+        float | None, typer.Option(help="The budget that the threshold aims for, from 0.1 to 70.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Switch the seizure alarm on or off, or change the budget of false alarms."""
+    from functions.operations.detection_settings import DetectionChange, change_detection_settings
+
+    change = DetectionChange(seizure_alarm=seizure_alarm, false_alarms_per_week=false_alarms_per_week)
+    _show_settings(
+        change_detection_settings(current_cloud(), current_actor(), patient, change), patient, as_json
+    )
+
+
+@app.command("list")
+def list_(
+    patient: PatientId,
+    reviewed: Annotated[bool, typer.Option("--reviewed", help="Those with a decision instead.")] = False,
+    limit: Limit = 50,
+    cursor: Cursor = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the detections that wait for a decision: newest first, and brief events last."""
+    from functions.operations import detections
+
+    query = detections.DetectionQuery(reviewed=reviewed, limit=limit, cursor=cursor)
+    page = detections.list_detections(current_cloud(), current_actor(), patient, query)
+    if as_json:
+        return print_page_json("detections", page)
+    if page.items:
+        _print_detections(page.items, patient)
+    else:
+        say("No detection has been reviewed." if reviewed else "No detection waits for review.")
+    return note_more(page)
+
+
+@app.command()
+def show(patient: PatientId, detection: DetectionId, as_json: JsonFlag = False) -> None:
+    """Show a detection with the diary around it. The console draws its EEG."""
+    from functions.operations import detections
+
+    detail = detections.show_detection(current_cloud(), current_actor(), patient, detection)
+    if as_json:
+        return print_json(detail.model_dump())
+    _print_detections([detail], patient)
+    say(f"\nThe care team answered: {detail.outcome}.\n" if detail.outcome else "")
+    if not detail.diary:
+        return say("The diary has nothing near it.")
+    return print_entries(detail.diary, patient_zone(patient))
+
+
+@app.command()
+def confirm(patient: PatientId, detection: DetectionId, as_json: JsonFlag = False) -> None:
+    """Confirm a detection as a seizure, at the EEG's onset. It then trains models."""
+    _decide(patient, detection, "seizure", as_json)
+
+
+@app.command()
+def dismiss(patient: PatientId, detection: DetectionId, as_json: JsonFlag = False) -> None:
+    """Say that a detection was no seizure."""
+    _decide(patient, detection, "dismissed", as_json)
+
+
+@app.command("request-clip")
+def request_clip(patient: PatientId, detection: DetectionId, as_json: JsonFlag = False) -> None:
+    """Ask the device for a detection's raw EEG."""
+    from functions.operations import detections
+
+    view = detections.request_detection_clip(current_cloud(), current_actor(), patient, detection)
+    return print_json(view.model_dump()) if as_json else _print_detections([view], patient)
+
+
+def _decide(patient: str, detection: str, verdict: "Verdict", as_json: bool) -> None:
+    from functions.operations import detections
+
+    decision = detections.Decision(verdict=verdict)
+    view = detections.review_detection(current_cloud(), current_actor(), patient, detection, decision)
+    return print_json(view.model_dump()) if as_json else _print_detections([view], patient)
+
+
+def _show_settings(view: "DetectionSettingsView", patient: str, as_json: bool) -> None:
+    if as_json:
+        print_json(view.model_dump(mode="json"))
+        return
+    zone = patient_zone(patient)
+    print_fields(
+        {
+            "Seizure alarm": "on" if view.seizure_alarm else "off: a seizure is listed and wakes nobody",
+            "False alarms a week": f"{view.false_alarms_per_week:g}",
+            "Answers": f"{view.seizures} seizures, {view.false_alarms} false alarms",
+            "Device last heard": when(view.reported_s, zone) or "never",
+            "Detection": detecting_text(view.detecting),
+            "Threshold": threshold_text(view.running),
+        }
+    )
+    if view.running and view.running.alarm != view.seizure_alarm:
+        warn(f"The device has not yet reported that its alarm is {'on' if view.seizure_alarm else 'off'}.")
+    if view.unlisted_s:
+        warn(
+            f"Too many events came to list them all. The last was left out at {when(view.unlisted_s, zone)}."
+        )
+
+
+def _print_detections(found: "list[DetectionView]", patient: str) -> None:
+    zone = patient_zone(patient)
+    print_table(
+        ("Detection", "Kind", "Onset", "Seconds", "Score", "Clip", "Decision"),
+        (
+            (
+                each.id,
+                each.kind,
+                when(each.onset_s, zone),
+                f"{each.duration_s:.0f}{'' if each.end_known else ' or more'}",
+                f"{each.score:.2f}",
+                f"{each.clip} {each.clip_reason}".strip(),
+                each.verdict,
+            )
+            for each in found
+        ),
+    )
