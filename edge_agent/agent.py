@@ -3,6 +3,7 @@
 import logging
 import math
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Self
 
 from pydantic import JsonValue
@@ -14,6 +15,9 @@ from edge_agent.clips.courier import Courier
 from edge_agent.clips.ring import Limits, Ring
 from edge_agent.clock import Clock, SystemClocks
 from edge_agent.config import CloudConfig, Config, ReplayConfig
+from edge_agent.detection.files import DetectionFiles
+from edge_agent.detection.monitor import SeizureMonitor
+from edge_agent.models.detector import Detectors, detector_misfit
 from edge_agent.models.keeper import ModelKeeper
 from edge_agent.models.shelf import Shelf
 from edge_agent.reporter import Condition, Reporter
@@ -27,7 +31,7 @@ from edge_agent.state_dir import claim
 from edge_agent.systemd import Watchdog
 from edge_agent.threads import Loop
 from edge_agent.uplink.connection import TEST_KEY, Connection
-from edge_agent.uplink.letter import Letter
+from edge_agent.uplink.letter import Letter, OutboxLane
 from edge_agent.uplink.outbox import Outbox
 from preictal.arrays import Chunk
 from preictal.errors import InputError
@@ -40,7 +44,6 @@ from preictal.wire.messages import (
     ModelOffer,
     MonitorState,
 )
-from preictal.wire.topics import Lane
 
 _TICK_S = 0.1
 _STOP_DRAIN_S = 3.0
@@ -60,6 +63,7 @@ class Agent:
         self._flushed_s, self._flushed_clock_s = math.inf, 0.0
         self._sets: tuple[str, ...] = ()
         self._set_refusals: list[str] = []
+        self._detector_misfit: str | None = None
         with ExitStack() as exits:
             exits.enter_context(claim(config.state_dir))
             self._assemble(system or SystemClocks(), exits)
@@ -84,6 +88,7 @@ class Agent:
         """Until it is stopped, or a replay has ended and `stay` is false. Then it sends what it can."""
         watchdog = Watchdog()
         self._follow_orders()
+        self._resume_detection()
         if self._cloud:
             self._cloud.link.start()
         watchdog.notify("READY=1")
@@ -98,6 +103,8 @@ class Agent:
             self._feed.stop()
             self._checkpoint()
         watchdog.notify("STOPPING=1")
+        if self._feed.ended:
+            self._seizures.interrupt()
         self._drain(watchdog)
 
     def _assemble(self, system: SystemClocks, exits: ExitStack) -> None:
@@ -112,9 +119,15 @@ class Agent:
         self._orders, self._faults, self._bookmark = saved.orders, saved.faults, saved.bookmark
         self._settings = saved.orders.settings(config.settings)
         self._watch = SignalWatch(config.settings, saved.faults.of_the_signal())
-        self._monitor, self._bell = Monitor(self._watch, saved.monitor), Bell(saved.alarms)
+        self._seizures = SeizureMonitor(saved.detector, saved.seizures, saved.background)
+        self._same_clock = saved.suits_detector(self._signal_clock, self._feed)
+        self._monitor = Monitor(self._watch, saved.monitor, self._seizures.push)
+        self._bell = Bell(saved.alarms)
+        self._files = DetectionFiles(folder, loop, self._seizures, self._commit)
+        exits.callback(self._files.close)
         shelf = Shelf(folder / "models", config.cloud.model_key) if config.cloud else None
-        self._models = ModelKeeper(loop, shelf, config.model.path, saved.models)
+        detectors = Detectors(config.detector.path, saved.models.retired_detector)
+        self._models = ModelKeeper(loop, shelf, config.model.path, saved.models, detectors)
         exits.callback(self._models.close)
         self._ring = Ring(folder / "ring", loop, patience_s=2 if self._feed.replay else 0)
         exits.callback(self._ring.close)
@@ -135,10 +148,20 @@ class Agent:
                 cloud, self._loop, self._clock, self._outbox, self._on_desired, self._on_downlink
             )
         except InputError as error:
-            if self._feed.replay or self._models.active is None:
+            if self._feed.replay:
                 raise
-            log.error("%s Until then, warnings sound only here.", error)
+            log.error("%s Until then, alarms sound only here.", error)
             return None
+
+    def _resume_detection(self) -> None:
+        """After a reboot, or when a replay begins again, the open event is closed on its own clock."""
+        if self._same_clock:
+            return
+        history = self._seizures.history
+        self._seizures.interrupt()
+        letters = [replace(each, shift_s=history.shift_s, boot=history.clock) for each in self._detections()]
+        self._seizures.change_clock(self._signal_clock, same_signal=self._feed.replay is None)
+        self._commit(letters)
 
     def _may_begin(self, waited_s: float) -> bool:
         """A replay could be over before its orders and models came, so it waits while they are on the way."""
@@ -162,6 +185,11 @@ class Agent:
         self._replan()
         if not self._stopping:
             self._watch.hear_nothing(self._feed.silent_s())
+            self._seizures.wait(now_s)
+        self._seizures.date(self._shift_s, now_s)
+        self._files.tick(clock_s)
+        if self._seizures.has_news:
+            self._commit()
         if self._flushed_s + self._settings.batch_s <= now_s and clock_s - self._flushed_clock_s >= _GATHER_S:
             self._checkpoint()
         news = self._bell.take_from_cloud(now_s, self._shift_s)
@@ -207,11 +235,16 @@ class Agent:
         if orders == former:
             return
         reassigned = orders.desired.patient != former.desired.patient
+        passed_on = reassigned and former.desired.patient is not None
+        if passed_on:
+            self._seizures.interrupt()
         self._checkpoint(orders.desired.patient_since_s - (self._shift_s or 0) if reassigned else None)
         self._orders = orders
-        if reassigned and former.desired.patient is not None:
+        if passed_on:
             log.info("The device has another patient now, or none.")
-            self._monitor, self._bell.book = Monitor(self._watch, SavedMonitor()), AlarmBook()
+            self._monitor = Monitor(self._watch, SavedMonitor(), self._seizures.push)
+            self._bell.book = AlarmBook()
+            self._seizures.forget_patient()
         elif former.upload and not orders.upload:
             self._outbox.withdraw(former.desired.patient)
         self._follow_orders()
@@ -224,7 +257,8 @@ class Agent:
         elif isinstance(message, Alarm):
             self._bell.book.postpone(message)
         elif isinstance(message, Acknowledgement):
-            self._bell.book.answer(message.warning_id, message.level)
+            if not self._seizures.book.answer(message.warning_id, message.level):
+                self._bell.book.answer(message.warning_id, message.level)
             self._commit()
         elif isinstance(message, ModelOffer):
             self._models.receive(message)
@@ -232,8 +266,13 @@ class Agent:
             self._courier.receive(message)
 
     def _on_press(self) -> None:
-        answers = self._bell.book.press(self._feed.now_s())
-        self._commit([self._letter("alarms", answer.encode()) for answer in answers])
+        """A press answers what the room hears. A warning behind a seizure alarm needs one of its own."""
+        now_s = self._feed.now_s()
+        if self._seizures.sounding(now_s):
+            letters = [self._letter("detections", each.encode()) for each in self._seizures.book.press(now_s)]
+        else:
+            letters = [self._letter("alarms", each.encode()) for each in self._bell.book.press(now_s)]
+        self._commit(letters)
 
     def _on_test(self) -> None:
         self._bell.test(self._clock.now_s())
@@ -249,18 +288,23 @@ class Agent:
         self._outbox.limit_bytes = int(settings.outbox_mb * 2**20)
         keeps_raw = desired.patient if desired.upload_clips else None
         self._ring.limit(Limits(keeps_raw, settings.ring_hours * 3600, settings.ring_mb * 2**20))
+        self._outbox.hold_detections(not orders.takes_detections)
+        self._detection = orders.detection(self._config.detector, self._seizures.alarm_by_default)
         self._models.want(desired)
         if source := self._feed.montage:
             self._models.fit(source)
             self._sets, self._set_refusals = orders.upload_sets(source)
+            self._detector_misfit = detector_misfit(source)
         self._replan()
 
     def _replan(self) -> None:
         source, models, orders = self._feed.montage, self._models, self._orders
+        self._seizures.follow(orders.desired.patient, self._detection, models.detectors.choices)
         if source is None:
             return
         active, silent = models.runnable(models.active), models.runnable(models.silent)
-        plan = Plan(source, orders.upload, self._sets, active, silent, orders.desired.placement)
+        detect = self._detector_misfit is None
+        plan = Plan(source, orders.upload, self._sets, active, silent, orders.desired.placement, detect)
         if plan != (former := self._monitor.plan):
             if former:
                 self._checkpoint()
@@ -286,6 +330,17 @@ class Agent:
         if letters:
             self._commit(letters)
 
+    def _detections(self) -> list[Letter]:
+        """As with warnings, a later revision replaces an unsent one of the same level."""
+        return [
+            self._letter(
+                "detections" if each.level else "reviews",
+                each.encode(),
+                f"{each.detection_id}:{each.level}" if each.revision else None,
+            )
+            for each in self._seizures.take_news()
+        ]
+
     def _checkpoint(self, cut_s: float | None = None) -> None:
         """Move every open batch to the outbox, together with the place that a replay would go on from."""
         letters = [self._letter("features", each) for each in self._monitor.flush(cut_s)]
@@ -297,6 +352,9 @@ class Agent:
         self._commit(letters)
 
     def _commit(self, letters: list[Letter] | None = None) -> None:
+        """The detector's news goes with every commit, so that its state is never saved ahead of it."""
+        letters = [*self._detections(), *(letters or ())]
+        detector, seizures, background = self._seizures.save()
         saved = Saved(
             clock=self._clock.save(),
             orders=self._orders,
@@ -306,10 +364,13 @@ class Agent:
             faults=self._faults,
             pulse=self._reporter.pulse.save(),
             bookmark=self._bookmark,
+            detector=detector,
+            seizures=seizures,
+            background=background,
         )
-        self._outbox.commit(letters if letters and self._config.cloud else (), saved.rows())
+        self._outbox.commit(letters if self._config.cloud else (), saved.rows())
 
-    def _letter(self, lane: Lane, payload: bytes, key: str | None = None) -> Letter:
+    def _letter(self, lane: OutboxLane, payload: bytes, key: str | None = None) -> Letter:
         return Letter(lane, payload, self._shift_s, key, self._orders.desired.patient, self._clock.boot)
 
     @property
@@ -317,14 +378,24 @@ class Agent:
         """From the signal's time to true time."""
         return self._clock.shift_s if self._feed.follows_clock else 0.0
 
+    @property
+    def _signal_clock(self) -> str:
+        """Two runs with the same name for it have the same time on their signal."""
+        return self._clock.boot if self._feed.follows_clock else ""
+
     def _find_faults(self) -> dict[FaultCode, str]:
         causes: dict[FaultCode, list[str | None]] = {
-            "model-refused": [*self._models.problems(), *self._monitor.failures.values()],
-            "settings-refused": [self._orders.refusal, *self._set_refusals],
+            "model-refused": [
+                self._detector_misfit,
+                *self._seizures.problems(),
+                *self._models.problems(),
+                *self._monitor.failures.values(),
+            ],
+            "settings-refused": [self._orders.refusal, *self._set_refusals, self._files.problem],
             "local-alarm-failed": [*self._outputs.problems()],
             "bad-clock": [self._clock.fault()],
         }
-        if not (self._models.settled or causes["model-refused"]):
+        if not (self._models.settled or any(causes["model-refused"])):
             # A restart, or the naming of another version, is no recovery until a model has arrived.
             causes["model-refused"] = [self._faults.current.get("model-refused")]
         if fault := self._watch.fault:
@@ -337,8 +408,15 @@ class Agent:
         warnings = (*self._bell.book.open(now_s), self._monitor.open_warning(now_s))
         ends_s = max((each.ends_s for each in warnings if each), default=None)
         state: MonitorState = "warning" if ends_s else self._monitor.state(now_s)
-        cue = self._bell.cue(now_s, clock_s, state, tuple(sorted(self._faults.current)))
+        seizure, faults = self._seizures.ongoing, tuple(sorted(self._faults.current))
+        cue = self._bell.cue(
+            now_s, clock_s, "seizure" if seizure else state, faults, self._seizures.sounding(now_s)
+        )
         self._outputs.show(cue)
+        if seizure and self._orders.takes_detections:
+            state = "seizure"
+        elif seizure and state != "warning":
+            state = "unknown"  # An older cloud has no word for it, and must not show that all is well.
         active, silent = (self._models.runnable(held) for held in (self._models.active, self._models.silent))
         condition = Condition(
             state=state,
@@ -347,8 +425,9 @@ class Agent:
             silent_model=silent.version if silent else None,
             settings_version=self._orders.settings_version,
             montage=self._feed.montage,
+            detector=None if self._detector_misfit else self._seizures.status,
             risk=self._monitor.risk if state in ("low", "warning") else None,
             warning_ends_s=ends_s and ends_s + (self._shift_s or 0),
             usable_share=self._watch.usable_share,
         )
-        self._reporter.report(condition, cue.insistent, self._bell.tests)
+        self._reporter.report(condition, cue, self._bell.tests, self._orders.takes_detections)

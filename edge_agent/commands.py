@@ -5,7 +5,7 @@ import os
 import signal
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -39,7 +39,7 @@ def run(
     until_s: Annotated[float | None, typer.Option(metavar="S", help="End the replay this far in.")] = None,
     stay: Annotated[bool, typer.Option("--stay", help="Keep running when the replay has ended.")] = False,
 ) -> None:
-    """Watch the signal, warn locally, and report to the cloud."""
+    """Watch the signal, detect and predict seizures, sound the local alarm, and report to the cloud."""
     from edge_agent.agent import Agent
     from edge_agent.config_file import load_config, with_replay
 
@@ -56,7 +56,7 @@ def run(
 
 @app.command()
 def doctor(config: ConfigFlag, wait_s: WaitFlag = 20, as_json: JsonFlag = False) -> None:
-    """Check the config, disk, certificate, link, clock, source, model and alarm, and say how to mend each."""
+    """Check the config, disk, certificate, link, clock, source, model, detector and alarm."""
     from edge_agent.care.doctor import examine
 
     logging.disable()
@@ -91,6 +91,41 @@ def sound_test_alarm(config: ConfigFlag, wait_s: WaitFlag = 20) -> None:
         say("The cloud has the test alert. Check that the care team got it.")
     if outcome.local_problem or outcome.cloud_problem:
         raise typer.Exit(1)
+
+
+@app.command()
+def seizures(config: ConfigFlag, as_json: JsonFlag = False) -> None:
+    """List the events that this device detected, and show its threshold."""
+    from edge_agent.care.seizures import list_seizures, print_listing
+    from edge_agent.config_file import load_config
+
+    listing = list_seizures(load_config(config).state_dir)
+    if as_json:
+        print_json(listing.model_dump(mode="json"))
+    else:
+        print_listing(listing)
+
+
+@app.command()
+def answer(
+    event: Annotated[str, typer.Argument(help="An id from preictal edge seizures, or last.")],
+    outcome: Annotated[
+        Literal["seizure", "false-alarm", "none"],
+        typer.Argument(case_sensitive=False, help="none takes an answer back."),
+    ],
+    config: ConfigFlag,
+    as_json: JsonFlag = False,
+) -> None:
+    """Mark a detected event as a seizure or a false alarm. The threshold learns from it, with no network."""
+    from edge_agent.care.seizures import answer_event, describe_answer
+    from edge_agent.config_file import load_config
+
+    given = None if outcome == "none" else outcome
+    answered = answer_event(load_config(config).state_dir, event, given)
+    if as_json:
+        print_json(answered.model_dump(mode="json"))
+    else:
+        say(describe_answer(answered))
 
 
 @app.command()

@@ -20,6 +20,7 @@ from pydantic import (
 from preictal.channels import microvolts_per
 from preictal.montage import MainsHz
 from preictal.wire.messages import Token
+from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK
 
 _LAST_YEAR = 2200
 
@@ -158,6 +159,14 @@ class ModelConfig(Section):
     path: File | None = None
 
 
+class DetectorConfig(Section):
+    """The shadow overrides `alarm` and the budget. Unset, `alarm` is on in a new state_dir."""
+
+    alarm: bool | None = None
+    false_alarms_per_week: float = Field(DEFAULT_FALSE_ALARMS_PER_WEEK, gt=0)
+    path: File | None = None
+
+
 class AlarmConfig(Section):
     buzzer_pin: Pin | None = None
     button_pin: Pin | None = None
@@ -214,6 +223,7 @@ class Config(Section):
     cloud: CloudConfig | None = None
     source: Annotated[SourceConfig, Field(discriminator="kind")] | None = None
     model: ModelConfig = ModelConfig()
+    detector: DetectorConfig = DetectorConfig()
     alarm: AlarmConfig = AlarmConfig()
     settings: Settings = Settings()
 

@@ -2,13 +2,14 @@
 
 from pydantic import BaseModel, JsonValue, ValidationError
 
-from edge_agent.config import CloudConfig, Settings
+from edge_agent.config import CloudConfig, DetectorConfig, Settings
+from edge_agent.models.detector import detector_misfit
 from edge_agent.signal.batcher import fits
 from preictal.errors import InputError, explain
-from preictal.features import feature_set
+from preictal.features import DETECTION_SET, feature_set
 from preictal.montage import Montage
 from preictal.wire.batches import Header
-from preictal.wire.shadow import Desired, RemoteSettings
+from preictal.wire.shadow import Desired, DetectionSettings, RemoteSettings
 
 
 class Orders(BaseModel):
@@ -43,13 +44,28 @@ class Orders(BaseModel):
     def settings(self, configured: Settings) -> Settings:
         return configured.model_copy(update=self.remote.model_dump(exclude_none=True))
 
+    def detection(self, configured: DetectorConfig, alarm_by_default: bool) -> DetectionSettings:
+        return self.desired.detection or DetectionSettings(
+            alarm=alarm_by_default if configured.alarm is None else configured.alarm,
+            false_alarms_per_week=configured.false_alarms_per_week,
+        )
+
+    @property
+    def takes_detections(self) -> bool:
+        """An older cloud would refuse a `Detection`, and a heartbeat whose state is `seizure`."""
+        return self.desired.detection is not None
+
     @property
     def upload(self) -> bool:
         return self.desired.upload_features and self.desired.patient is not None
 
     def upload_sets(self, source: Montage) -> tuple[tuple[str, ...], list[str]]:
         """The sets that can be uploaded from this signal, and why each of the others cannot."""
-        names = dict.fromkeys(self.desired.upload_sets if self.upload else ())
+        detection = self.desired.detection
+        for_detector = (
+            [DETECTION_SET] if detection and detection.upload and not detector_misfit(source) else []
+        )
+        names = dict.fromkeys([*self.desired.upload_sets, *for_detector] if self.upload else ())
         refusals = {name: why for name in names if (why := _refusal(name, source))}
         return tuple(name for name in names if name not in refusals), list(refusals.values())
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+from edge_agent.alarm.contract import Cue
 from edge_agent.clock import Clock
 from edge_agent.saved import Saved
 from edge_agent.state_dir import Status, write_status
@@ -14,7 +15,7 @@ from edge_agent.uplink.outbox import Outbox
 from edge_agent.uplink.pulse import Pulse, temperature_c
 from preictal import __version__
 from preictal.montage import Montage
-from preictal.wire.messages import Heartbeat, MonitorState
+from preictal.wire.messages import DetectorStatus, Heartbeat, MonitorState
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Condition:
     silent_model: int | None
     settings_version: int
     montage: Montage | None
+    detector: DetectorStatus | None
     risk: float | None = field(compare=False)
     warning_ends_s: float | None = field(compare=False)
     usable_share: float | None = field(compare=False)
@@ -46,10 +48,14 @@ class Reporter:
         self._worker = Worker(loop, "status")
         self._status: Status | None = None
 
-    def report(self, condition: Condition, sounding: bool, tests: int) -> None:
+    def report(self, condition: Condition, cue: Cue, tests: int, takes_detections: bool) -> None:
+        """The cloud is told `condition`, and local commands get the state that the room is shown."""
         if self._cloud:
             self._beat(condition, self._cloud)
-        if self._worker.idle and (status := self._describe(condition, sounding, tests)) != self._status:
+        if (
+            self._worker.idle
+            and (status := self._describe(condition, cue, tests, takes_detections)) != self._status
+        ):
             self._status = status
             self._worker.submit(partial(write_status, self._folder, status))
 
@@ -80,12 +86,12 @@ class Reporter:
             self._faults.told(heartbeat.faults)
             self._outbox.commit(state={"faults": self._faults})
 
-    def _describe(self, condition: Condition, sounding: bool, tests: int) -> Status:
+    def _describe(self, condition: Condition, cue: Cue, tests: int, takes_detections: bool) -> Status:
         cloud, montage = self._cloud, condition.montage
         return Status(
             pid=os.getpid(),
-            state=condition.state,
-            sounding=sounding,
+            state=cue.state,
+            sounding=cue.insistent,
             link_problem=_link_problem(cloud),
             faults=self._faults.current,
             signal=montage and f"{len(montage.channels)} channels at {montage.rate_hz:g} Hz",
@@ -93,6 +99,8 @@ class Reporter:
             silent_model=condition.silent_model,
             tests_sounded=tests,
             tests_delivered=cloud.tests_delivered if cloud else 0,
+            detector=condition.detector,
+            cloud_takes_detections=takes_detections if cloud and cloud.briefed else None,
         )
 
 

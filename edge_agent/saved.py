@@ -8,6 +8,9 @@ from pydantic import BaseModel
 from edge_agent.alarm.book import AlarmBook
 from edge_agent.clock import SavedClock
 from edge_agent.config import Config
+from edge_agent.detection.background import SavedBackground
+from edge_agent.detection.history import History
+from edge_agent.detection.monitor import SavedDetector
 from edge_agent.faults import Faults
 from edge_agent.models.keeper import SavedModels
 from edge_agent.orders import Orders
@@ -35,6 +38,9 @@ class Saved:
     faults: Faults
     pulse: SavedPulse
     bookmark: Bookmark
+    detector: SavedDetector
+    seizures: History
+    background: SavedBackground
 
     @classmethod
     def load(cls, outbox: Outbox, config: Config) -> "Saved":
@@ -46,6 +52,7 @@ class Saved:
                 f"{config.state_dir} holds the data of device {orders.device}, which this config does not "
                 "name. Give it another state_dir, or delete that folder."
             )
+        predates_detection = outbox.has_saved("orders") and not outbox.has_saved("detector")
         return cls(
             clock=outbox.saved("clock", SavedClock),
             orders=orders,
@@ -55,10 +62,19 @@ class Saved:
             faults=outbox.saved("faults", Faults) or Faults(),
             pulse=outbox.saved("pulse", SavedPulse) or SavedPulse(),
             bookmark=outbox.saved("bookmark", Bookmark) or Bookmark(),
+            detector=outbox.saved("detector", SavedDetector)
+            or SavedDetector(alarm_by_default=not predates_detection),
+            seizures=outbox.saved("seizures", History) or History(),
+            background=outbox.saved("background", SavedBackground) or SavedBackground(),
         )
 
     def rows(self) -> dict[str, BaseModel]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+    def suits_detector(self, clock: str, feed: Feed) -> bool:
+        """After `take_up`: whether the detector's times mean the same on this signal."""
+        rewound = (self.detector.tracker.last_s or 0) > feed.now_s() + _OVERLAP_S and not self.bookmark.name
+        return self.seizures.clock == clock and not rewound
 
     def take_up(self, feed: Feed, rebooted: bool) -> "Saved":
         """Keep the rule's memory and the open warnings only if their times mean the same on this signal."""

@@ -12,14 +12,14 @@ from pydantic import BaseModel, ValidationError
 from edge_agent.threads import wait_until
 from preictal.errors import InputError
 from preictal.files import write_atomically
-from preictal.wire.messages import FaultCode, MonitorState
+from preictal.wire.messages import DetectorStatus, FaultCode, MonitorState
 
 _STATUS = "status.json"
 _LOCK_PATIENCE_S = 2.0
 
 
 class Status(BaseModel):
-    """Rewritten whenever it changes."""
+    """Rewritten whenever it changes. `cloud_takes_detections` is unset while the shadow is unread."""
 
     v: Literal[1] = 1
     pid: int
@@ -32,6 +32,8 @@ class Status(BaseModel):
     silent_model: int | None
     tests_sounded: int
     tests_delivered: int
+    detector: DetectorStatus | None = None
+    cloud_takes_detections: bool | None = None
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from edge_agent.alarm.book import AlarmBook
 from edge_agent.alarm.contract import Cue
 from preictal.alarms.rules import ALARM
-from preictal.wire.messages import Alarm, MonitorState
+from preictal.wire.messages import Alarm, Detection, MonitorState
 
 TEST_S = 3.0
 CLOUD_PATIENCE_S = 120.0
@@ -68,11 +68,21 @@ class Bell:
         self.tests += 1
         self._test_until_s = clock_s + TEST_S
 
-    def cue(self, now_s: float, clock_s: float, state: MonitorState, faults: tuple[str, ...]) -> Cue:
+    def cue(
+        self,
+        now_s: float,
+        clock_s: float,
+        state: MonitorState,
+        faults: tuple[str, ...],
+        seizure: Detection | None = None,
+    ) -> Cue:
+        """`seizure` is a seizure alarm that needs an answer, which outranks all else."""
         while self._news:
             _log_warning(self._news.pop(0))
         loudest = max(self.book.unanswered(now_s), key=lambda alarm: alarm.level, default=None)
-        if clock_s < self._test_until_s and not (loudest and loudest.level >= ALARM):
+        if seizure:
+            cue = Cue("alarm", seizure.level, seizure.detection_id, "seizure", faults)
+        elif clock_s < self._test_until_s and not (loudest and loudest.level >= ALARM):
             cue = Cue("test", ALARM, "", state, faults)
         elif loudest:
             cue = Cue(

@@ -44,7 +44,9 @@ class GpioOutput:
         if self._config.buzzer_pin is None or cue.sounds_like(self._sounded):
             return
         self._buzzer = self._buzzer or self._gpiozero.Buzzer(self._config.buzzer_pin)
-        if cue.insistent:
+        if cue.sound == "alarm" and cue.state == "seizure":
+            self._buzzer.beep(on_time=0.2, off_time=0.1)
+        elif cue.insistent:
             self._buzzer.beep(on_time=0.5, off_time=0.25)
         elif cue.sound == "notice":
             self._buzzer.beep(on_time=0.15, off_time=0.15, n=2)
@@ -61,7 +63,9 @@ class GpioOutput:
         if self._config.light_pin is None:
             return
         self._light = self._light or self._gpiozero.LED(self._config.light_pin)
-        if cue.state == "warning":
+        if cue.state == "seizure":
+            self._light.blink(on_time=0.1, off_time=0.1)
+        elif cue.state == "warning":
             self._light.blink(on_time=0.25, off_time=0.25)
         elif cue.state == "low":
             self._light.on()

@@ -1,1 +1,1 @@
-"""Looking after a device: the doctor and the test alarm."""
+"""Looking after a device: the doctor, the test alarm and the list of detected events."""

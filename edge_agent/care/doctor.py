@@ -12,11 +12,12 @@ from typing import Literal
 from cryptography import x509
 
 from edge_agent.care.drill import running_status
-from edge_agent.care.probes import ask_the_broker, listen
+from edge_agent.care.probes import ask_the_broker, listen, saved_detection
 from edge_agent.clock import WRONG_S, SystemClocks
 from edge_agent.config import CloudConfig, Config
 from edge_agent.config_file import load_config
 from edge_agent.identity import read_key
+from edge_agent.models.detector import HeldDetector, detector_misfit
 from edge_agent.models.held import Held
 from edge_agent.models.shelf import Shelf, load_model_key
 from edge_agent.orders import Orders
@@ -57,6 +58,7 @@ def examine(path: Path, wait_s: float) -> Iterator[Finding]:
         doctor.clock,
         doctor.source,
         doctor.model,
+        doctor.detector,
         doctor.alarm,
     ):
         yield Finding(check.__name__, *_outcome(check))
@@ -80,6 +82,7 @@ class _Doctor:
         self._wait_s = wait_s
         self._running: Status | None = None
         self._orders = Orders.as_enrolled(config.cloud)
+        self._takes_detections: bool | None = None
         self._clock_error_s: float | None = None
         self._montage: Montage | None = None
 
@@ -125,13 +128,15 @@ class _Doctor:
                 "There is no [cloud], so no caregiver is alerted. Enrol with preictal device add.",
             )
         if self._running:
-            problem = self._running.link_problem
+            problem, self._takes_detections = self._running.link_problem, self._running.cloud_takes_detections
         else:
             answer, problem = ask_the_broker(cloud, self._wait_s)
             if answer and answer.broker_s:
                 self._clock_error_s = time.time() - answer.broker_s
             if answer and answer.desired is not None:
                 self._orders = self._orders.after(answer.desired)
+            if answer and not self._orders.refusal:
+                self._takes_detections = self._orders.takes_detections
         if problem:
             return (
                 "failed",
@@ -188,6 +193,36 @@ class _Doctor:
         if misfit := self._montage and held.misfit(self._montage):
             return "failed", misfit
         return "ok", f"{held.title} reproduces its test vector."
+
+    def detector(self) -> _Result:
+        title, alarm = self._running_detector(self._running) if self._running else self._stored_detector()
+        if self._takes_detections is False:
+            return "warning", (
+                "The cloud is too old to page anyone for a seizure, so the device holds its detections. "
+                "Ask the operator to upgrade the stack."
+            )
+        if not alarm:
+            by = "Ask a clinician to switch it on" if self._config.cloud else "Set alarm = true in [detector]"
+            return "warning", f"The seizure alarm is off, so seizures are only listed for review. {by}."
+        return "ok", f"{title}, and the seizure alarm is on."
+
+    def _running_detector(self, running: Status) -> tuple[str, bool]:
+        if (status := running.detector) is None:
+            raise InputError(
+                running.faults.get("model-refused", "No detector is running. Restart the agent.")
+            )
+        name = f"Detector {status.version}" if status.version else "The detector"
+        return f"{name} runs at a threshold of {status.threshold:.2f}", status.alarm
+
+    def _stored_detector(self) -> tuple[str, bool]:
+        config = self._config
+        held = HeldDetector.from_file(config.detector.path)
+        if misfit := self._montage and detector_misfit(self._montage):
+            raise InputError(misfit)
+        saved_orders, by_default = saved_detection(config.state_dir)
+        orders = saved_orders if saved_orders and self._takes_detections is None else self._orders
+        alarm = orders.detection(config.detector, by_default).alarm
+        return f"{held.title} reproduces its test vector", alarm
 
     def alarm(self) -> _Result:
         alarm = self._config.alarm

@@ -1,15 +1,21 @@
-"""Trying the link and the source once, while no agent is using them."""
+"""Trying the link, the source and the saved state once, while no agent is using them."""
 
 import queue
+import sqlite3
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from pathlib import Path
 
 import numpy as np
+from pydantic import ValidationError
 
 from edge_agent.config import CloudConfig, ReplayConfig, SourceConfig
+from edge_agent.detection.monitor import SavedDetector
+from edge_agent.orders import Orders
 from edge_agent.sources.contract import Trouble
 from edge_agent.sources.feed import open_source
+from edge_agent.uplink.database import Database
 from edge_agent.uplink.link import Link
 from edge_agent.uplink.shadow import Answer, ShadowReader
 from preictal.arrays import Samples
@@ -36,6 +42,18 @@ def ask_the_broker(cloud: CloudConfig, wait_s: float) -> tuple[Answer | None, st
         return None, link.problem or f"{'the shadow' if link.up else 'the broker'} did not answer"
     finally:
         link.stop()
+
+
+def saved_detection(folder: Path) -> tuple[Orders | None, bool]:
+    """The saved orders, and whether the seizure alarm is on where neither they nor the config say."""
+    if (path := folder / "outbox.db").exists():
+        with suppress(sqlite3.Error, ValidationError, KeyError), closing(Database(path)) as database:
+            state = database.state()
+            by_default = (
+                "detector" in state and SavedDetector.model_validate_json(state["detector"]).alarm_by_default
+            )
+            return Orders.model_validate_json(state["orders"]), by_default
+    return None, True
 
 
 def listen(config: SourceConfig | None, wait_s: float) -> tuple[Montage, list[str]]:

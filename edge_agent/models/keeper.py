@@ -8,8 +8,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from edge_agent.models.detector import Detectors, HeldDetector
 from edge_agent.models.held import Held
-from edge_agent.models.shelf import Shelf
+from edge_agent.models.shelf import Loader, Shelf
 from edge_agent.threads import Loop, Worker
 from edge_agent.transfer import TransferError, download
 from preictal.errors import InputError
@@ -25,16 +26,22 @@ log = logging.getLogger(__name__)
 
 
 class SavedModels(BaseModel):
-    """`retired` is the hash of a local bundle that has been replaced, and must not come back."""
+    """`retired` is the hash of a local bundle that has been replaced, and must not come back.
+
+    `retired_detector` is that of a local detector whose patient no longer has the device.
+    """
 
     patient: str | None = None
     active: int | None = None
     silent: int | None = None
     retired: str | None = None
+    detector: int | None = None
+    retired_detector: str | None = None
 
 
 @dataclass
 class _Fetch:
+    load: Loader[Held | HeldDetector]
     busy: bool = True
     requests: int = 0
     due_s: float = 0.0
@@ -43,9 +50,18 @@ class _Fetch:
 
 
 class ModelKeeper:
-    """`active` and `silent` change only to a model that is verified and fits; until then they stay."""
+    """`active` and `silent` change only to a model that is verified and fits; until then they stay.
 
-    def __init__(self, loop: Loop, shelf: Shelf | None, local: Path | None, saved: SavedModels) -> None:
+    The same goes for the patient's own detector, whose version comes from the same counter.
+    """
+
+    def __init__(
+        self, loop: Loop, shelf: Shelf | None, local: Path | None, saved: SavedModels, detectors: Detectors
+    ) -> None:
+        self.detectors = detectors
+        self._wanted_detector = saved.detector
+        if shelf and saved.patient and saved.detector:
+            detectors.own = shelf.load(saved.patient, saved.detector, HeldDetector)
         self._loop = loop
         self._shelf = shelf
         self._worker = Worker(loop, "models")
@@ -66,15 +82,22 @@ class ModelKeeper:
         if desired.patient != self._patient:
             if self._patient is not None:
                 self._set_active(None)
+                self.detectors.forget_patient()
             self._patient, self.silent = desired.patient, None
             self._held, self._fetches = {}, {}
         self._wanted = (desired.active_model, desired.silent_model) if desired.patient else (None, None)
-        self._fetches = {
-            version: fetch for version, fetch in self._fetches.items() if version in self._wanted
+        self._wanted_detector = desired.detection.detector if desired.patient and desired.detection else None
+        missing: dict[int, Loader[Held | HeldDetector]] = {
+            version: Held.of for version in self._wanted if version and version not in self._held
         }
-        for version in filter(None, self._wanted):
-            if self._patient and version not in self._held and version not in self._fetches:
-                self._fetches[version] = fetch = _Fetch()
+        if self._wanted_detector is None:
+            self.detectors.own = None
+        elif self._wanted_detector != self.detectors.version:
+            missing[self._wanted_detector] = HeldDetector
+        self._fetches = {version: fetch for version, fetch in self._fetches.items() if version in missing}
+        for version, load in missing.items():
+            if self._patient and version not in self._fetches:
+                self._fetches[version] = fetch = _Fetch(load)
                 self._worker.submit(partial(self._look_on_shelf, fetch, self._patient, version))
         self._choose()
 
@@ -106,7 +129,7 @@ class ModelKeeper:
         return all(fetch.refusal for fetch in self._fetches.values())
 
     def problems(self) -> list[str]:
-        problems = [*filter(None, [self._local_problem]), *self._misfits.values()]
+        problems = [*filter(None, [self._local_problem]), *self._misfits.values(), *self.detectors.problems]
         for version, fetch in self._fetches.items():
             if fetch.refusal or fetch.requests > _QUIET_REQUESTS:
                 problems.append(fetch.refusal or f"Model {version} cannot be fetched: {fetch.hitch}.")
@@ -114,7 +137,14 @@ class ModelKeeper:
 
     def save(self) -> SavedModels:
         active, silent = (held.version if held else None for held in (self.active, self.silent))
-        return SavedModels(patient=self._patient, active=active, silent=silent, retired=self._retired)
+        return SavedModels(
+            patient=self._patient,
+            active=active,
+            silent=silent,
+            retired=self._retired,
+            detector=self.detectors.version,
+            retired_detector=self.detectors.retired,
+        )
 
     def close(self) -> None:
         self._worker.close()
@@ -153,14 +183,15 @@ class ModelKeeper:
         kept = [*running, *self._held.values()]
         self._misfits = {held: why for held, why in self._misfits.items() if held in kept}
         if self._shelf:
-            self._worker.submit(partial(self._shelf.tidy, self._patient, needed))
+            detectors = filter(None, [self._wanted_detector, self.detectors.version])
+            self._worker.submit(partial(self._shelf.tidy, self._patient, {*needed, *detectors}))
 
     def _can_replace(self, running: Held | None, new: Held | None) -> bool:
         """Before the signal's montage is known, a good model is not given up for one that may not fit."""
         return new is not None and new not in self._misfits and (self._source is not None or running is None)
 
     def _look_on_shelf(self, fetch: _Fetch, patient: str, version: int) -> None:
-        held = self._shelf.take(patient, version) if self._shelf else None
+        held = self._shelf.load(patient, version, fetch.load) if self._shelf else None
         self._loop.post(partial(self._arrived, fetch, version, held))
 
     def _download(self, fetch: _Fetch, patient: str, offer: ModelOffer) -> None:
@@ -168,21 +199,24 @@ class ModelKeeper:
         finish: Callable[..., None] = partial(self._arrived, fetch, offer.version)
         try:
             self._shelf.check_offer(offer, patient)
-            held = self._shelf.admit(offer, download(offer.url, offer.size_bytes + 1))
+            held = self._shelf.admit(offer, download(offer.url, offer.size_bytes + 1), fetch.load)
         except (InputError, TransferError) as error:
             self._loop.post(partial(finish, None, error))
         else:
             self._loop.post(partial(finish, held))
 
     def _arrived(
-        self, fetch: _Fetch, version: int, held: Held | None, error: Exception | None = None
+        self, fetch: _Fetch, version: int, held: Held | HeldDetector | None, error: Exception | None = None
     ) -> None:
         if self._fetches.get(version) is not fetch:
             return
         fetch.busy = False
         if held:
             del self._fetches[version]
-            self._held[version] = held
+            if isinstance(held, HeldDetector):
+                self.detectors.own = held
+            else:
+                self._held[version] = held
             self._choose()
         elif isinstance(error, TransferError):
             fetch.hitch = str(error)

@@ -3,9 +3,10 @@
 import base64
 import hashlib
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from awscrt.crypto import EC
 from pydantic import ValidationError
@@ -15,6 +16,10 @@ from preictal.bundle import MAX_BYTES
 from preictal.errors import InputError
 from preictal.files import write_atomically
 from preictal.wire.messages import ModelOffer, model_statement
+
+_Loaded = TypeVar("_Loaded")
+Loader = Callable[[bytes, int, str], _Loaded]
+"""Makes a predictor or a detector from a bundle, its version and its title, or raises `InputError`."""
 
 _SPARES = 2
 _PUBLIC_PEM = re.compile(rb"-----BEGIN PUBLIC KEY-----(.*?)-----END PUBLIC KEY-----", re.DOTALL)
@@ -55,21 +60,25 @@ class Shelf:
         if not signed:
             raise InputError(f"{title} has no valid signature for this patient and version.")
 
-    def admit(self, offer: ModelOffer, content: bytes) -> Held:
+    def admit(self, offer: ModelOffer, content: bytes, load: Loader[_Loaded]) -> _Loaded:
         """Verify the bytes of a checked offer, and keep them. On a full disk the model still runs."""
-        held = _open(offer, content)
+        held = _open(offer, content, load)
         with suppress(OSError):
             line = offer.model_copy(update={"url": ""}).encode()
             write_atomically(self._path(offer.patient, offer.version), line + b"\n" + content, 0o600)
         return held
 
     def take(self, patient: str, version: int) -> Held | None:
+        """A stored predictor."""
+        return self.load(patient, version, Held.of)
+
+    def load(self, patient: str, version: int, load: Loader[_Loaded]) -> _Loaded | None:
         """None if it is absent or no longer verifies, and so must be fetched."""
         try:
             line, _, content = self._path(patient, version).read_bytes().partition(b"\n")
             offer = ModelOffer.model_validate_json(line)
             self.check_offer(offer, patient)
-            return _open(offer, content) if offer.version == version else None
+            return _open(offer, content, load) if offer.version == version else None
         except (OSError, ValidationError, InputError):
             return None
 
@@ -90,10 +99,10 @@ class Shelf:
         return self._folder / f"{patient}.{version}.model"
 
 
-def _open(offer: ModelOffer, content: bytes) -> Held:
+def _open(offer: ModelOffer, content: bytes, load: Loader[_Loaded]) -> _Loaded:
     title = f"Model {offer.version}"
     if len(content) < offer.size_bytes:
         raise InputError(f"{title} is cut short: {len(content)} of its {offer.size_bytes} bytes arrived.")
     if hashlib.sha256(content).hexdigest() != offer.sha256:
         raise InputError(f"{title} is not the file that was signed: its checksum differs.")
-    return Held.of(content, offer.version, title)
+    return load(content, offer.version, title)

@@ -1,16 +1,20 @@
 """Gathering windows into messages."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from preictal.arrays import FeatureBlock, concatenate
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import MAX_UNPACKED_BYTES, Batch, Header
 from preictal.wire.messages import MAX_MESSAGE_BYTES
 
 _DAY_S = 86_400
 # Changing a batch's times can make it compress a little worse, and it must still fit.
-_ROOM_BYTES = MAX_MESSAGE_BYTES - 8000
+_DATING_BYTES = 8000
+_ROOM_BYTES = MAX_MESSAGE_BYTES - _DATING_BYTES
+_WINDOW_BYTES = 9  # its time, and whether it is usable
+_UNPACKED_ROOM_BYTES = MAX_UNPACKED_BYTES // 2  # the rest is for the header's names
 
 
 def fits(header: Header, names: tuple[str, ...]) -> bool:
@@ -42,12 +46,17 @@ class Batcher:
         return [message for each in np.unique(part) for message in self._encode(block.rows(part == each))]
 
     def _encode(self, block: FeatureBlock) -> Iterator[bytes]:
-        if len(block) == 1 or block.values.nbytes <= _ROOM_BYTES:
+        """As few messages as will hold it once compressed."""
+        parts = math.ceil((block.values.nbytes + _WINDOW_BYTES * len(block)) / _UNPACKED_ROOM_BYTES)
+        if parts == 1 or len(block) == 1:
             message = Batch(self.header, block).encode()
-            if len(block) == 1 or len(message) <= _ROOM_BYTES:
+            size_bytes = len(message) + max(_DATING_BYTES, _WINDOW_BYTES * len(block))
+            parts = math.ceil(size_bytes / MAX_MESSAGE_BYTES)
+            if parts == 1 or len(block) == 1:
                 if self.header.stream:
                     self.header = self.header.model_copy(update={"sequence": self.header.sequence + 1})
                 yield message
                 return
-        yield from self._encode(block.rows(slice(len(block) // 2)))
-        yield from self._encode(block.rows(slice(len(block) // 2, None)))
+        size = math.ceil(len(block) / parts)
+        for at in range(0, len(block), size):
+            yield from self._encode(block.rows(slice(at, at + size)))

@@ -1,7 +1,8 @@
-"""The pipeline: features for upload, the active model's warnings, and the silent model's risks."""
+"""The pipeline: features for upload and for the detector, the active model's warnings, and silent risks."""
 
 import math
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from edge_agent.signal.watch import SignalWatch
 from preictal.alarms.rules import Memory
 from preictal.alarms.warner import SeizureWarning, Warner, WarnerState
 from preictal.arrays import Chunk, FeatureBlock, Risks, concatenate
+from preictal.features import DETECTION_SET
 from preictal.montage import Montage
 from preictal.wire.batches import RISK_SET, STAGE_COLUMN, Header
 from preictal.wire.messages import Alarm, MonitorState
@@ -33,6 +35,7 @@ class Plan:
     active: Held | None = None
     silent: Held | None = None
     placement: Placement = "edge"
+    detect: bool = False
 
     @property
     def models(self) -> list[Held]:
@@ -48,7 +51,12 @@ class SavedMonitor(BaseModel):
 
 
 class Monitor:
-    def __init__(self, watch: SignalWatch, saved: SavedMonitor) -> None:
+    """`detect` is given the windows of the `detection` set."""
+
+    def __init__(
+        self, watch: SignalWatch, saved: SavedMonitor, detect: Callable[[FeatureBlock], None] = lambda _: None
+    ) -> None:
+        self._detect = detect
         self.plan: Plan | None = None
         self.risk: float | None = None
         self.failures: dict[Held, str] = {}
@@ -66,8 +74,11 @@ class Monitor:
             self._tracks = Tracks(plan.source, self._saved.positions)
         sets = [Wanted(name, plan.source) for name in plan.upload_sets]
         wanted = [*(held.wanted for held in plan.models), *sets]
-        self._watched = wanted[0] if wanted else Wanted(DEFAULT_UPLOAD_SETS[0], plan.source)
-        self._tracks.keep([self._watched, *wanted])
+        # One good channel makes a window of the detector's usable, so its set cannot show a loose electrode.
+        strict = [each for each in wanted if each.set_name != DETECTION_SET]
+        self._watched = strict[0] if strict else Wanted(DEFAULT_UPLOAD_SETS[0], plan.source)
+        self._detected = Wanted(DETECTION_SET, plan.source)
+        self._tracks.keep([self._watched, *wanted, *([self._detected] if plan.detect else [])])
         self._uploads = {
             each: Batcher(Header(feature_set=each.set_name, montage=plan.source)) for each in sets
         }
@@ -87,6 +98,8 @@ class Monitor:
         assert self.plan
         assert self._tracks
         blocks = self._tracks.push(chunk)
+        if self._detected in blocks:
+            self._detect(blocks[self._detected])
         for wanted, block in blocks.items():
             if wanted in self._uploads:
                 self._uploads[wanted].add(block)

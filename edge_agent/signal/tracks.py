@@ -10,7 +10,7 @@ import numpy as np
 from edge_agent.sources.contract import end_of, from_time
 from preictal.arrays import Chunk, FeatureBlock
 from preictal.extractor import Extractor
-from preictal.features import feature_set
+from preictal.features import DETECTION_SET, feature_set
 from preictal.montage import Montage
 
 HISTORY_S = 60.0
@@ -40,6 +40,8 @@ class Track:
         self._from_s = from_s
         self._rate_hz = source.rate_hz
         self._recent_bytes = 0
+        # A new detector takes over its forerunner's background, so it has nothing to catch up on.
+        self._most_bytes = 0 if wanted.set_name == DETECTION_SET else _RECENT_BYTES
 
     def push(self, chunk: Chunk) -> FeatureBlock | None:
         chunk = from_time(chunk, self._from_s, self._rate_hz)
@@ -57,7 +59,7 @@ class Track:
         self.recent.append(block)
         self._recent_bytes += block.values.nbytes
         while len(self.recent) > 1 and (
-            self.recent[0].start_s[-1] < self.next_s - _RECENT_S or self._recent_bytes > _RECENT_BYTES
+            self.recent[0].start_s[-1] < self.next_s - _RECENT_S or self._recent_bytes > self._most_bytes
         ):
             self._recent_bytes -= self.recent.popleft().values.nbytes
         return block

@@ -6,11 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent.uplink.letter import BULK, Letter
-from preictal.wire.topics import LANES
+from edge_agent.uplink.letter import BULK, DETECTION_LANES, OUTBOX_LANES, Letter
 
 FORMAT = 1
 DROPPED = "dropped"
+MAX_DETECTIONS = 2000
+"""The most letters in each of the detection lanes, which a cloud that is never upgraded would fill."""
 
 _SCHEMA = f"""
 BEGIN;
@@ -25,6 +26,9 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 _COLUMNS = "lane, payload, shift_s, key, patient, boot, id"
+_BEYOND_THE_NEWEST = (
+    "place IN (SELECT place FROM letters WHERE lane = ? ORDER BY place DESC LIMIT -1 OFFSET ?)"
+)
 _OUT_OF_ORDER = (
     sqlite3.SQLITE_FULL,
     sqlite3.SQLITE_IOERR,
@@ -103,6 +107,8 @@ class Database:
             for patient in changes.withdrawn:
                 self._delete("lane IN (?, ?) AND patient IS ?", *BULK, patient)
             self._insert(changes.letters.values())
+            for lane in {letter.lane for letter in changes.letters.values()}.intersection(DETECTION_LANES):
+                self._delete(_BEYOND_THE_NEWEST, lane, MAX_DETECTIONS)
             if changes.dating:
                 self._date(*changes.dating)
             evicted = self._evict(limit_bytes)
@@ -114,10 +120,14 @@ class Database:
         """The oldest letters of every lane, but for those `gone`. Those in `known` are not read again."""
         query = "SELECT id FROM letters WHERE lane = ? ORDER BY place LIMIT ?"
         ids: list[int] = []
-        for lane in LANES:
+        for lane in OUTBOX_LANES:
             rows = self._db.execute(query, (lane, each + len(gone)))
             ids += [row[0] for row in rows if row[0] not in gone][:each]
         return {letter_id: known.get(letter_id) or self._read(letter_id) for letter_id in ids}
+
+    def count_detections(self) -> int:
+        query = "SELECT count(*) FROM letters WHERE lane IN (?, ?)"
+        return int(self._db.execute(query, DETECTION_LANES).fetchone()[0])
 
     def close(self) -> None:
         self._db.close()
@@ -134,7 +144,7 @@ class Database:
 
     def _read(self, letter_id: int) -> Letter:
         row = self._db.execute(f"SELECT {_COLUMNS} FROM letters WHERE id = ?", (letter_id,)).fetchone()
-        if row is None or row[0] not in LANES or not isinstance(row[1], bytes) or row[6] != letter_id:
+        if row is None or row[0] not in OUTBOX_LANES or not isinstance(row[1], bytes) or row[6] != letter_id:
             raise sqlite3.DatabaseError("a row disagrees with its index")
         return Letter(*row)
 

@@ -19,7 +19,7 @@ from pydantic import BaseModel, ValidationError
 
 from edge_agent.threads import Loop
 from edge_agent.uplink.database import DROPPED, Changes, Database, is_damage, set_aside
-from edge_agent.uplink.letter import BULK, Letter
+from edge_agent.uplink.letter import BULK, DETECTION_LANES, URGENT, Letter
 from preictal.wire.messages import FaultCode
 
 MEMORY_BYTES = 8 * 2**20
@@ -49,7 +49,8 @@ class Outbox:
         self._heads: dict[int, Letter] = {}
         self._dating: tuple[float, str] | None = None
         self._offered: set[int] = set()
-        self._stored = 0
+        self._stored = self._stored_detections = 0
+        self._holds_detections = False
         self._failure: str | None = None
         self._damaged_s: float | None = None
         self._unsaved_since_s: float | None = None
@@ -57,6 +58,9 @@ class Outbox:
         self.dropped = 0
         self._save()
         self._thread = loop.spawn("outbox", self._run)
+
+    def has_saved(self, name: str) -> bool:
+        return name in self._state
 
     def saved(self, name: str, kind: type[_Saved]) -> _Saved | None:
         try:
@@ -78,7 +82,7 @@ class Outbox:
                     self._forget(lambda waiting: waiting.key == letter.key)  # noqa: B023
                 self._pending.letters[letter.id] = letter
             self._bound_memory()
-            self._wake(wait=any(letter.lane == "alarms" for letter in letters))
+            self._wake(wait=any(letter.lane in URGENT for letter in letters))
 
     def date(self, shift_s: float, boot: str) -> None:
         """Release the letters that were held for want of the true time."""
@@ -86,6 +90,12 @@ class Outbox:
             self._pending.dating = (shift_s, boot)
             self._wake(wait=True)
             self._dating = (shift_s, boot)
+        self.on_change()
+
+    def hold_detections(self, hold: bool) -> None:
+        """While they are held, they are neither offered for sending nor counted in the backlog."""
+        with self._lock:
+            self._holds_detections = hold
         self.on_change()
 
     def withdraw(self, patient: str | None) -> None:
@@ -105,6 +115,7 @@ class Outbox:
                 letter
                 for letter in dated
                 if letter.shift_s is not None
+                and not self._is_held(letter)
                 and not (letter.lane in BULK and letter.patient in withdrawn and letter.id in self._heads)
             ]
 
@@ -118,8 +129,12 @@ class Outbox:
     @property
     def backlog(self) -> int:
         with self._lock:
-            stored = max(self._stored - len(self._pending.delivered), len(self._heads))
-            return stored + len(self._pending.letters)
+            heads, unsaved = (
+                sum(not self._is_held(letter) for letter in letters.values())
+                for letters in (self._heads, self._pending.letters)
+            )
+            stored = self._stored - (self._stored_detections if self._holds_detections else 0)
+            return max(stored - len(self._pending.delivered), heads) + unsaved
 
     @property
     def empty(self) -> bool:
@@ -150,6 +165,9 @@ class Outbox:
             self._closing = True
             self._lock.notify_all()
         self._thread.join(wait_s)
+
+    def _is_held(self, letter: Letter) -> bool:
+        return self._holds_detections and letter.lane in DETECTION_LANES
 
     def _stalled(self) -> bool:
         since_s = self._unsaved_since_s
@@ -196,7 +214,7 @@ class Outbox:
         """Whether there is an alarm that the disk has not been offered, or a reason to read on."""
         letters = self._pending.letters.values()
         return not self._pending.delivered <= self._offered or any(
-            letter.lane == "alarms" and letter.id not in self._offered for letter in letters
+            letter.lane in URGENT and letter.id not in self._offered for letter in letters
         )
 
     def _save(self) -> None:
@@ -251,7 +269,7 @@ class Outbox:
             self._damaged_s = time.monotonic()
             self._pending.letters = self._heads | self._pending.letters
             self._pending.state = self._state | {DROPPED: str(self.dropped)}
-            self._heads, self._stored = {}, 0
+            self._heads, self._stored, self._stored_detections = {}, 0, 0
         return True
 
     def _write(self, database: Database, choose: Callable[[Changes], Changes]) -> None:
@@ -262,11 +280,11 @@ class Outbox:
         if self.short_of_space:
             limit_bytes = min(limit_bytes, max(database.size_bytes, _LEAST_LIMIT_BYTES))
         evicted = database.apply(changes, limit_bytes, self.dropped) if changes else 0
-        heads = database.heads(_HEADS, known, gone)
+        heads, detections = database.heads(_HEADS, known, gone), database.count_detections()
         with self._lock:
             self._settle(changes)
             self._heads = {key: letter for key, letter in heads.items() if key not in self._pending.delivered}
-            self._stored = database.count
+            self._stored, self._stored_detections = database.count, detections
             self.dropped += evicted
 
     def _settle(self, done: Changes) -> None:

@@ -8,14 +8,15 @@ from contextlib import suppress
 from functools import partial
 
 from edge_agent.threads import Job, Loop
-from edge_agent.uplink.letter import BULK, Letter
+from edge_agent.uplink.letter import BULK, OUTBOX_LANES, Letter, OutboxLane
 from edge_agent.uplink.link import Link
 from edge_agent.uplink.outbox import Outbox
-from preictal.wire.topics import LANES, Lane
 
 # Whatever has been handed to the SDK stands before the next alarm, so little bulk is let in at once.
 BULK_IN_FLIGHT_BYTES = 64_000
 _IN_FLIGHT = 8
+# Events for review share a queue with alarms in the cloud, so a backlog of them leaves slowly.
+_REVIEW_GAP_S = 0.1
 _LONGEST_PAUSE_S = 30.0
 
 log = logging.getLogger(__name__)
@@ -33,8 +34,9 @@ class Sender:
         self._on_delivered = on_delivered
         self._events: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._in_flight: dict[int, Letter] = {}
-        self._paused: dict[Lane, tuple[float, float]] = {}
+        self._paused: dict[OutboxLane, tuple[float, float]] = {}
         self._session = 0
+        self._review_due_s = 0.0
         self._closing = False
         outbox.on_change = self.wake
         loop.spawn("sender", self._run)
@@ -49,7 +51,9 @@ class Sender:
     def _run(self) -> None:
         while not self._closing:
             with suppress(queue.Empty):
-                event = self._events.get(timeout=0.5)
+                event = self._events.get(
+                    timeout=_REVIEW_GAP_S if self._review_due_s > time.monotonic() else 0.5
+                )
                 while True:
                     if event:
                         event()
@@ -61,14 +65,19 @@ class Sender:
         if self._session != self._link.session:
             self._session, self._paused = self._link.session, {}
         waiting = [letter for letter in self._outbox.waiting() if letter.id not in self._in_flight]
-        for lane in LANES:
+        for lane in OUTBOX_LANES:
             for letter in (letter for letter in waiting if letter.lane == lane):
                 if not self._has_room(lane):
                     break
                 self._in_flight[letter.id] = letter
-                self._link.publish(self._link.lane_topic(lane), letter.stamped(), partial(self._post, letter))
+                if lane == "reviews":
+                    self._review_due_s = time.monotonic() + _REVIEW_GAP_S
+                topic = self._link.lane_topic(letter.topic_lane)
+                self._link.publish(topic, letter.stamped(), partial(self._post, letter))
 
-    def _has_room(self, lane: Lane) -> bool:
+    def _has_room(self, lane: OutboxLane) -> bool:
+        if lane == "reviews" and time.monotonic() < self._review_due_s:
+            return False
         if time.monotonic() < self._paused.get(lane, (0, 0))[0]:
             return False
         flying = [letter for letter in self._in_flight.values() if letter.lane == lane]

@@ -1,8 +1,11 @@
+"""Devices run the rhythm detector, so that no test depends on what the generic one makes of noise."""
+
 import logging
 
 import pytest
 
 from tests.support.agent_bench import Home, enrolled_device, switchboard
+from tests.support.signals import rhythm_detector
 
 
 @pytest.fixture(scope="session")
@@ -14,12 +17,15 @@ def board(tmp_path_factory):
 @pytest.fixture
 def device(board, tmp_path):
     with enrolled_device(board, tmp_path) as enrolled:
+        enrolled.use_detector(rhythm_detector())
         yield enrolled
 
 
 @pytest.fixture
 def home(tmp_path):
-    return Home(tmp_path)
+    made = Home(tmp_path)
+    made.use_detector(rhythm_detector())
+    return made
 
 
 @pytest.fixture(autouse=True)

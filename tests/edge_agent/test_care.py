@@ -30,7 +30,7 @@ def complaints(home):
 
 def test_a_healthy_device_passes_every_check(ready):
     result = preictal_json("edge", "doctor", "--config", ready.config, "--wait-s", DEADLINE_S)
-    checks = ["config", "disk", "certificate", "link", "clock", "source", "model", "alarm"]
+    checks = ["config", "disk", "certificate", "link", "clock", "source", "model", "detector", "alarm"]
     assert [(each["check"], each["verdict"]) for each in result["checks"]] == [
         (each, "ok") for each in checks
     ]

@@ -68,6 +68,10 @@ class Home:
         (self.folder / "local.model").write_bytes(content)
         self.configure(model={"path": "local.model"})
 
+    def use_detector(self, content):
+        (self.folder / "local.detector").write_bytes(content)
+        self.configure(detector={"path": "local.detector"})
+
     def run(self, system=None):
         """Run a replay to its end."""
         with Agent(load_config(self.config), system) as agent:

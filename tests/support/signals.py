@@ -1,6 +1,7 @@
 """Recordings whose story is known, and real models trained to tell its two moods apart.
 
 Calm is noise of 20 microvolts and stormy is noise of 60, which no feature set but correlation can miss.
+A seizure is a rhythm of 3 Hz on calm noise, and the rhythm detector knows nothing else.
 """
 
 import functools
@@ -10,6 +11,10 @@ import numpy as np
 from preictal.alarms.rules import Vote
 from preictal.alarms.warner import Horizon
 from preictal.arrays import Chunk
+from preictal.bundle import Probe
+from preictal.detection.context import COLUMNS
+from preictal.detection.events import DetectionRule
+from preictal.detection.model import DetectorBundle, DetectorManifest
 from preictal.extractor import Extractor
 from preictal.features import feature_set
 from preictal.montage import Montage
@@ -17,18 +22,33 @@ from tests.support.edf_files import write_edf
 from tests.support.examples import bundle_of
 from training.classifiers import classifier
 from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.graph import Graph
 
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=100)
 THREE_OF_FOUR = Vote()
 HALF_HOUR = Horizon(lead_s=300, occurrence_s=1500)
+RHYTHM_RULE = DetectionRule(
+    threshold=1,
+    min_threshold=0,
+    max_threshold=3,
+    review_threshold=1,
+    hold_threshold=-1,
+    evidence=10,
+    max_score=5,
+    min_s=12,
+    max_s=60,
+)
 
-_MICROVOLTS = {"calm": 20, "stormy": 60, "flat": 0}
+_MICROVOLTS = {"calm": 20, "stormy": 60, "flat": 0, "seizure": 20}
 
 
 def story(*parts, montage=MONTAGE, seed=0):
     """(channels, samples) for parts such as ("calm", 600), in seconds."""
     scale = np.concatenate([np.full(round(s * montage.rate_hz), _MICROVOLTS[mood]) for mood, s in parts])
-    return (np.random.default_rng(seed).normal(size=(len(montage.channels), len(scale))) * scale).astype("f4")
+    seizure = np.concatenate([np.full(round(s * montage.rate_hz), mood == "seizure") for mood, s in parts])
+    rhythm_uv = 400 * seizure * np.sin(2 * np.pi * 3 * np.arange(len(scale)) / montage.rate_hz)
+    noise_uv = np.random.default_rng(seed).normal(size=(len(montage.channels), len(scale))) * scale
+    return (noise_uv + rhythm_uv).astype("f4")
 
 
 def write_story(path, *parts, montage=MONTAGE):
@@ -62,3 +82,17 @@ def storm_model(set_name="spectral6", montage=MONTAGE, rule=THREE_OF_FOUR, kind=
         rule=rule,
         horizon=HALF_HOUR,
     ).to_bytes()
+
+
+@functools.cache
+def rhythm_detector(score=4.0, broken=False):
+    """The bytes of a detector that gives a seizure `score`, and any noise -4. It needs no background.
+
+    A `broken` one passes its test vector, and gives no number for a seizure.
+    """
+    graph, column = Graph(len(COLUMNS)), COLUMNS.index("entropy")
+    entropy = graph.cast(graph.columns(np.array([column])), np.float64)
+    log_odds = graph.op("Where", graph.op("Less", entropy, 3.0), np.nan if broken else float(score), -4.0)
+    probe = Probe(features=[[4.0] * len(COLUMNS)], risks=[1 / (1 + np.exp(4))])
+    manifest = DetectorManifest(feature_names=COLUMNS, rule=RHYTHM_RULE, probe=probe)
+    return DetectorBundle(manifest, (graph.finish(graph.sigmoid(log_odds)),)).to_bytes()

@@ -13,6 +13,7 @@ from tests.faults.support.link import Link
 from tests.faults.support.night import SET
 from tests.support.agent_bench import Home
 from tests.support.enrolment import OPERATOR, enrol
+from tests.support.signals import rhythm_detector
 from tests.support.waiting import wait_for
 
 DEADLINE_S = 400
@@ -44,6 +45,7 @@ class Bedside(Home):
         self._cues = self.folder / "cues"
         self._cues.touch()
         self.use_model(night.model)
+        self.use_detector(rhythm_detector())
         self.configure(
             cloud={"port": link.port},
             settings={"signal_lost_s": 600, "drain_s": DEADLINE_S},

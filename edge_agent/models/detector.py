@@ -1,0 +1,90 @@
+"""The seizure detectors that are loaded."""
+
+from pathlib import Path
+
+import numpy as np
+
+from preictal.arrays import Features, Mask, Risks
+from preictal.bundle import read_bundle_file
+from preictal.detection.model import GENERIC_PATH, DetectorModel
+from preictal.errors import InputError
+from preictal.features import DETECTION_SET, feature_set
+from preictal.montage import Montage
+
+
+def detector_misfit(source: Montage) -> str | None:
+    """Why no detector can run on a signal, if none can."""
+    try:
+        feature_set(DETECTION_SET).names(source)
+    except InputError as error:
+        return f"Seizures are not detected. {error}"
+    return None
+
+
+class HeldDetector(DetectorModel):
+    """`version` is None for the generic detector and for one from a local file.
+
+    It never raises while scoring: the windows get no score, and `failure` says why.
+    """
+
+    def __init__(self, content: bytes, version: int | None, title: str, generic: bool = False) -> None:
+        super().__init__(content, title)
+        self.version = version
+        self.title = title
+        self.generic = generic
+        self.failure: str | None = None
+
+    @classmethod
+    def from_file(cls, path: Path | None) -> "HeldDetector":
+        """The generic detector if `path` is None. Raises `InputError` unless it passes its checks."""
+        try:
+            content = read_bundle_file(path or GENERIC_PATH)
+        except OSError as error:
+            raise InputError(f"The detector {error.filename} cannot be read: {error.strerror}.") from None
+        return cls(content, None, path.name if path else "The generic detector", generic=path is None)
+
+    def scores(self, rows: Features, usable: Mask) -> Risks:
+        try:
+            scores = super().scores(rows, usable)
+        except Exception as error:  # noqa: BLE001 (onnxruntime's errors share no narrower base)
+            self.failure = f"{self.title} fails on this signal: {error}"
+            return np.full(len(usable), np.nan, np.float32)
+        if np.isfinite(scores).any():
+            self.failure = None
+        elif usable.any():
+            self.failure = f"{self.title} gives no score for this signal."
+        return scores
+
+
+class Detectors:
+    """The patient's own detector from the cloud, the one that the config names, and the generic one."""
+
+    def __init__(self, local: Path | None, retired: str | None) -> None:
+        self.own: HeldDetector | None = None
+        self.retired = retired
+        self.problems: list[str] = []
+        """Why a file could not be loaded."""
+        self._generic = self._load(None)
+        self._local = self._load(local) if local else None
+
+    @property
+    def choices(self) -> list[HeldDetector]:
+        """In order of preference."""
+        local = self._local if self._local and self._local.sha256 != self.retired else None
+        return [each for each in (self.own, local, self._generic) if each]
+
+    @property
+    def version(self) -> int | None:
+        return self.own.version if self.own else None
+
+    def forget_patient(self) -> None:
+        self.own = None
+        if self._local:
+            self.retired = self._local.sha256
+
+    def _load(self, path: Path | None) -> HeldDetector | None:
+        try:
+            return HeldDetector.from_file(path)
+        except InputError as error:
+            self.problems.append(str(error))
+            return None

@@ -1,0 +1,308 @@
+"""The detector's logic on the device, with a given clock and no threads."""
+
+import pytest
+
+from edge_agent.alarm.bell import Bell
+from edge_agent.alarm.book import AlarmBook
+from edge_agent.alarm.seizures import SOUND_AFTER_S
+from edge_agent.config import Settings
+from edge_agent.detection.answers import LocalAnswers
+from edge_agent.detection.background import SavedBackground
+from edge_agent.detection.history import MAX_EVENTS, History
+from edge_agent.detection.monitor import SavedDetector, SeizureMonitor
+from edge_agent.models.detector import HeldDetector
+from edge_agent.signal.monitor import Monitor, Plan, SavedMonitor
+from edge_agent.signal.watch import SignalWatch
+from preictal.detection.detector import Detector
+from preictal.detection.threshold import MARGIN
+from preictal.extractor import Extractor
+from preictal.montage import Montage
+from preictal.recordings import open_recording
+from preictal.wire.batches import Batch
+from preictal.wire.messages import Alarm
+from preictal.wire.shadow import DetectionAnswer, DetectionSettings
+from tests.support.signals import MONTAGE, RHYTHM_RULE, chunks_of, rhythm_detector, story
+
+START_S = 1_800_000_000
+SHORT = ("calm", 60), ("seizure", 40), ("calm", 60)
+BRIEF = ("calm", 60), ("seizure", 3), ("calm", 60)
+
+
+def rhythm(score=4.0, version=None, **options):
+    return HeldDetector(
+        rhythm_detector(score, **options), version, f"Detector {version}", generic=not version
+    )
+
+
+class Rig:
+    def __init__(self, *choices, saved=None, montage=MONTAGE, now_s=START_S, **settings):
+        self.choices, self.montage, self.now_s, self.sent = choices or [rhythm()], montage, now_s, []
+        self.seizures = SeizureMonitor(*saved or (SavedDetector(), History(), SavedBackground()))
+        self.watch = SignalWatch(Settings())
+        self.monitor = Monitor(self.watch, SavedMonitor(), self.seizures.push)
+        self.monitor.follow(Plan(montage, detect=True))
+        self.follow(**settings)
+
+    def follow(self, patient="ada", **settings):
+        self.seizures.follow(patient, DetectionSettings(**{"alarm": True} | settings), self.choices)
+        self.sent += self.seizures.take_news()
+
+    def play(self, *parts):
+        self.push(chunks_of(story(*parts, montage=self.montage), self.now_s, 5, self.montage.rate_hz))
+        return self
+
+    def push(self, chunks):
+        for chunk in chunks:
+            self.monitor.push(chunk)
+            self.now_s = chunk.start_s + chunk.samples_uv.shape[1] / self.montage.rate_hz
+            self.wait(0)
+
+    def wait(self, seconds):
+        self.now_s += seconds
+        self.seizures.wait(self.now_s)
+        self.sent += self.seizures.take_news()
+
+    def restarted(self, after_s=5, **settings):
+        saved = [type(row).model_validate_json(row.model_dump_json()) for row in self.seizures.save()]
+        return Rig(*self.choices, saved=saved, montage=self.montage, now_s=self.now_s + after_s, **settings)
+
+    def answer(self, outcome, patient="ada"):
+        outcomes = {self.sent[-1].detection_id: outcome}
+        self.seizures.take_answers(LocalAnswers(patient=patient, outcomes=outcomes), quiet=True)
+
+    @property
+    def sounding(self):
+        return (alarm := self.seizures.sounding(self.now_s)) and alarm.level
+
+    @property
+    def threshold(self):
+        return self.seizures.status.threshold, self.seizures.status.reason
+
+
+def course(messages):
+    return [(each.level, each.ending) for each in messages]
+
+
+@pytest.mark.parametrize(("channels", "rate_hz"), [(1, 100), (2, 125), (8, 256), (3, 500)])
+def test_any_montage_gives_the_events_of_the_offline_detector(channels, rate_hz):
+    montage = Montage(channels=tuple(f"Ch{at}" for at in range(channels)), rate_hz=rate_hz)
+    parts = *BRIEF, ("flat", 20), *SHORT, ("seizure", 30)
+    rig = Rig(montage=montage).play(*parts)
+    rig.wait(30)
+
+    block = Extractor("detection", montage).run(
+        chunks_of(story(*parts, montage=montage), START_S, 600, rate_hz)
+    )
+    fields = "onset_s", "detected_s", "seen_s", "score", "ending", "revision"
+    offline = [[getattr(event, name) for name in fields] for event in Detector(rhythm()).run([block])]
+    assert [[getattr(each, name) for name in fields] for each in rig.sent if each.ending] == offline
+    assert course(each for each in rig.sent if each.ending) == [
+        (0, "ended"),
+        (3, "ended"),
+        (3, "signal-lost"),
+    ]
+
+
+def test_a_brief_event_is_sent_once_at_its_end_and_wakes_nobody():
+    rig = Rig().play(*BRIEF)
+    assert (course(rig.sent), rig.sounding) == ([(0, "ended")], None)
+
+
+def test_a_long_seizure_is_announced_every_half_minute_then_at_five_minutes_and_at_its_end():
+    rig = Rig().play(("calm", 60), ("seizure", 330), ("calm", 60))
+
+    assert course(rig.sent) == [(3, None)] * 10 + [(6, None)] * 2 + [(6, "ended")]
+    assert [each.revision for each in rig.sent] == list(range(13))
+    assert len({each.detection_id for each in rig.sent}) == 1
+    assert rig.sent[10].seen_s - rig.sent[10].onset_s == 300
+
+
+def test_with_the_alarm_off_a_sustained_event_is_only_listed():
+    rig = Rig(alarm=False).play(("calm", 60), ("seizure", 330))
+    assert (rig.sent, rig.sounding, rig.seizures.ongoing) == ([], None, False)
+    rig.play(("calm", 60))
+    assert course(rig.sent) == [(0, "ended")]
+    assert rig.sent[0].detected_s is not None
+
+
+def test_switching_on_in_mid_seizure_alarms_at_once_and_switching_off_still_tells_its_end():
+    rig = Rig(alarm=False).play(("calm", 60), ("seizure", 20))
+    rig.follow(alarm=True)
+    assert (course(rig.sent), rig.sounding) == ([(3, None)], 3)
+    rig.follow(alarm=False)
+    rig.play(("calm", 60))
+    assert (course(rig.sent), rig.sounding) == ([(3, None), (3, "ended")], None)
+
+
+def test_a_short_seizure_that_nobody_answered_sounds_on_after_its_end():
+    rig = Rig().play(*SHORT)
+    assert (rig.seizures.ongoing, rig.sounding) == (False, 3)
+    rig.wait(SOUND_AFTER_S - 120)
+    assert rig.sounding == 3
+    rig.wait(120)
+    assert rig.sounding is None
+
+
+def test_an_answered_seizure_sounds_again_at_five_minutes_and_so_does_the_next_one():
+    rig = Rig().play(("calm", 60), ("seizure", 40))
+    [press] = rig.seizures.book.press(rig.now_s)
+    assert (press.warning_id, press.level) == (rig.sent[0].detection_id, 3)
+    assert rig.seizures.book.answer(press.warning_id, 6)
+    assert rig.play(("seizure", 250)).sounding is None
+    assert rig.play(("seizure", 20)).sounding == 6
+    rig.seizures.book.press(rig.now_s)
+    assert rig.play(("seizure", 40), ("calm", 60)).sounding is None
+    assert rig.play(("seizure", 30)).sounding == 3
+
+
+def test_a_seizure_outranks_a_test_and_a_higher_warning():
+    bell, rig = Bell(AlarmBook()), Rig().play(*SHORT)
+    times = {"started_s": START_S, "fired_s": START_S, "ends_s": START_S + 1800}
+    bell.take(Alarm(warning_id="w1", revision=0, level=5, lead_s=300, risk=1, **times))
+    bell.test(0)
+    cue = bell.cue(rig.now_s, 0, "warning", (), rig.seizures.sounding(rig.now_s))
+    assert (cue.sound, cue.state, cue.warning_id) == ("alarm", "seizure", rig.sent[0].detection_id)
+
+
+def test_a_signal_that_stops_closes_the_event_with_its_end_unknown():
+    rig = Rig().play(("calm", 60), ("seizure", 20))
+    rig.wait(29)
+    assert rig.seizures.ongoing
+    rig.wait(1)
+    assert (course(rig.sent), rig.sounding) == ([(3, None), (3, "signal-lost")], 3)
+
+
+def test_a_restart_goes_on_with_the_same_event_and_its_answer():
+    first = Rig().play(("calm", 60), ("seizure", 200))
+    first.seizures.book.press(first.now_s)
+    second = first.restarted().play(("seizure", 60))
+    assert second.sounding is None
+    second.play(("seizure", 50), ("calm", 60))
+
+    sent = first.sent + second.sent
+    assert [each.revision for each in sent] == list(range(len(sent)))
+    assert (len({each.detection_id for each in sent}), course(sent)[-1]) == (1, (6, "ended"))
+
+
+@pytest.mark.parametrize("restart_s", [120, 240])
+def test_a_restart_in_a_real_seizure_does_not_take_it_for_the_background(shared_data, restart_s):
+    recording = open_recording(shared_data / "chbmit_2ch/chb11/chb11_99.edf")
+    chunks = list(recording.chunks(5))
+    first = Rig(HeldDetector.from_file(None), montage=recording.montage)
+    first.push(chunks[: restart_s // 5])
+    second = first.restarted()
+    second.push(chunks[restart_s // 5 + 2 :])
+
+    assert {each.detection_id for each in second.sent} == {first.sent[-1].detection_id}
+    assert course(second.sent)[-1] == (6, None)
+    assert second.seizures.save()[0].tracker.event.seen_s > recording.duration_s - 15
+
+
+@pytest.mark.parametrize(("off_for_s", "sounds"), [(60, 3), (86_400, None)])
+def test_after_a_reboot_events_keep_their_true_times_and_sound_only_if_they_are_recent(off_for_s, sounds):
+    first = Rig(rhythm(2.5))
+    first.seizures.date(1000, first.now_s)
+    first.play(*SHORT)
+    onset_s, end_s = first.sent[-1].onset_s + 1000, first.sent[-1].seen_s + 1000
+    answers = [DetectionAnswer(onset_s=onset_s, end_s=end_s, seizure=False)]
+
+    second = first.restarted(after_s=1000, answers=answers)
+    second.seizures.change_clock("next boot", same_signal=True)
+    assert second.sounding is None
+    second.seizures.date(off_for_s, second.now_s)
+
+    history = second.seizures.history
+    assert history.events[0].detection.onset_s + history.shift_s == onset_s
+    assert (second.sounding, second.threshold[1]) == (sounds, "false-alarms")
+
+
+def test_a_clock_step_moves_neither_the_open_event_nor_its_id():
+    rig = Rig()
+    rig.seizures.date(0, rig.now_s)
+    rig.play(("calm", 60), ("seizure", 20))
+    rig.seizures.date(86_400, rig.now_s)
+    rig.play(("seizure", 20), ("calm", 60))
+    assert len({(each.detection_id, each.onset_s) for each in rig.sent}) == 1
+    assert (course(rig.sent)[-1], rig.sounding) == ((3, "ended"), 3)
+
+
+def test_a_false_alarm_raises_the_threshold_until_either_side_calls_it_a_seizure():
+    rig = Rig(rhythm(2.5)).play(*SHORT)
+    event = rig.sent[-1]
+    rig.answer("false-alarm")
+    assert (rig.threshold, rig.sounding) == ((round(event.score + MARGIN, 3), "false-alarms"), None)
+    assert course(rig.play(*SHORT).sent[-1:]) == [(0, "ended")]
+
+    rig.follow(answers=[DetectionAnswer(onset_s=event.onset_s, end_s=event.seen_s, seizure=True)])
+    assert rig.threshold == (RHYTHM_RULE.threshold, "default")
+
+
+def test_a_false_alarm_that_was_answered_here_and_in_the_cloud_counts_once_against_the_budget():
+    rig = Rig(rhythm(2.5)).play(("calm", 3600), *SHORT)
+    event = rig.sent[-1]
+    rig.answer("false-alarm")
+    answers = [DetectionAnswer(onset_s=event.onset_s, end_s=event.seen_s, seizure=False, score=event.score)]
+    rig.follow(answers=answers, false_alarms_per_week=100)
+    assert rig.threshold[1] == "false-alarms"
+    rig.follow(answers=answers, false_alarms_per_week=200)
+    assert rig.threshold[1] == "default"
+
+
+def test_the_scores_of_a_detector_that_is_not_running_teach_the_threshold_nothing():
+    answers = [DetectionAnswer(onset_s=START_S - 900, end_s=START_S - 880, seizure=False, score=2)]
+    assert Rig(answers=answers).threshold == (2 + MARGIN, "false-alarms")
+    assert Rig(answers=answers, detector=7).threshold == (RHYTHM_RULE.threshold, "default")
+
+
+def test_what_was_learnt_survives_a_restart_and_is_not_given_to_the_next_patient():
+    rig = Rig(rhythm(2.5)).play(("calm", 2000)).restarted().play(("calm", 2000), *SHORT)
+    rig.answer("false-alarm")
+    assert (rig.seizures.status.hours, rig.threshold[1]) == (1, "false-alarms")
+
+    rig.seizures.forget_patient()
+    rig.follow("bruno")
+    _, history, background = rig.seizures.save()
+    assert (rig.seizures.status.hours, rig.threshold[1]) == (0, "default")
+    assert (history.events, history.memory.events, background) == ([], [], SavedBackground())
+
+
+def test_a_detector_that_fails_while_running_gives_way_to_the_next_with_a_fault():
+    rig = Rig(rhythm(version=4, broken=True), rhythm(), detector=4).play(("calm", 60))
+    assert (rig.seizures.status.version, rig.seizures.problems()) == (4, [])
+    rig.play(("seizure", 40))
+    assert (rig.sounding, rig.sent[0].detector_version, rig.seizures.status.version) == (3, None, None)
+    assert rig.seizures.problems() == ["Detector 4 gives no score for this signal."]
+
+
+def test_when_the_last_detector_fails_that_is_a_fault_until_it_works_again():
+    rig = Rig(rhythm(broken=True)).play(("calm", 60), ("seizure", 20))
+    assert (rig.seizures.status, rig.seizures.problems()[0]) == (None, "Seizures are not detected.")
+    assert rig.play(("calm", 20)).seizures.problems() == []
+
+
+def test_a_full_list_drops_unanswered_brief_events_before_alarms():
+    rig = Rig().play(*SHORT, *BRIEF)
+    history = rig.seizures.history
+    alarm, brief = history.events
+    for number in range(MAX_EVENTS + 5):
+        detection = brief.detection.model_copy(update={"detection_id": f"d{number}"})
+        history.log(brief.model_copy(update={"detection": detection}), {brief.detection.detection_id})
+    assert (len(history.events), history.events[:2]) == (MAX_EVENTS, [alarm, brief])
+
+
+def test_five_minutes_of_the_detectors_features_on_23_channels_take_two_messages_at_most():
+    montage = Montage(channels=tuple(f"Ch{at}" for at in range(23)), rate_hz=100)
+    rig = Rig(montage=montage)
+    rig.monitor.follow(Plan(montage, upload=True, upload_sets=("detection",), detect=True))
+    messages = rig.play(("calm", 303)).monitor.flush()
+    assert len(messages) <= 2
+    assert sum(len(Batch.decode(message).block) for message in messages) == 300
+
+
+def test_uploading_only_the_detectors_features_does_not_hide_a_loose_electrode():
+    rig = Rig()
+    rig.monitor.follow(Plan(MONTAGE, upload=True, upload_sets=("detection",), detect=True))
+    samples_uv = story(("calm", 300), ("seizure", 30))
+    samples_uv[0] = 0
+    rig.push(chunks_of(samples_uv, START_S))
+    assert (rig.watch.fault.code, rig.sounding) == ("electrodes-off", 3)
