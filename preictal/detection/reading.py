@@ -53,6 +53,12 @@ class Coverage:
         rest = not self.usable_windows or self.duration_s - self._seen_s >= MIN_UNSEEN_S
         return [*self._unseen, (self._seen_s, self.duration_s)] if rest else self._unseen
 
+    @property
+    def complete(self) -> bool:
+        """Whether all of it was checked, but for a few seconds."""
+        allowed_s = min(MIN_UNSEEN_S, max(self.duration_s / 10, 1.0))
+        return not self.unseen and self.duration_s - self.usable_s < allowed_s
+
     def add(self, block: FeatureBlock, last_end_s: float, faults: list[str]) -> None:
         """Each window counts for the time that it adds to the one before, which ended at `last_end_s`."""
         added_s = np.clip(np.diff(block.end_s, prepend=last_end_s), 0, block.window_s)[block.usable]
@@ -78,7 +84,7 @@ class Coverage:
         if not self.usable_windows:
             yield f"{name}: none of it is usable, so a seizure in it would not be found.{why}"
         elif lost_s >= max(MIN_UNSEEN_S, self.duration_s / 10):
-            yield f"{name}: {lost_s:.0f} s of {self.duration_s:.0f} s are unusable, and were not checked.{why}"
+            yield f"{name}: {lost_s:.0f} s of {self.duration_s:.0f} s could not be checked.{why}"
         counts = zip(self.placed.recording.montage.channels, self._by_channel.tolist(), strict=True)
         if bad := [channel for channel, count in counts if 2 * count < self.usable_windows]:
             yield f"{name}: mostly unusable: {some(bad)}. A seizure that shows only there would be missed."

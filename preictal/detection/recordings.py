@@ -63,7 +63,7 @@ def streams_of(
     by_header: dict[str, list[Recording]] = {}
     for recording in recordings:
         by_header.setdefault(patient_code(recording.path), []).append(recording)
-    streams = []
+    streams: list[Stream] = []
     for group in by_header.values():
         dated = _dated(group, scans)
         streams += _chains(dated)
@@ -84,7 +84,7 @@ def _scans(
     recordings: Sequence[Recording], lists: Mapping[Path, Format], options: ReadOptions
 ) -> dict[Path, ListedFile]:
     """The starts that BIDS gives. Where its list is broken, the headers' starts serve."""
-    scans = {}
+    scans: dict[Path, ListedFile] = {}
     for path in (path for path, kind in lists.items() if kind is Format.SCANS):
         below = {each.path.name: each.path for each in recordings if each.path.is_relative_to(path.parent)}
         with suppress(InputError, OSError):

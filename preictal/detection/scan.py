@@ -67,7 +67,7 @@ class Scan:
     @property
     def complete(self) -> bool:
         """Whether all of every file was checked."""
-        return not (self.skipped or self.too_short or any(each.unseen for each in self.coverage))
+        return not (self.skipped or self.too_short) and all(each.complete for each in self.coverage)
 
     @property
     def verdict(self) -> Verdict:

@@ -21,6 +21,7 @@ _EXPECTED = {".edf", ".bdf", ".rec", ".mat", ".csv", ".tsv", ".gz", ".zip", ".xl
 _SHEETS = {".csv", ".tsv", ".xlsx", ".xls", ".ods"}
 _ABOUT_SEIZURES = re.compile(r"seizure|diary|onset|anf[aä]ll|crisi|crise|tagebuch|diario", re.I)
 _SEIZURE_TYPES = re.compile(r"seizure|focal|tonic|clonic|absence", re.I)
+_ABOUT_SLEEP = re.compile(r"hypnogram|stage", re.I)
 _SESSION = re.compile(
     r"i?eeg|edfs?|raw|data|recordings?|annotations?|(?:ses|session|day|night|week|visit|run)(?![a-z]).*|"
     r"openbcisession.*|\d{4}[-_]?\d\d[-_]?\d\d.*|(?:19|20)\d\d(?:[-_]\d\d)?|(?:pre|inter)ictal|train|test",
@@ -136,10 +137,12 @@ def _names_files(path: Path) -> bool:
 
 
 def _speaks_of_seizures(path: Path, options: ReadOptions) -> bool:
-    """A table of dates in a patient's folder could as well be of doses."""
+    """A table of dates in a patient's folder could as well be of doses, and one of onsets of sleep stages."""
     sheet = find_diary(path, options)
     if sheet is None:
         return False
+    if _ABOUT_SLEEP.search(" ".join([path.name, *sheet.header])):
+        return any(_SEIZURE_TYPES.search(text) for text in (*sheet.notes, *sheet.header))
     rows = [" ".join(cells) for _, cells in sheet.sample()]
     typed = 2 * sum(bool(_SEIZURE_TYPES.search(row)) for row in rows) > len(rows)
     return typed or bool(_ABOUT_SEIZURES.search(" ".join([*sheet.notes, *sheet.header])))

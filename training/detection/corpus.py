@@ -111,8 +111,12 @@ def _gather(paths: Sequence[Path], options: ReadOptions) -> Files:
 def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[SeizureList]:
     """Those that cannot be read are added to `files.broken_lists`."""
     lists = []
+    recordings = [path for own in files.recordings.values() for path in own]
     if options.seizures:
-        lists.append(read_list(options.seizures, identify(options.seizures, options), options))
+        given = read_list(options.seizures, identify(options.seizures, options), options)
+        if len(recordings) == 1 and given.path.name.endswith("_events.tsv"):
+            given = replace(given, entries=tuple(replace(entry, file=None) for entry in given.entries))
+        lists.append(given)
     for path, kind in files.lists.items():
         if options.seizures and kind is not Format.SCANS:
             continue
@@ -125,7 +129,11 @@ def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[Seiz
             corpus.skipped[path] = cause(path, error)
             if kind is not Format.SCANS:
                 files.broken_lists[path] = corpus.skipped[path]
-    corpus.warnings += [warning for listing in lists for warning in listing.warnings]
+    for listing in lists:
+        corpus.warnings += listing.warnings
+        used = listing.path == options.seizures or any(_covers(listing.path, path) for path in recordings)
+        if listing.entries and not used:
+            corpus.warnings.append(f"{listing.path.name}: its recording is absent, so it is not counted.")
     return lists
 
 
@@ -140,8 +148,8 @@ def _streams(
         recordings, copies = without_copies(opened.recordings, named)
         seizures, warnings = seizures_by_file(recordings, own) if recordings else ({}, [])
     except (InputError, OSError) as error:
-        why = cause(Path(person.name), error)
-        corpus.skipped |= {each.path: f"{each.path.name}: left out. {why}" for each in opened.recordings}
+        fault = cause(Path(person.name), error)
+        corpus.skipped |= {each.path: f"{each.path.name}: left out. {fault}" for each in opened.recordings}
         return ()
     corpus.warnings += [*(warning for each in recordings for warning in each.warnings), *copies, *warnings]
     unknown = {

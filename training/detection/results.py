@@ -113,7 +113,7 @@ class StudyResult:
         """How far the figures can be trusted on new people."""
         if self.folds:
             return (
-                f"Each of {len(self.patients)} patients was scored by a detector that was fitted without them, "
+                f"Each of {len(self.patients)} patients was scored by a detector fitted without them, "
                 f"in {self.folds} folds."
             )
         if seen := [each.name for each in self.patients if each.fitted_on]:

@@ -143,11 +143,11 @@ class Study:
 
 
 def deal(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
-    """Each patient's fold, from 1. They are dealt by their number of seizures, so the folds get like shares."""
-    if sum(map(bool, seizures)) < 2:
+    """Each patient's fold, from 1. Dealing by the number of seizures gives the folds like shares."""
+    if (having := sum(map(bool, seizures))) < 2:
         raise InputError(
-            f"Leaving patients out needs two or more with annotated seizures, and there are "
-            f"{sum(map(bool, seizures))}. Add patients, or score a detector with --model generic or --model FILE."
+            f"Leaving patients out needs two or more with annotated seizures, and there are {having}. "
+            "Add patients, or score a detector with --model generic or --model FILE."
         )
     shuffled = np.random.default_rng(seed).permutation(len(seizures)).tolist()
     rank = {patient: at for at, patient in enumerate(sorted(shuffled, key=lambda each: -seizures[each]))}
