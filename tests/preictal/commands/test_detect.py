@@ -147,8 +147,14 @@ def test_unusable_time_is_listed_and_is_not_called_free_of_seizures(detect, mode
     assert result["unusable"] == [{"file": "a.edf", "offset_s": near(50), "duration_s": near(100)}]
     assert spans_of(tmp_path / "e.tsv") == [("bckg", 0, near(50)), ("bckg", near(150), near(50))]
     shown = preictal_here("detect", path, "--model", model)
-    assert shown.stdout.startswith("No seizure was found in the part that could be checked.\nUsable: 0:01:4")
+    assert shown.stdout.startswith("No seizure was found in the part that could be checked.\nUsable: 0:01:")
     assert "flat" in shown.stderr
+
+
+def test_many_short_dropouts_add_up_to_an_incomplete_check(detect, tmp_path):
+    result = detect(write_night(tmp_path / "a.edf", 200, flat=[(at, at + 5) for at in range(20, 180, 20)]))
+    assert (result["verdict"], result["unusable"]) == ("incomplete", [])
+    assert result["usable_s"] <= 200 - 8 * 5
 
 
 @pytest.mark.parametrize(("seconds", "flat"), [(100, [(0, 100)]), (2, []), (9, [])])

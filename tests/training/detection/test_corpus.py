@@ -88,7 +88,7 @@ def test_groups_that_share_a_name_are_one_person(tmp_path):
     for name in ("p1", "p2", "p3", "p4"):
         write_night(tmp_path / name / "a.edf", 20)
     assert list(seizures_of(read(tmp_path, groups=[["p1", "p3"], ["P4", "p3"]]))) == ["p1+p3+p4", "p2"]
-    with pytest.raises(InputError, match="'p9', which is not a patient here. They are p1, p2"):
+    with pytest.raises(InputError, match=r"'p9', which is not a patient here\. They are p1, p2"):
         read(tmp_path, groups=[["p1", "p9"]])
 
 
@@ -130,6 +130,13 @@ def test_a_recording_whose_seizures_are_unknown_is_left_out_and_not_taken_for_ba
         "chb05_01.edf",
         "chb06_01.edf",
     }
+
+
+def test_events_named_for_another_recording_count_only_when_they_are_given(tmp_path):
+    path = write_night(tmp_path / "p1" / "a.edf", 30)
+    (events := tmp_path / "p1" / "expert_events.tsv").write_text(EVENTS.format(3))
+    assert "expert_events.tsv: its recording is absent, so it is not counted." in read(tmp_path).warnings
+    assert seizures_of(read(path, seizures=events)) == {"a": [("a.edf", 3, 10)]}
 
 
 def test_sleep_stages_are_not_seizures(tmp_path):
