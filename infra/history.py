@@ -16,12 +16,14 @@ from functions.store.training import load_training
 from preictal.arrays import FeatureBlock, concatenate
 from preictal.errors import InputError
 from preictal.extractor import Extractor
+from preictal.features import DETECTION_SET
+from preictal.features.detection import MIN_RATE_HZ
 from preictal.montage import Montage
 from preictal.recordings import Recording, Timeline
 from preictal.wire.batches import Batch, Header
 
 _CHUNK_S = 600
-_CHUNKS_AN_OBJECT = 36
+_CHUNKS_AN_OBJECT, _OBJECT_BYTES = 36, 16 * 2**20
 _CLOCK_SLACK_S = 300
 
 
@@ -57,13 +59,14 @@ def import_history(
     montage = _stored_montage(cloud, patient_id) or timeline.montage
     seizures = [PastSeizure(onset_s=s.onset_s + shift_s, duration_s=s.duration_s) for s in timeline.seizures]
     seizure_list = SeizureList(seizures=seizures)
+    sets = _sets(patient.upload_sets, montage, timeline)
     # Made before anything is stored, since making one refuses a recording that lacks a channel.
     for placed in timeline.recordings:
-        _extractors(placed.recording, patient.upload_sets, montage)
+        _extractors(placed.recording, sets, montage)
 
     for number, placed in enumerate(timeline.recordings, 1):
         progress(f"{placed.recording.path.name} ({number} of {len(timeline.recordings)})")
-        for name, block in _features(placed.recording, patient.upload_sets, montage):
+        for name, block in _features(placed.recording, sets, montage):
             batch = Batch(Header(feature_set=name, montage=montage), block.shifted(placed.start_s + shift_s))
             put_batch(cloud, load_patient(cloud.table, patient_id), batch)
     imported = import_seizures(cloud, actor, patient_id, seizure_list)
@@ -76,7 +79,15 @@ def import_history(
     nudge(cloud, training)
     hours = sum(placed.recording.duration_s for placed in timeline.recordings) / 3600
     return ImportedHistory(
-        len(timeline.recordings), hours, patient.upload_sets, montage.channels, imported.added, imported.known
+        len(timeline.recordings), hours, sets, montage.channels, imported.added, imported.known
+    )
+
+
+def _sets(upload_sets: tuple[str, ...], montage: Montage, timeline: Timeline) -> tuple[str, ...]:
+    """With the detector's set, unless the signal is sampled too slowly for it."""
+    rates_hz = [montage.rate_hz, *(placed.recording.montage.rate_hz for placed in timeline.recordings)]
+    return (
+        tuple(dict.fromkeys([*upload_sets, DETECTION_SET])) if min(rates_hz) >= MIN_RATE_HZ else upload_sets
     )
 
 
@@ -113,7 +124,8 @@ def _features(
         for name, extractor in extractors.items():
             if len(block := extractor.push(chunk)):
                 blocks[name].append(block)
-            if len(blocks[name]) == _CHUNKS_AN_OBJECT:
+            size_bytes = sum(each.values.nbytes for each in blocks[name])
+            if len(blocks[name]) == _CHUNKS_AN_OBJECT or size_bytes >= _OBJECT_BYTES:
                 yield name, concatenate(blocks[name])
                 blocks[name] = []
     yield from ((name, concatenate(rest)) for name, rest in blocks.items() if rest)

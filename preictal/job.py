@@ -5,15 +5,20 @@ input/data/patient/   labels.json and feature batches, at any depth
 input/data/donor-N/   the same for each patient of a pool
 model/                result.json, and with a model: model.bundle, report.html and perhaps weights.npz
 output/failure        why the job failed
+
+A request with `detector` asks for the patient's own seizure detector. Its labels are `DetectorLabels`, its
+features are the `detection` set, and its result has a `trial` and model.bundle, but no report.
 """
 
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from preictal.detection.gate import DetectorLimits, DetectorTrial
 from preictal.gate import DEFAULT_LIMITS, Figures, Limits
 from preictal.montage import Montage
 from preictal.wire.messages import Time, Version
+from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK
 
 PROGRAM = "train.py"
 JOB_CHANNEL, PATIENT_CHANNEL, DONOR_CHANNEL = "job", "patient", "donor-"
@@ -21,6 +26,10 @@ REQUEST, LABELS, RESULT = "request.json", "labels.json", "result.json"
 BUNDLE, REPORT, WEIGHTS = "model.bundle", "report.html", "weights.npz"
 
 POOL_METHOD, POOL_SET, LEAST_DONORS = "baseline", "spectral6", 2
+
+DETECTOR_METHOD = "detector"
+LEAD_IN_S = 900.0
+"""The signal that a detector needs before a seizure, to know the background."""
 
 METHOD_SETS: dict[str, tuple[str, ...]] = {
     "baseline": ("spectral6",),
@@ -61,6 +70,21 @@ class Labels(_Part):
     episodes: list[Reviewed] = []
 
 
+class DetectorLabels(Labels):
+    """`suspected` is all the time that nobody has decided on. Answered `false_alarms` are background."""
+
+    false_alarms: list[Period] = []
+
+
+class DetectorRequest(_Part):
+    """`present` is the patient's own detector. Data before `tested_until_s` has been in an earlier test."""
+
+    limits: DetectorLimits = DetectorLimits()
+    present: Version | None = None
+    tested_until_s: Time = 0
+    false_alarms_per_week: float = Field(DEFAULT_FALSE_ALARMS_PER_WEEK, gt=0)
+
+
 class JobRequest(_Part):
     format: Literal[1] = 1
     method: str
@@ -70,6 +94,7 @@ class JobRequest(_Part):
     silent: Version | None = None
     most_questions: int = 0
     confidences: list[float] = []
+    detector: DetectorRequest | None = None
 
 
 class DataSeen(_Part):
@@ -122,7 +147,7 @@ class Question(Period):
 
 
 class JobResult(_Part):
-    """`shortage` says what the patient's own data lacks for training."""
+    """`shortage` says what the patient's own data lacks for training. `trial` is a new detector's."""
 
     format: Literal[1] = 1
     data: DataSeen | None = None
@@ -132,6 +157,7 @@ class JobResult(_Part):
     questions: list[Question] = Field([], max_length=100)
     confidence: float | None = None
     questions_settled: bool = False
+    trial: DetectorTrial | None = None
 
 
 def running_bundle(version: int) -> str:

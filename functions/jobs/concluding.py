@@ -2,6 +2,7 @@
 
 from functions.access import SYSTEM
 from functions.cloud import Cloud
+from functions.jobs.detector_concluding import conclude_detector
 from functions.jobs.output import Output
 from functions.jobs.pool import all_consent
 from functions.jobs.schedule import withdraw_pooled_models
@@ -29,6 +30,9 @@ def conclude(cloud: Cloud, job: Job, output: Output, now_s: float) -> None:
         job.state, job.outcome, job.ended_s = "finishing", "cancelled", now_s
         job.reason = "The patient withdrew their consent while it ran."
         table.save(job)
+        return
+    if job.kind == "detector":
+        conclude_detector(cloud, job, patient, output, now_s)
         return
 
     withdraw_pooled_models(cloud, patient)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from functions.cloud import Cloud
+from functions.jobs.detector_inputs import detector_features, detector_files, detector_labels
 from functions.jobs.order import MAX_AGE_S, Order, job_folder
 from functions.jobs.output import MAX_WEIGHTS_BYTES
 from functions.jobs.pool import find_donors
@@ -46,12 +47,16 @@ def choose_donors(cloud: Cloud, patient: Patient, stored: Sequence[StoredBatch])
 
 def write_inputs(cloud: Cloud, patient: Patient, training: Training, job: Job, now_s: float) -> Order:
     """Every object is written once, so a second try cannot change a job that the first one started."""
-    stored = stored_features(cloud, patient.id)
+    labels: Labels
+    if job.kind == "detector":
+        stored, labels = detector_features(cloud, patient.id, now_s), detector_labels(cloud.table, patient.id)
+        files = detector_files(cloud, patient, training)
+    else:
+        stored, labels = stored_features(cloud, patient.id), labels_of(cloud.table, patient.id)
+        files = _predictor_files(cloud, patient, training, job, now_s)
     channels = {
-        contract.JOB_CHANNEL: _write_request(cloud, patient, training, job, now_s),
-        contract.PATIENT_CHANNEL: _write_subject(
-            cloud, patient.id, job, labels_of(cloud.table, patient.id), stored
-        ),
+        contract.JOB_CHANNEL: _write_files(cloud, job, files),
+        contract.PATIENT_CHANNEL: _write_subject(cloud, patient.id, job, labels, stored),
     }
     fingerprint = next((one.fingerprint for one in reversed(stored) if one.series == contract.POOL_SET), None)
     for number, donor in enumerate(job.donors, 1):
@@ -82,7 +87,9 @@ def labels_of(table: Table, patient_id: str) -> Labels:
     return Labels(seizures=seizures, suspected=suspected, episodes=episodes)
 
 
-def _write_request(cloud: Cloud, patient: Patient, training: Training, job: Job, now_s: float) -> str:
+def _predictor_files(
+    cloud: Cloud, patient: Patient, training: Training, job: Job, now_s: float
+) -> dict[str, bytes]:
     request = JobRequest(
         method=job.method,
         zone=patient.zone,
@@ -101,10 +108,14 @@ def _write_request(cloud: Cloud, patient: Patient, training: Training, job: Job,
     for record in newest_models(cloud.table, patient.id, 1).items:
         if record.has_weights and (weights := read_object(cloud, record.weights_key, MAX_WEIGHTS_BYTES)):
             files[contract.WEIGHTS] = weights
-    folder = f"{job_folder(patient.id, job.name)}input/"
+    return files
+
+
+def _write_files(cloud: Cloud, job: Job, files: dict[str, bytes]) -> str:
+    folder = f"{job_folder(job.patient, job.name)}input/"
     for name, content in files.items():
         put_once(cloud, folder + name, content)
-    return _write_manifest(cloud, f"{job_folder(patient.id, job.name)}job.manifest", folder, files)
+    return _write_manifest(cloud, f"{job_folder(job.patient, job.name)}job.manifest", folder, files)
 
 
 def _write_subject(

@@ -3,6 +3,7 @@
 from functions.access import SYSTEM
 from functions.cloud import Cloud
 from functions.downlink import sync_shadow
+from functions.jobs.detector_inputs import is_worth_a_detector_job
 from functions.jobs.inputs import choose_donors, labels_of
 from functions.jobs.pool import all_consent
 from functions.store.audit import audited
@@ -28,6 +29,8 @@ def _look(cloud: Cloud, patient_id: str, now_s: float) -> None:
     withdraw_pooled_models(cloud, patient)
     if _is_worth_a_job(cloud, patient, training, now_s):
         training.want("schedule", now_s)
+    if is_worth_a_detector_job(cloud, patient, training, now_s):
+        training.want("detector-schedule", now_s)
     is_new = not training.jobs and now_s - patient.created_s < DAY_S
     training.scheduled_s = now_s + (FIRST_LOOK_S if is_new else DAY_S)
     cloud.table.save(training)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from functions.cloud import Cloud
+from functions.jobs.detector_inputs import detector_features
 from functions.jobs.inputs import choose_donors, labels_of, stored_features
 from functions.jobs.tasks import nudge
 from functions.store.features import StoredBatch
@@ -12,7 +13,7 @@ from functions.store.patients import Patient, find_patient
 from functions.store.status import DeviceStatus, find_status
 from functions.store.table import retrying
 from functions.store.training import Job, Slot, Training, load_slots, load_training
-from preictal.job import Labels
+from preictal.job import DETECTOR_METHOD, Labels
 
 PATIENCE_S = 1800
 PATIENCE_WHEN_ASKED_S = 60
@@ -40,7 +41,7 @@ def waits_for_features(
     now_s: float,
 ) -> bool:
     """A seizure is often in the diary before the device has uploaded the hour that led to it."""
-    asked = "asked" in training.wanted
+    asked = training.is_asked
     if status is None or status.report is None:
         return False
     if now_s - training.wanted_s >= (PATIENCE_WHEN_ASKED_S if asked else PATIENCE_S):
@@ -69,15 +70,27 @@ def _try_to_start(cloud: Cloud, patient_id: str, now_s: float) -> Slot | None:
     if now_s < training.start_s:
         nudge(cloud, training)
         return None
-    stored = stored_features(cloud, patient_id)
+    for_detector = training.next_kind == "detector"
+    stored = (
+        detector_features(cloud, patient_id, now_s) if for_detector else stored_features(cloud, patient_id)
+    )
+    labels = labels_of(table, patient_id)
     status = find_status(table, patient.device) if patient.device else None
-    if waits_for_features(training, status, stored, labels_of(table, patient_id), now_s):
-        training.start_s = now_s + (2 if "asked" in training.wanted else 60)
+    if waits_for_features(training, status, stored, labels, now_s):
+        training.start_s = now_s + (2 if training.is_asked else 60)
         table.save(training)
         nudge(cloud, training)
         return None
-    job = _new_job(cloud, patient, training, choose_donors(cloud, patient, stored), now_s)
-    training.wanted, training.new_labels, training.jobs, training.running = [], 0, job.number, job.number
+    job = _new_job(
+        cloud, patient, training, [] if for_detector else choose_donors(cloud, patient, stored), now_s
+    )
+    training.wanted = [reason for reason in training.wanted if reason not in job.reasons]
+    training.jobs = training.running = job.number
+    if for_detector:
+        attempt = training.detector
+        attempt.job, attempt.tried_s, attempt.seizures = job.number, now_s, len(labels.seizures)
+    else:
+        training.new_labels = 0
     slot = Slot(patient=patient_id, number=job.number, name=job.name)
     slots.taken.append(slot)
     table.save(job, training, slots)
@@ -93,8 +106,9 @@ def _new_job(cloud: Cloud, patient: Patient, training: Training, donors: list[st
         number=training.jobs + 1,
         name=name,
         backend=cloud.settings.training_backend,
-        reasons=training.wanted,
-        method=patient.method,
+        kind=training.next_kind,
+        reasons=training.next_reasons,
+        method=DETECTOR_METHOD if training.next_kind == "detector" else patient.method,
         started_s=now_s,
         donors=donors,
     )

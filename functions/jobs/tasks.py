@@ -6,8 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from functions.cloud import Cloud
+from functions.errors import ConflictError
 from functions.queues import Task, send
-from functions.store.training import Training
+from functions.store.audit import AuditEntry
+from functions.store.patients import Patient
+from functions.store.training import Reason, Training, load_training
 
 
 class Start(Task):
@@ -25,6 +28,21 @@ class Check(Task):
 
 
 Request = Annotated[Start | Check, Field(discriminator="task")]
+
+
+def request_job(cloud: Cloud, patient: Patient, reason: Reason, entry: AuditEntry) -> Training:
+    if not patient.consent.features:
+        raise ConflictError(
+            "The patient does not consent to the use of their features, so nothing can train."
+        )
+    now_s = time.time()
+    training = cloud.table.update(
+        lambda: load_training(cloud.table, patient.id, now_s),
+        lambda training: training.want(reason, now_s),
+        also=[entry],
+    )
+    nudge(cloud, training)
+    return training
 
 
 def nudge(cloud: Cloud, training: Training) -> None:

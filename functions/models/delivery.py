@@ -2,8 +2,10 @@
 
 from functions.cloud import Cloud
 from functions.downlink import send_down
-from functions.store.models import find_model
-from functions.store.patients import find_patient
+from functions.store.detectors import DetectorRecord, find_detector
+from functions.store.models import ModelRecord, find_model
+from functions.store.patients import Patient, find_patient
+from functions.store.table import Table
 from functions.telemetry import logger
 from functions.uplink import Uplink
 from preictal.wire.messages import ModelOffer, ModelRequest
@@ -16,8 +18,7 @@ def offer_model(cloud: Cloud, uplink: Uplink, request: ModelRequest) -> None:
     after a rollback, gets no answer: the shadow tells the device what to ask for."""
     device = uplink.device
     patient = find_patient(cloud.table, device.patient) if device.patient else None
-    wanted = patient is not None and request.version in (patient.active_model, patient.silent_model)
-    record = find_model(cloud.table, patient.id, request.version) if patient and wanted else None
+    record = _wanted(cloud.table, patient, request.version) if patient else None
     if record is None:
         logger.info(
             "A device asked for a model that it is not to run", device=device.id, version=request.version
@@ -35,3 +36,9 @@ def offer_model(cloud: Cloud, uplink: Uplink, request: ModelRequest) -> None:
         signature=record.signature,
     )
     send_down(cloud, device.id, offer)
+
+
+def _wanted(table: Table, patient: Patient, version: int) -> ModelRecord | DetectorRecord | None:
+    if version in (patient.active_model, patient.silent_model):
+        return find_model(table, patient.id, version)
+    return find_detector(table, patient.id, version) if version == patient.detector else None

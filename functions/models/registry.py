@@ -4,16 +4,27 @@ import base64
 import hashlib
 from collections.abc import Mapping
 
+from pydantic import BaseModel
+
 from functions.cloud import Cloud
+from functions.store.detectors import DetectorRecord
 from functions.store.models import ModelRecord
 from functions.store.objects import put_once, read_object
 from functions.store.training import Job
-from preictal.bundle import MAX_BYTES, Bundle
+from preictal.bundle import MAX_BYTES, Bundle, unpack
+from preictal.detection.events import DetectionRule
+from preictal.detection.gate import DetectorLimits, DetectorTrial
 from preictal.errors import InputError
 from preictal.job import BUNDLE, REPORT, WEIGHTS, DataSeen, NewModel
 from preictal.wire.messages import model_statement
 
 MAX_REPORT_BYTES = 16 * 2**20
+
+
+class _DetectorManifest(BaseModel):
+    """The part that is recorded. The whole manifest's module needs ONNX Runtime, which is not here."""
+
+    rule: DetectionRule
 
 
 def register(
@@ -60,7 +71,39 @@ def register(
     return record
 
 
-def read_bundle(cloud: Cloud, record: ModelRecord) -> bytes:
+def register_detector(
+    cloud: Cloud,
+    job: Job,
+    version: int,
+    trial: DetectorTrial,
+    limits: DetectorLimits,
+    data: DataSeen,
+    files: Mapping[str, bytes],
+    now_s: float,
+) -> DetectorRecord:
+    """As `register`, for a patient's own detector."""
+    if BUNDLE not in files:
+        raise InputError(f"The job's output lacks {BUNDLE}.")
+    manifest, _ = unpack(files[BUNDLE], _DetectorManifest, "The job's detector")
+    sha256 = hashlib.sha256(files[BUNDLE]).hexdigest()
+    record = DetectorRecord(
+        patient=job.patient,
+        version=version,
+        job=job.number,
+        created_s=now_s,
+        sha256=sha256,
+        size_bytes=len(files[BUNDLE]),
+        signature=_sign(cloud, model_statement(job.patient, version, sha256)),
+        **manifest.rule.model_dump(include={"threshold", "min_threshold", "max_threshold"}),
+        data=data,
+        limits=limits,
+        trial=trial,
+    )
+    put_once(cloud, record.bundle_key, files[BUNDLE])
+    return record
+
+
+def read_bundle(cloud: Cloud, record: ModelRecord | DetectorRecord) -> bytes:
     content = read_object(cloud, record.bundle_key, MAX_BYTES)
     if content is None or hashlib.sha256(content).hexdigest() != record.sha256:
         raise InputError(

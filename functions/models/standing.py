@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeGuard
 
+from functions.store.detectors import DetectorRecord
 from functions.store.models import ModelRecord
 from functions.store.patients import Patient
 from preictal.gate import LEAST_TESTED, Figures, judge
@@ -39,7 +40,9 @@ def doubts(record: ModelRecord, patient: Patient) -> list[str]:
     return _new_troubles(record, patient) + ([] if excused else _shortfalls(record, patient))
 
 
-def lost_a_seizure(record: ModelRecord, onsets_s: Sequence[float], since_s: float = 0) -> bool:
+def lost_a_seizure(
+    record: ModelRecord | DetectorRecord, onsets_s: Sequence[float], since_s: float = 0
+) -> bool:
     """Whether a seizure that the model saw, from `since_s` on, is no longer among the confirmed onsets."""
     return any(
         all(abs(seen_s - onset_s) > _SAME_ONSET_S for onset_s in onsets_s)

@@ -8,7 +8,7 @@ from functions.models.standing import doubts, gate_failures
 from functions.store.models import ModelRecord, Override, find_model
 from functions.store.patients import Patient
 from functions.store.table import Table
-from functions.store.training import Job, Outcome, Reason, Training, newest_jobs
+from functions.store.training import Job, JobKind, Outcome, Reason, Training, newest_jobs
 from preictal.gate import Figures
 from preictal.job import DataSeen
 from preictal.wire.shadow import Placement
@@ -50,6 +50,7 @@ class JobView(BaseModel):
     number: int
     name: str
     backend: str
+    kind: JobKind
     method: str
     reasons: list[Reason]
     state: Literal["starting", "running"] | Outcome

@@ -11,13 +11,13 @@ from functions.cloud import Cloud
 from functions.downlink import sync_shadow
 from functions.errors import ConflictError, NotFoundError
 from functions.jobs.pool import all_consent
-from functions.jobs.tasks import nudge
+from functions.jobs.tasks import nudge, request_job
 from functions.models.registry import read_report
 from functions.models.standing import activate, gate_failures, lost_a_seizure, news_of
 from functions.models.uploads import keep_needed_sets
 from functions.models.views import JobView, ModelView, TrainingView, model_view, training_view
 from functions.store.audit import AuditEntry, audited
-from functions.store.diary import whole_diary
+from functions.store.diary import confirmed_onsets_s
 from functions.store.fields import Note
 from functions.store.models import ModelRecord, Override, find_model, load_model, newest_models
 from functions.store.patients import Patient, load_patient
@@ -107,8 +107,7 @@ def promote_model(cloud: Cloud, actor: Actor, patient_id: str, version: int, req
             return model_view(record, patient, record)
         _require_runnable(cloud, patient, record)
         # Jobs check only the running models against the diary, so this one's evidence may be out of date.
-        onsets_s = [entry.onset_s for entry in whole_diary(cloud.table, patient_id) if entry.trains]
-        record.diary_changed = lost_a_seizure(record, onsets_s)
+        record.diary_changed = lost_a_seizure(record, confirmed_onsets_s(cloud.table, patient_id))
         failures = gate_failures(record, patient, _active(cloud, patient))
         if failures and request.reason is None:
             raise ConflictError(
@@ -181,17 +180,8 @@ def show_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingView:
 def request_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingView:
     """The job that takes it up will be `next_job`. While another runs, it starts after that one."""
     actor.require(STAFF, patient_id)
-    patient, now_s = load_patient(cloud.table, patient_id), time.time()
-    if not patient.consent.features:
-        raise ConflictError(
-            "The patient does not consent to the use of their features, so nothing can train."
-        )
-    training = cloud.table.update(
-        lambda: load_training(cloud.table, patient_id, now_s),
-        lambda training: training.want("asked", now_s),
-        also=[audited(actor, "model.train", patient_id)],
-    )
-    nudge(cloud, training)
+    patient = load_patient(cloud.table, patient_id)
+    training = request_job(cloud, patient, "asked", audited(actor, "model.train", patient_id))
     return training_view(cloud.table, patient, training)
 
 

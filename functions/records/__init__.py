@@ -1,1 +1,1 @@
-"""A patient's data as a whole: export, erasure and compaction."""
+"""A patient's data as a whole: export, erasure, compaction and retention."""

@@ -22,6 +22,7 @@ from functions.store.features import (
     write_object,
 )
 from functions.store.patients import find_patient
+from functions.store.records import DETECTION_FEATURES
 from functions.store.table import StaleError
 from functions.telemetry import logger
 from preictal.wire.batches import Batch
@@ -32,7 +33,7 @@ JOINED_BYTES = 32 * 2**20
 """Unpacked. A joined object ends at the first break between two parts after this much."""
 
 _MOST_BYTES = 3 * JOINED_BYTES
-_READ_AHEAD = 16
+_READ_AHEAD, _READ_AHEAD_BYTES = 16, 4 * 2**20
 
 _Part = tuple[StoredBatch, Batch]
 
@@ -41,7 +42,7 @@ def compact_day(cloud: Cloud, day: Day, now_s: float) -> None:
     if day.compact_s is None or now_s < day.compact_s or find_patient(cloud.table, day.patient) is None:
         return
     folders: dict[str, list[StoredBatch]] = {}
-    for root in (FEATURES, RISKS):
+    for root in (FEATURES, RISKS, DETECTION_FEATURES):
         for one in list_objects(cloud, f"{root}/{day.patient}/{day_name(day.number)}/"):
             folders.setdefault(one.folder, []).append(one)
     again_s = [at_s for stored in folders.values() for at_s in _compact(cloud, day.patient, stored, now_s)]
@@ -72,11 +73,9 @@ def _compact(cloud: Cloud, patient_id: str, stored: Sequence[StoredBatch], now_s
 
 def _runs(cloud: Cloud, stored: Sequence[StoredBatch]) -> Iterator[list[_Part]]:
     """Runs whose periods do not touch, so that a joined object holds every part within its period."""
-    ordered = sorted(stored, key=lambda one: one.first_s)
     run: list[_Part] = []
     size_bytes, last_s = 0, 0.0
-    for at in range(0, len(ordered), _READ_AHEAD):
-        ahead = ordered[at : at + _READ_AHEAD]
+    for ahead in _read_groups(sorted(stored, key=lambda one: one.first_s)):
         for one, batch in zip(ahead, read_objects(cloud, ahead), strict=True):
             if size_bytes >= JOINED_BYTES and one.first_s > last_s:
                 yield run
@@ -88,3 +87,16 @@ def _runs(cloud: Cloud, stored: Sequence[StoredBatch]) -> Iterator[list[_Part]]:
             size_bytes += batch.block.values.nbytes + batch.block.start_s.nbytes
             last_s = max(last_s, one.last_s)
     yield run
+
+
+def _read_groups(ordered: Sequence[StoredBatch]) -> Iterator[list[StoredBatch]]:
+    """Objects to fetch at once: several small ones, or one large one."""
+    group: list[StoredBatch] = []
+    for one in ordered:
+        too_large = sum(each.size_bytes for each in (*group, one)) > _READ_AHEAD_BYTES
+        if group and (len(group) == _READ_AHEAD or too_large):
+            yield group
+            group = []
+        group.append(one)
+    if group:
+        yield group

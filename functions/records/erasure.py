@@ -11,7 +11,7 @@ from functions.records.objects import delete_objects
 from functions.store.devices import Device, load_device
 from functions.store.loans import load_loans
 from functions.store.patients import patient_partition
-from functions.store.records import PREFIXES, Erasure
+from functions.store.records import PATIENT_FOLDERS, Erasure
 from functions.store.status import DeviceStatus
 from functions.store.table import Item, StaleError
 
@@ -36,7 +36,7 @@ def sweep(cloud: Cloud, erasure: Erasure, now_s: float) -> None:
     delete_topics(cloud, patient_id)
     for key, _ in cloud.table.documents(patient_partition(patient_id)):
         cloud.table.delete(key)
-    for root in PREFIXES:
+    for root in PATIENT_FOLDERS:
         _delete_versions(cloud, f"{root}/{patient_id}/")
 
     erasure.erased_s = erasure.erased_s or now_s

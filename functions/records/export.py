@@ -15,7 +15,7 @@ from functions.store.devices import Device, device_key
 from functions.store.features import FEATURES, RISKS, list_objects, unreplaced
 from functions.store.loans import load_loans
 from functions.store.patients import find_patient, patient_partition
-from functions.store.records import PREFIXES, Export, export_object_key
+from functions.store.records import DETECTION_FEATURES, PATIENT_FOLDERS, Export, export_object_key
 from functions.store.table import StaleError
 
 GIVE_UP_S = 6 * 3600
@@ -25,8 +25,9 @@ All that preictal holds about one patient. Times that end in _s are seconds sinc
 
 tables/     The records, one JSON file for each kind.
 features/   EEG features, by UTC day and feature set.
+detection/  The seizure detector's features, one window a second, by UTC day. Read them a day at a time.
 risks/      Each model's risk over time, by UTC day and model version.
-models/     The trained models and their reports.
+models/     The trained models and detectors, and the models' reports.
 jobs/       What recent training jobs were given and gave back.
 clips/      Clips of raw EEG, as EDF.
 
@@ -62,7 +63,8 @@ def _fill(cloud: Cloud, patient_id: str, archive: ZipFile, now_s: float) -> None
     for key in _object_keys(cloud, patient_id):
         with suppress(cloud.s3.exceptions.NoSuchKey):  # it expired after it was listed
             body = cloud.s3.get_object(Bucket=cloud.settings.bucket, Key=key)["Body"]
-            member = ZipInfo(key.replace(f"/{patient_id}/", "/", 1), time.gmtime(now_s)[:6])
+            name = key.replace(f"{DETECTION_FEATURES}/", "detection/", 1).replace(f"/{patient_id}/", "/", 1)
+            member = ZipInfo(name, time.gmtime(now_s)[:6])
             with archive.open(member, "w") as file:
                 shutil.copyfileobj(body, file)
 
@@ -86,9 +88,9 @@ def _tables(cloud: Cloud, patient_id: str) -> dict[str, list[dict[str, Any]]]:
 
 
 def _object_keys(cloud: Cloud, patient_id: str) -> Iterator[str]:
-    for root in PREFIXES:
+    for root in PATIENT_FOLDERS:
         prefix = f"{root}/{patient_id}/"
-        if root in (FEATURES, RISKS):
+        if root in (FEATURES, RISKS, DETECTION_FEATURES):
             yield from (one.key for one in unreplaced(list(list_objects(cloud, prefix))))
         elif root != "exports":
             pages = cloud.s3.get_paginator("list_objects_v2").paginate(

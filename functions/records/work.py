@@ -5,6 +5,7 @@ from functions.queues import send
 from functions.records.compaction import compact_day
 from functions.records.erasure import sweep
 from functions.records.export import run_export
+from functions.records.retention import prune_day
 from functions.records.tasks import RecordsTask
 from functions.store.days import COMPACTIONS, Day
 from functions.store.records import ERASURES, EXPORTS, Erasure, Export
@@ -27,3 +28,4 @@ def do_task(cloud: Cloud, task: RecordsTask, now_s: float) -> None:
         run_export(cloud, export, now_s)
     elif task.task == "compact" and (day := cloud.table.get(Day, key)):
         compact_day(cloud, day, now_s)
+        prune_day(cloud, day, now_s)

@@ -32,12 +32,15 @@ class Day(Item):
     """Days since the Unix epoch."""
     minutes_base64: str = ""
     compact_s: float | None = None
+    prune_s: float | None = None
+    """When to delete the detector's features."""
 
     def key(self) -> Key:
         return day_key(self.patient, self.number)
 
     def due(self) -> Due | None:
-        return None if self.compact_s is None else Due(COMPACTIONS.of(self.patient), self.compact_s)
+        times_s = [at_s for at_s in (self.compact_s, self.prune_s) if at_s is not None]
+        return Due(COMPACTIONS.of(self.patient), min(times_s)) if times_s else None
 
     @property
     def minutes(self) -> Minutes:

@@ -1,6 +1,7 @@
 """A patient's features and risks in S3.
 
     features/PATIENT/DAY/SET/MONTAGE/COLUMNS/FIRST-LAST-DIGEST.pfb
+    features/detection/PATIENT/DAY/detection/MONTAGE/COLUMNS/FIRST-LAST-DIGEST.pfb
     risks/PATIENT/DAY/vVERSION/MONTAGE/COLUMNS/FIRST-LAST-DIGEST.pfb
 
 DAY is in UTC; FIRST and LAST are the first and last window's start. A key follows from the content, so a
@@ -23,8 +24,10 @@ from functions.cloud import Cloud
 from functions.store.days import DAY_S, Day, Minutes, day_key, day_name, minutes_of
 from functions.store.objects import put_once
 from functions.store.patients import Patient
+from functions.store.records import DETECTION_FEATURES
 from functions.store.table import sortable
 from preictal.errors import InputError
+from preictal.features import DETECTION_SET
 from preictal.wire.batches import RISK_SET, Batch
 from preictal.wire.merge import SUFFIX, decode_stored, stored_header
 
@@ -32,9 +35,12 @@ FEATURES, RISKS = "features", "risks"
 END_OF_TIME_S = 2.0**33
 QUIET_S = 3600
 """The age at which an object may be joined with others."""
+DETECTION_KEPT_S = 35 * DAY_S
+"""How long the detector's features are kept, unless they lie near an entry of the diary."""
 
 _KEY = re.compile(
-    r"(?P<folder>[^/]+/[^/]+/(?P<day>[^/]+)/(?P<series>[^/]+)/(?P<fingerprint>[^/]+)/[^/]+)/"
+    rf"(?P<folder>(?:{DETECTION_FEATURES}|[^/]+)/[^/]+/(?P<day>[^/]+)/(?P<series>[^/]+)/"
+    r"(?P<fingerprint>[^/]+)/[^/]+)/"
     rf"(?P<first>\d+)-(?P<last>\d+)-[0-9a-f]+(-(?P<upto>\d+))?{re.escape(SUFFIX)}"
 )
 
@@ -67,7 +73,8 @@ class StoredBatch:
 def put_batch(cloud: Cloud, patient: Patient, batch: Batch, *, shown: bool | None = None) -> bool:
     """Store features or risks of any length, and note them on the timeline. False without consent.
 
-    Risks are `shown` there if they are the active model's, unless the caller knows better.
+    Risks are `shown` there if they are the active model's, unless the caller knows better. The detector's
+    features are not: one good channel makes them usable, which would hide that the predictor cannot see.
     """
     header, block = batch.header, batch.block
     is_risk = header.feature_set == RISK_SET
@@ -80,7 +87,8 @@ def put_batch(cloud: Cloud, patient: Patient, batch: Batch, *, shown: bool | Non
     for number in map(int, np.unique(numbers)):
         rows = block.rows(numbers == number)
         write_object(cloud, patient.id, Batch(header, rows))
-        _note_day(cloud, patient.id, number, minutes_of(rows, number, as_risk=as_risk))
+        minutes = None if header.feature_set == DETECTION_SET else minutes_of(rows, number, as_risk=as_risk)
+        _note_day(cloud, patient.id, number, minutes)
     return True
 
 
@@ -97,11 +105,11 @@ def list_batches(
     since_s: float = 0,
     until_s: float = END_OF_TIME_S,
 ) -> list[StoredBatch]:
-    """The objects that hold a set's windows (or every set's) of a period, in time order.
+    """The objects that hold a set's windows (or every predictor's set's) of a period, in time order.
 
     Compaction leaves each of them in place for two days at least.
     """
-    prefix = f"{FEATURES}/{patient_id}/"
+    prefix = f"{_root(feature_set)}/{patient_id}/"
     first_day, last_day = (
         day_name(int(np.clip(at_s, 0, END_OF_TIME_S) // DAY_S)) for at_s in (since_s, until_s)
     )
@@ -156,7 +164,7 @@ def unreplaced(stored: Sequence[StoredBatch]) -> list[StoredBatch]:
 def _object_key(patient_id: str, batch: Batch, joins_upto_s: float | None) -> str:
     header, block = batch.header, batch.block
     is_risk = header.feature_set == RISK_SET
-    root, series = (RISKS, f"v{header.model_version}") if is_risk else (FEATURES, header.feature_set)
+    root, series = _root(header.feature_set), f"v{header.model_version}" if is_risk else header.feature_set
     columns = _digest(repr((block.names, float(block.window_s), header.model_version)).encode())[:8]
     content = _digest(block.start_s.tobytes() + block.usable.tobytes() + block.values.tobytes())[:16]
     name = f"{sortable(block.start_s[0])}-{sortable(block.start_s[-1])}-{content}"
@@ -166,13 +174,22 @@ def _object_key(patient_id: str, batch: Batch, joins_upto_s: float | None) -> st
     return f"{root}/{patient_id}/{day}/{series}/{header.montage.fingerprint}/{columns}/{name}{SUFFIX}"
 
 
+def _root(feature_set: str | None) -> str:
+    return {RISK_SET: RISKS, DETECTION_SET: DETECTION_FEATURES}.get(feature_set or "", FEATURES)
+
+
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _note_day(cloud: Cloud, patient_id: str, number: int, minutes: Minutes) -> None:
+def _note_day(cloud: Cloud, patient_id: str, number: int, minutes: Minutes | None) -> None:
+    """`minutes` is None for the detector's features."""
+
     def add(day: Day) -> None:
-        day.add(minutes)
+        if minutes is not None:
+            day.add(minutes)
+        elif day.prune_s is None:
+            day.prune_s = time.time() + DETECTION_KEPT_S
         if day.compact_s is None:
             turn_s = zlib.crc32(patient_id.encode()) % DAY_S  # so that the fleet is not all due at midnight
             day.compact_s = max((number + 1) * DAY_S + turn_s, time.time()) + QUIET_S

@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel
 
+from functions.errors import ConflictError
+from functions.store.detectors import find_detector
 from functions.store.patients import patient_partition
 from functions.store.table import Item, Key, Page, Table
 from preictal.gate import Figures
@@ -87,6 +89,10 @@ def find_model(table: Table, patient_id: str, version: int | None) -> ModelRecor
 
 
 def load_model(table: Table, patient_id: str, version: int) -> ModelRecord:
+    if find_detector(table, patient_id, version):
+        raise ConflictError(
+            f"Version {version} detects seizures and does not predict them. See `preictal model detector`."
+        )
     missing = f"Patient {patient_id} has no model {version}. `preictal model list` shows the versions."
     return table.require(ModelRecord, model_key(patient_id, version), missing)
 

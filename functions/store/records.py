@@ -5,7 +5,10 @@ from functions.store.table import Due, Item, Key
 
 EXPORTS, ERASURES = "exports", "erasures"
 PREFIXES = ("features", "risks", "models", "jobs", "clips", "exports")
-"""All of S3 that is about a patient lies under one of these and then their id."""
+"""All of S3 that is about a patient lies under one of these: at one of `PATIENT_FOLDERS`, then their id."""
+DETECTION_FEATURES = "features/detection"
+"""The detector's features lie apart, since they are many and no predictor reads them."""
+PATIENT_FOLDERS = (*PREFIXES, DETECTION_FEATURES)
 
 EXPORT_KEPT_S = 7 * 86_400
 """As the bucket's lifecycle rule has it."""

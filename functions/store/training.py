@@ -7,7 +7,18 @@ from pydantic import BaseModel
 from functions.store.patients import patient_partition
 from functions.store.table import Due, Item, Key, Page, Table, sortable
 
-Reason = Literal["asked", "seizure", "diary", "labels", "history", "method", "schedule"]
+Reason = Literal[
+    "asked",
+    "seizure",
+    "diary",
+    "labels",
+    "history",
+    "method",
+    "schedule",
+    "detector-asked",
+    "detector-schedule",
+]
+JobKind = Literal["predictor", "detector"]
 JobState = Literal["starting", "running", "finishing", "ended"]
 Outcome = Literal["trained", "too-little-data", "cancelled", "failed"]
 
@@ -18,7 +29,24 @@ FIRST_LOOK_S = 3600
 SETTLE_S = 60
 """How long a change waits for more changes, so that one job takes them all."""
 
+DETECTOR_REASONS: frozenset[Reason] = frozenset({"detector-asked", "detector-schedule"})
+
+_ASKED, _ROUTINE = {"asked", "detector-asked"}, {"schedule", "detector-schedule"}
 _JOB = "job#"
+
+
+class DetectorTraining(BaseModel):
+    """The attempts at a patient's own detector. The last was `job`, with this many confirmed `seizures`."""
+
+    job: int | None = None
+    tried_s: float = 0
+    seizures: int = 0
+    tested_until_s: float = 0
+    """Earlier data has been in a test, and is never in another."""
+    failures: int = 0
+    """How many detectors in a row have failed the gate."""
+    held: bool = False
+    """Set by a rollback: no detector becomes active by itself until a person promotes one."""
 
 
 class Training(Item):
@@ -42,6 +70,7 @@ class Training(Item):
     """Set by a rollback: no model becomes active by itself until a person promotes one."""
     pool: str | None = None
     """The fingerprint of a montage on which their data has trained a model. Each use checks consent."""
+    detector: DetectorTraining = DetectorTraining()
 
     def key(self) -> Key:
         return training_key(self.patient)
@@ -54,13 +83,28 @@ class Training(Item):
             return None
         if not self.wanted:
             return Due(SCHEDULED, self.scheduled_s)
-        return Due(ROUTINE if self.wanted == ["schedule"] else WANTED, self.start_s)
+        return Due(ROUTINE if _ROUTINE.issuperset(self.wanted) else WANTED, self.start_s)
 
     def want(self, reason: Reason, now_s: float) -> None:
-        start_s = now_s if reason in ("asked", "schedule") else now_s + SETTLE_S
+        start_s = now_s if reason in _ASKED | _ROUTINE else now_s + SETTLE_S
         self.wanted_s, self.start_s = now_s, min(start_s, self.start_s) if self.wanted else start_s
         if reason not in self.wanted:
             self.wanted = [*self.wanted, reason]
+
+    @property
+    def next_kind(self) -> JobKind:
+        """When both are wanted, the predictor's job goes first."""
+        return "detector" if self.wanted and DETECTOR_REASONS.issuperset(self.wanted) else "predictor"
+
+    @property
+    def next_reasons(self) -> list[Reason]:
+        for_detector = self.next_kind == "detector"
+        return [reason for reason in self.wanted if (reason in DETECTOR_REASONS) == for_detector]
+
+    @property
+    def is_asked(self) -> bool:
+        """Whether a person may be waiting for the job."""
+        return not _ASKED.isdisjoint(self.wanted)
 
 
 class Job(Item):
@@ -73,6 +117,7 @@ class Job(Item):
     reasons: list[Reason]
     method: str
     started_s: float
+    kind: JobKind = "predictor"
     state: JobState = "starting"
     outcome: Outcome | None = None
     reason: str | None = None

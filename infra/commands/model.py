@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from infra.commands import model_detector
 from infra.display import Cursor, Limit, PatientId, note_more, print_fields, print_page_json, when
 from infra.operator import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from preictal.gate import Figures
 
 app = operator_app("Train a patient's models, and choose which one gives the warnings.")
+app.add_typer(model_detector.app, name="detector")
 
 Version = Annotated[int, typer.Argument(min=1, help="The model's version.")]
 
@@ -176,9 +178,18 @@ def jobs(
     if as_json:
         return print_page_json("jobs", page)
     print_table(
-        ("Patient", "Job", "Started", "For", "State", "Model", "Reason"),
+        ("Patient", "Job", "Kind", "Started", "For", "State", "Model", "Reason"),
         (
-            (j.patient, j.number, when(j.started_s), ", ".join(j.reasons), j.state, j.version, j.reason)
+            (
+                j.patient,
+                j.number,
+                j.kind,
+                when(j.started_s),
+                ", ".join(j.reasons),
+                j.state,
+                j.version,
+                j.reason,
+            )
             for j in page.items
         ),
     )

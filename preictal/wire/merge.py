@@ -23,11 +23,14 @@ def decode_stored(content: bytes) -> Batch:
 
 def read_stored(folder: Path) -> Iterator[Batch]:
     """Every batch in or below a folder."""
-    for path in sorted(folder.rglob(f"*{SUFFIX}")):
-        try:
-            yield decode_stored(path.read_bytes())
-        except InputError as error:
-            raise InputError(f"{path.name}: {error}") from None
+    return map(read_batch, sorted(folder.rglob(f"*{SUFFIX}")))
+
+
+def read_batch(path: Path) -> Batch:
+    try:
+        return decode_stored(path.read_bytes())
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
 
 
 def merge_batches(batches: Iterable[Batch], step_s: float = 0) -> list[Batch]:

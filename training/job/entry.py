@@ -2,23 +2,39 @@
 
 import io
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from preictal import job as contract
 from preictal.errors import InputError
+from preictal.job import JobRequest
+from training.job.detector import learn_detector
 from training.job.learning import Learnt, learn
 
 
 def main() -> None:
     """SageMaker shows the start of the failure file as the job's reason."""
     try:
-        learnt = learn(Path(os.environ["SM_INPUT_DIR"]) / "data", lambda message: print(message, flush=True))
-        _write(learnt, Path(os.environ["SM_MODEL_DIR"]))
+        _run(Path(os.environ["SM_INPUT_DIR"]) / "data", Path(os.environ["SM_MODEL_DIR"]))
     except Exception as error:
         (Path(os.environ["SM_OUTPUT_DIR"]) / "failure").write_text(_reason(error))
         raise
+
+
+def _run(channels: Path, folder: Path) -> None:
+    request = JobRequest.model_validate_json(
+        (channels / contract.JOB_CHANNEL / contract.REQUEST).read_bytes()
+    )
+    progress = partial(print, flush=True)
+    if request.detector is None:
+        _write(learn(channels, request, progress), folder)
+        return
+    result, bundle = learn_detector(channels, request.detector, progress)
+    _write(Learnt(result), folder)
+    if bundle:
+        (folder / contract.BUNDLE).write_bytes(bundle.to_bytes())
 
 
 def _write(learnt: Learnt, folder: Path) -> None:

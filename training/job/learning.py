@@ -1,4 +1,4 @@
-"""What a job does: score the running models, train a new one, and choose what to ask."""
+"""What a predictor's job does: score the running models, train a new one, and choose what to ask."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -43,9 +43,8 @@ class Learnt:
     made: Made | None = None
 
 
-def learn(channels: Path, progress: Progress) -> Learnt:
+def learn(channels: Path, request: JobRequest, progress: Progress) -> Learnt:
     folder = channels / contract.JOB_CHANNEL
-    request = JobRequest.model_validate_json((folder / contract.REQUEST).read_bytes())
     subject = read_subject(channels / contract.PATIENT_CHANNEL, ZoneInfo(request.zone))
     if subject is None:
         return Learnt(

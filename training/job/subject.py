@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
+from typing import TypeVar
 
 from preictal.arrays import FeatureBlock
 from preictal.errors import InputError
@@ -15,6 +16,8 @@ from preictal.wire.batches import Batch
 from preictal.wire.merge import merge_batches, read_stored
 from training.history import ExpertLabel, History
 from training.settings import HOUR_S
+
+_LabelsT = TypeVar("_LabelsT", bound=Labels)
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,7 @@ class Subject:
 
 def read_subject(folder: Path, zone: tzinfo = UTC) -> Subject | None:
     """None, if there are no features."""
-    if (labels_path := next(folder.rglob(LABELS), None)) is None:
-        raise InputError(f"The job's {folder.name} channel has no {LABELS}.")
-    labels, batches = Labels.model_validate_json(labels_path.read_bytes()), _merged(folder)
+    labels, batches = read_labels(folder, Labels), _merged(folder)
     if not batches:
         return None
     newest = max(batches, key=lambda batch: batch.block.end_s[-1])
@@ -68,18 +69,24 @@ def read_subject(folder: Path, zone: tzinfo = UTC) -> Subject | None:
     return Subject(history, labels, seen, len({batch.header.montage.fingerprint for batch in batches}) - 1)
 
 
+def read_labels(folder: Path, kind: type[_LabelsT]) -> _LabelsT:
+    if (path := next(folder.rglob(LABELS), None)) is None:
+        raise InputError(f"The job's {folder.name} channel has no {LABELS}.")
+    return kind.model_validate_json(path.read_bytes())
+
+
 def usable_hours(set_name: str, block: FeatureBlock) -> float:
     return int(block.usable.sum()) * feature_set(set_name).step_s / HOUR_S
 
 
 def _merged(folder: Path) -> list[Batch]:
     by_set = defaultdict(list)
-    for batch in filter(_is_sound, read_stored(folder)):
+    for batch in filter(is_sound, read_stored(folder)):
         by_set[batch.header.feature_set].append(batch)
     return [one for name, alike in by_set.items() for one in merge_batches(alike, feature_set(name).step_s)]
 
 
-def _is_sound(batch: Batch) -> bool:
+def is_sound(batch: Batch) -> bool:
     """A faulty or newer device may have stored what this release cannot use. That must not stop training."""
     try:
         known = feature_set(batch.header.feature_set)

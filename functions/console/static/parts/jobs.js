@@ -19,6 +19,8 @@ const REASONS = {
   history: "Recordings imported",
   method: "New method",
   schedule: "Routine",
+  "detector-asked": "Detector asked for",
+  "detector-schedule": "Enough seizures for a detector",
 };
 
 export const reasonsText = (reasons) => reasons.map((reason) => REASONS[reason]).join(", ");
@@ -28,6 +30,10 @@ export const jobColumns = (clock) => ({
   State: (job) => [badge(...STATES[job.state]), job.reason && h("small", job.reason)],
   Started: (job) => [clock.full(job.started_s), h("small", reasonsText(job.reasons))],
   Took: (job) => (job.ended_s ? duration(job.ended_s - job.started_s) : NONE),
-  Result: (job) =>
-    job.version ? link(`/patients/${job.patient}/models/${job.version}`, `Model ${job.version}`) : NONE,
+  Result: (job) => (job.version ? resultLink(job) : NONE),
 });
+
+const resultLink = ({ kind, patient, version }) =>
+  kind === "detector"
+    ? link(`/patients/${patient}/models`, `Detector ${version}`)
+    : link(`/patients/${patient}/models/${version}`, `Model ${version}`);

@@ -7,13 +7,15 @@ import { callout, card, empty, link } from "../parts/blocks.js";
 import { askButton } from "../parts/dialog.js";
 import { jobColumns, reasonsText } from "../parts/jobs.js";
 import { pagedTable } from "../parts/table.js";
+import { detectorsCard } from "./detectors.js";
 import { predicted, promoteButton, scoreFigures, statusBadge, verdictBadge } from "./model-parts.js";
 import { trainingSettings } from "./training-settings.js";
 
 export default async function models(context) {
   const { path, clock, training, refresh } = context;
-  const [active, versions, jobs] = await Promise.all([
+  const [active, detectors, versions, jobs] = await Promise.all([
     training.active_model && get(`${path}/models/${training.active_model}`),
+    detectorsCard(context),
     pagedTable(
       `${path}/models`,
       {},
@@ -41,6 +43,7 @@ export default async function models(context) {
   return [
     h("div.columns", activeCard(context, active), trainingSettings(context)),
     card({ title: "All models", note: "Figures are from data that the model had not seen." }, versions),
+    detectors,
     card(
       {
         title: "Training jobs",

@@ -1,0 +1,118 @@
+"""A patient's own detectors: training them, reading their figures, and choosing which one is in use."""
+
+import time
+
+from functions.access import STAFF, Actor
+from functions.alerts.requests import Notice, tell_care_team
+from functions.cloud import Cloud
+from functions.downlink import sync_shadow
+from functions.errors import ConflictError
+from functions.jobs.detector_inputs import limits_of
+from functions.jobs.tasks import request_job
+from functions.models.detector_standing import gate_failures, news_of
+from functions.models.detector_views import DetectorTrainingView, DetectorView, detector_view
+from functions.models.views import JobView
+from functions.operations.models import Listing
+from functions.store.audit import AuditEntry, audited
+from functions.store.detectors import find_detector, load_detector, newest_detectors
+from functions.store.diary import confirmed_onsets_s
+from functions.store.patients import Patient, load_patient
+from functions.store.table import Page, Table, retrying
+from functions.store.training import DETECTOR_REASONS, Job, Training, job_key, load_training
+
+
+def list_detectors(cloud: Cloud, actor: Actor, patient_id: str, request: Listing) -> Page[DetectorView]:
+    """Newest first."""
+    actor.require(STAFF, patient_id)
+    table = cloud.table
+    active = find_detector(table, patient_id, load_patient(table, patient_id).detector)
+    page = newest_detectors(table, patient_id, request.limit, request.cursor)
+    onsets_s = confirmed_onsets_s(table, patient_id)
+    return Page([detector_view(record, active, onsets_s) for record in page.items], page.cursor)
+
+
+def show_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> DetectorView:
+    actor.require(STAFF, patient_id)
+    table = cloud.table
+    active = find_detector(table, patient_id, load_patient(table, patient_id).detector)
+    record = load_detector(table, patient_id, version)
+    return detector_view(record, active, confirmed_onsets_s(table, patient_id))
+
+
+def show_detector_training(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
+    actor.require(STAFF, patient_id)
+    patient = load_patient(cloud.table, patient_id)
+    return _training_view(cloud.table, patient, load_training(cloud.table, patient_id, time.time()))
+
+
+def request_detector_training(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
+    """The job starts after any predictor's job that runs or is wanted."""
+    actor.require(STAFF, patient_id)
+    patient = load_patient(cloud.table, patient_id)
+    training = request_job(cloud, patient, "detector-asked", audited(actor, "detector.train", patient_id))
+    return _training_view(cloud.table, patient, training)
+
+
+def promote_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> DetectorView:
+    """Only one that passes the gate. Afterwards, new detectors that pass become active by themselves."""
+    actor.require(STAFF, patient_id)
+    table = cloud.table
+
+    def attempt() -> DetectorView:
+        patient, now_s = load_patient(table, patient_id), time.time()
+        record, onsets_s = load_detector(table, patient_id, version), confirmed_onsets_s(table, patient_id)
+        if version == patient.detector:
+            sync_shadow(cloud, patient.device)
+            return detector_view(record, record, onsets_s)
+        if failures := gate_failures(record, find_detector(table, patient_id, patient.detector), onsets_s):
+            raise ConflictError(f"Detector {version} does not pass the gate. {' '.join(failures)}")
+        training = load_training(table, patient_id, now_s)
+        patient.detector, record.activated_s, training.detector.held = version, now_s, False
+        entry = audited(actor, "detector.promote", patient_id, version=version)
+        table.save(patient, record, training, entry)
+        _announce(cloud, patient, entry)
+        return detector_view(record, record, onsets_s)
+
+    return retrying(attempt)
+
+
+def roll_back_detector(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
+    """Return to the generic detector. Afterwards none becomes active by itself, until one is promoted."""
+    actor.require(STAFF, patient_id)
+
+    def attempt() -> DetectorTrainingView:
+        patient = load_patient(cloud.table, patient_id)
+        if patient.detector is None:
+            sync_shadow(cloud, patient.device)  # an earlier request may have died before it wrote the shadow
+            raise ConflictError("The generic detector is in use already.")
+        training = load_training(cloud.table, patient_id, time.time())
+        entry = audited(actor, "detector.rollback", patient_id, left=patient.detector)
+        patient.detector, training.detector.held = None, True
+        cloud.table.save(patient, training, entry)
+        _announce(cloud, patient, entry)
+        return _training_view(cloud.table, patient, training)
+
+    return retrying(attempt)
+
+
+def _training_view(table: Table, patient: Patient, training: Training) -> DetectorTrainingView:
+    state, active = training.detector, find_detector(table, patient.id, patient.detector)
+    job = table.get(Job, job_key(patient.id, state.job)) if state.job else None
+    return DetectorTrainingView(
+        patient=patient.id,
+        active=detector_view(active, active, confirmed_onsets_s(table, patient.id)) if active else None,
+        held=state.held,
+        wanted=bool(DETECTOR_REASONS.intersection(training.wanted)),
+        failures=state.failures,
+        tested_until_s=state.tested_until_s or None,
+        limits=limits_of(training),
+        last_job=JobView.of(job) if job else None,
+    )
+
+
+def _announce(cloud: Cloud, patient: Patient, entry: AuditEntry) -> None:
+    sync_shadow(cloud, patient.device)
+    notice = Notice(
+        key=f"detector-{entry.id}", kind="news", at_s=entry.at_s, detail=news_of(patient.detector)
+    )
+    tell_care_team(cloud, patient.id, notice)

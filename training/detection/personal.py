@@ -1,0 +1,188 @@
+"""Train a patient's own detector on their earlier data, and test it against its rivals on the later."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from preictal.detection.detector import Detector
+from preictal.detection.events import DetectionRule, SeizureEvent
+from preictal.detection.gate import DetectorTrial
+from preictal.detection.model import DetectorBundle, DetectorModel
+from preictal.detection.threshold import MARGIN
+from preictal.job import LEAD_IN_S, DetectorRequest
+from training.detection.correction import fit_correction
+from training.detection.examples import Collector, Rows, join
+from training.detection.patient_data import AFTER_SEIZURE_S, PatientData, split_time_s
+from training.detection.replay import delay_s, events_of, figures_of, is_unknown, replay, split_events
+from training.history import TooLittleDataError
+from training.settings import Progress
+from training.spans import Span, Spans
+
+_FOLDS = 3
+_WEEK_H = 168
+
+
+@dataclass(frozen=True)
+class Personal:
+    bundle: DetectorBundle
+    trial: DetectorTrial
+
+
+def train_personal(
+    data: PatientData,
+    generic: DetectorBundle,
+    present: DetectorModel | None,
+    request: DetectorRequest,
+    progress: Progress = lambda message: None,
+) -> Personal:
+    """Raises `TooLittleDataError`, saying what is lacking. Nothing after the split shapes the detector."""
+    trained_until_s = (present.manifest.trained_until_s or 0) if present else 0
+    split_s = split_time_s(data, request.limits, max(request.tested_until_s, trained_until_s))
+    test, budget = (split_s, data.end_s), request.false_alarms_per_week
+
+    progress("Running the rivals")
+    # From the start, so that their thresholds have followed the patient as they would on the device.
+    rivals = [
+        split_events(replay(model, data, (data.start_s, data.end_s), budget, split_s), split_s)
+        for model in (DetectorModel(generic.to_bytes()), present)
+        if model
+    ]
+    caught = [
+        seizure
+        for seizure in data.recorded(0, split_s)
+        if any(delay_s(earlier, seizure) is not None for earlier, _ in rivals)
+    ]
+    progress("Training")
+    bundle = _train(data, generic, split_s, caught, budget)
+
+    progress("Testing")
+    own = replay(DetectorModel(bundle.to_bytes()), data, test, budget, split_s)
+    trial = DetectorTrial(
+        start_s=split_s,
+        end_s=data.end_s,
+        hours=data.hours(*test),
+        own=figures_of(own, data, test),
+        generic=figures_of(rivals[0][1], data, test),
+        present=figures_of(rivals[1][1], data, test) if present else None,
+        present_version=request.present if present else None,
+    )
+    return Personal(bundle, trial)
+
+
+def _train(
+    data: PatientData, generic: DetectorBundle, until_s: float, caught: Sequence[Span], budget: float
+) -> DetectorBundle:
+    """`caught` are the seizures that a rival alarmed for, and that no threshold of the rule may miss."""
+    folds, bounds = _folds(data, until_s), generic.manifest.rule
+    rows = [_collect(data, fold) for fold in folds]
+    bundle = fit_correction(generic, _learnable(rows))
+
+    # A model is too sure of the data that it learnt from, so each fold is scored by one that did not see it.
+    events: list[SeizureEvent] = []
+    for index, fold in enumerate(folds):
+        others = join([*rows[:index], *rows[index + 1 :]])
+        unseeing = fit_correction(generic, others) if _has_both_kinds(others) else generic
+        events += events_of(_at_threshold(unseeing, bounds.min_threshold), data, fold)
+    seizures = data.recorded(0, until_s)
+    allowed = int(budget * data.hours(0, until_s) / _WEEK_H)
+    floor = _floor(events, data, allowed, bounds)
+    scores = {seizure: _score(events, seizure) for seizure in seizures}
+
+    wanted = min(
+        [max(bounds.threshold, floor), *(s - MARGIN for s in scores.values() if s - MARGIN >= floor)]
+    )
+    reachable = [scores[each] - MARGIN for each in caught if scores[each] >= bounds.min_threshold]
+    ceiling = max(bounds.min_threshold, min([bounds.max_threshold, *reachable]))
+    for seizure in seizures:
+        # One that only the new detector catches is protected too, but does not force its threshold down.
+        lowest = bounds.min_threshold if seizure in caught else min(wanted, ceiling)
+        if (highest := _highest_catching(bundle, data, seizure, lowest, ceiling)) is not None:
+            ceiling = highest
+        elif seizure in caught:
+            raise TooLittleDataError(_lost(seizure))
+    threshold = min(wanted, ceiling)
+    rule = _with_thresholds(bounds, min(floor, threshold), threshold, ceiling)
+    manifest = bundle.manifest.model_copy(update={"rule": rule, "trained_until_s": until_s})
+    return replace(bundle, manifest=manifest)
+
+
+def _folds(data: PatientData, until_s: float) -> list[Span]:
+    """Consecutive periods that share the seizures evenly."""
+    seizures = data.recorded(0, until_s)
+    count = min(_FOLDS, len(seizures))
+    firsts = [len(seizures) * number // count for number in range(1, count)]
+    cuts_s = [data.cut_at((seizures[first - 1][1] + seizures[first][0]) / 2) for first in firsts]
+    return list(itertools.pairwise(sorted({data.start_s, *cuts_s, until_s})))
+
+
+def _collect(data: PatientData, fold: Span) -> Rows:
+    since_s, until_s = fold
+    seizures = [each for each in data.seizures if since_s <= each[0] < until_s]
+    earlier = [(start_s, end_s + AFTER_SEIZURE_S) for start_s, end_s in data.seizures if start_s < since_s]
+    # The lead-in only gives the background: its rows belong to the fold before.
+    unknown = Spans.of([(since_s - LEAD_IN_S, since_s), *earlier, *data.unknown])
+    within = [span for span in unknown if span[1] >= since_s - LEAD_IN_S and span[0] < until_s]
+    collector = Collector()
+    collector.add(data.blocks(since_s - LEAD_IN_S, until_s), seizures, within)
+    return collector.rows()
+
+
+def _learnable(parts: Sequence[Rows]) -> Rows:
+    if not _has_both_kinds(rows := join(parts)):
+        raise TooLittleDataError("The confirmed seizures are too short to learn from. Check their lengths.")
+    return rows
+
+
+def _has_both_kinds(rows: Rows) -> bool:
+    return bool(rows.seizure.any() and not rows.seizure.all())
+
+
+def _floor(events: Sequence[SeizureEvent], data: PatientData, allowed: int, bounds: DetectionRule) -> float:
+    """The lowest threshold at which the background gives no more than the allowed false alarms."""
+    seizures = Spans.of((onset_s, end_s + AFTER_SEIZURE_S) for onset_s, end_s in data.seizures)
+    false = [e for e in events if not (seizures.touch(e.onset_s, e.seen_s) or is_unknown(e, data))]
+    # Raising the threshold cannot help with one that lies above its upper bound.
+    scores = sorted((event.score for event in false if event.score < bounds.max_threshold), reverse=True)
+    floor = scores[allowed] + MARGIN if len(scores) > allowed else -math.inf
+    return min(max(floor, bounds.min_threshold), bounds.max_threshold)
+
+
+def _score(events: Sequence[SeizureEvent], seizure: Span) -> float:
+    """The highest threshold at which the seizure would have alarmed."""
+    scores = (event.score for event in events if event.onset_s < seizure[1] and event.seen_s > seizure[0])
+    return max(scores, default=-math.inf)
+
+
+def _highest_catching(
+    bundle: DetectorBundle, data: PatientData, seizure: Span, lowest: float, highest: float
+) -> float | None:
+    """The highest threshold, in steps of the margin, at which a run of the detector alarms for a seizure."""
+    period = (seizure[0] - AFTER_SEIZURE_S, seizure[1] + AFTER_SEIZURE_S)
+    threshold = highest
+    while delay_s(events_of(_at_threshold(bundle, threshold), data, period), seizure) is None:
+        if threshold <= lowest:
+            return None
+        threshold = max(lowest, threshold - MARGIN)
+    return threshold
+
+
+def _at_threshold(bundle: DetectorBundle, threshold: float) -> Detector:
+    """A detector whose threshold does not move."""
+    rule = _with_thresholds(bundle.manifest.rule, threshold, threshold, threshold)
+    fixed = replace(bundle, manifest=bundle.manifest.model_copy(update={"rule": rule}))
+    return Detector(DetectorModel(fixed.to_bytes()))
+
+
+def _with_thresholds(rule: DetectionRule, lowest: float, threshold: float, highest: float) -> DetectionRule:
+    changes = {"min_threshold": lowest, "threshold": threshold, "max_threshold": highest}
+    return DetectionRule.model_validate(rule.model_dump() | changes)
+
+
+def _lost(seizure: Span) -> str:
+    onset = datetime.fromtimestamp(seizure[0], UTC)
+    return (
+        f"The new detector would miss the confirmed seizure of {onset:%Y-%m-%d %H:%M} UTC, which is caught "
+        "now, so it was not kept. Check that seizure's onset and length in the diary."
+    )
