@@ -64,6 +64,13 @@ class Extractor:
         self._unusable += len(usable) - int(np.count_nonzero(usable))
         return FeatureBlock(self.names, self._set.window_s, start_s, values, usable)
 
+    def fault_counts(self) -> Counter[Quality]:
+        """How many windows of single channels have had each fault so far."""
+        counts: Counter[Quality] = Counter()
+        for (_, fault), count in self._faults_seen.items():
+            counts[Quality(fault)] += count
+        return counts
+
     def trouble(self) -> str | None:
         """For a person: why a tenth or more of the windows so far were unusable, if they were."""
         if not self._unusable or 10 * self._unusable < self._windows:

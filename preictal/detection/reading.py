@@ -13,6 +13,7 @@ from preictal.detection.recordings import Stream
 from preictal.errors import InputError
 from preictal.extractor import Extractor, chunk_s
 from preictal.features import DETECTION_SET
+from preictal.quality import Quality
 from preictal.recordings import Placed
 from preictal.recordings.folders import cause
 from preictal.recordings.selection import some
@@ -34,10 +35,10 @@ class Coverage:
         self.usable_s = self.read_s = 0.0
         self.usable_windows = 0
         self.error: str | None = None
+        self.faults: Counter[Quality] = Counter()
         self._unseen: list[Span] = []
         self._seen_s = 0.0
         self._by_channel = np.zeros(len(placed.recording.montage.channels), np.int64)
-        self._faults: Counter[str] = Counter()
 
     @property
     def path(self) -> Path:
@@ -59,12 +60,11 @@ class Coverage:
         allowed_s = min(MIN_UNSEEN_S, max(self.duration_s / 10, 1.0))
         return not self.unseen and self.duration_s - self.usable_s < allowed_s
 
-    def add(self, block: FeatureBlock, last_end_s: float, faults: list[str]) -> None:
+    def add(self, block: FeatureBlock, last_end_s: float) -> None:
         """Each window counts for the time that it adds to the one before, which ended at `last_end_s`."""
         added_s = np.clip(np.diff(block.end_s, prepend=last_end_s), 0, block.window_s)[block.usable]
         end_s = block.end_s[block.usable] - self.placed.start_s
         self.read_s = float(block.end_s[-1]) - self.placed.start_s
-        self._faults.update(faults)
         if not len(end_s):
             return
         start_s, before_s = np.maximum(end_s - added_s, 0), np.append(self._seen_s, end_s[:-1])
@@ -80,7 +80,7 @@ class Coverage:
         name, lost_s = self.path.name, self.duration_s - self.usable_s
         if self.error:
             return
-        why = "".join(f" Its commonest fault is: {fault}." for fault, _ in self._faults.most_common(1))
+        why = "".join(f" Commonest fault: {fault.name.lower()}." for fault, _ in self.faults.most_common(1))
         if not self.usable_windows:
             yield f"{name}: none of it is usable, so a seizure in it would not be found.{why}"
         elif lost_s >= max(MIN_UNSEEN_S, self.duration_s / 10):
@@ -107,17 +107,18 @@ class StreamReader:
             montage = coverage.placed.recording.montage
             if extractor is None or extractor.montage != montage:
                 extractor = Extractor(DETECTION_SET, montage)
+            earlier = extractor.fault_counts()
             try:
                 yield from self._read(coverage, extractor)
             except (InputError, OSError) as error:
                 coverage.error = cause(coverage.path, error)
+            coverage.faults = extractor.fault_counts() - earlier
 
     def _read(self, coverage: Coverage, extractor: Extractor) -> Iterator[FeatureBlock]:
         placed = coverage.placed
         # Windows overlap fourfold, so a quarter of the usual piece takes the usual memory.
         for chunk in placed.recording.chunks(min(_LONGEST_CHUNK_S, chunk_s(extractor.montage) / 4)):
             if len(block := extractor.push(Chunk(placed.start_s + chunk.start_s, chunk.samples_uv))):
-                faults = [fault.name.lower() for fault in extractor.faults.values()]
-                coverage.add(block, self._last_end_s, faults)
+                coverage.add(block, self._last_end_s)
                 self._last_end_s = float(block.end_s[-1])
                 yield block

@@ -77,7 +77,7 @@ class StudyResult:
 
     @property
     def unseen(self) -> list[PatientResult]:
-        """The patients whom the detector is known not to have been fitted on."""
+        """The patients whom the detector was fitted without, as far as can be told."""
         return [each for each in self.patients if each.fitted_on is False]
 
     def total(self, level: Level) -> EventScore:
@@ -119,7 +119,7 @@ class StudyResult:
         if seen := [each.name for each in self.patients if each.fitted_on]:
             return (
                 f"Not a test on new people: {self.model} was fitted on {some(seen, 24)}, "
-                "so their figures and the total are optimistic."
+                "so their figures and the total are optimistic. Its other people may be here under new names."
             )
         if not self.unseen:
             return (
@@ -136,7 +136,7 @@ class StudyResult:
         sensitivity, rate = resampled([each.scores[level] for each in self.patients])
         parts = [
             *([f"a sensitivity of {sensitivity[0]:.0%} to {sensitivity[1]:.0%}"] if sensitivity else []),
-            *([f"{rate[0]:.1f} to {rate[1]:.1f} false alarms a day"] if rate else []),
+            *([f"{rate[0]:.2f} to {rate[1]:.2f} false alarms a day"] if rate else []),
         ]
         return f"People differ: resampling the patients gives {' and '.join(parts)} (95%)." if parts else None
 
@@ -145,7 +145,7 @@ class StudyResult:
         rows = [_row(each.label, each.scores[level]) for each in self.patients]
         rows.append(_row("Total", self.total(level)))
         if 0 < len(self.unseen) < len(self.patients):
-            rows.append(_row("Total, not fitted on", _total(self.unseen, level)))
+            rows.append(_row("Total of the others", _total(self.unseen, level)))
         return rows
 
 
@@ -195,8 +195,8 @@ def _row(name: str, score: EventScore) -> tuple[str | None, ...]:
         f"{score.found} of {score.seizures}",
         _bounded(score.sensitivity, score.sensitivity_interval, ".0%"),
         str(score.false_alarms),
-        _bounded(score.false_alarms_per_day, score.false_alarms_per_day_interval, ".1f"),
-        None if score.median_delay_s is None else f"{score.median_delay_s:.0f} s",
+        _bounded(score.false_alarms_per_day, score.false_alarms_per_day_interval, ".2f"),
+        None if score.median_delay_s is None else f"{round(score.median_delay_s)} s",
     )
 
 

@@ -114,7 +114,7 @@ def test_a_trained_detector_detects_and_knows_its_patients_under_any_name(corpus
     assert (result["split"], counts(result["unseen"]["alarm"])) == ("includes-training-patients", (1, 1, 0))
     shown = preictal_here("detector", "evaluate", tmp_path / "set", "--model", model).stdout
     assert all(
-        text in shown for text in ("Not a test on new people", "renamed (fitted on)", "Total, not fitted")
+        text in shown for text in ("Not a test on new people", "renamed (fitted on)", "Total of the others")
     )
 
 
