@@ -4,10 +4,12 @@ from playwright.sync_api import expect
 
 from functions.operations import alerts, diary, patients
 from functions.operations.detection_settings import DetectionChange, change_detection_settings
+from preictal.wire.messages import ClipRequest, decode_downlink
 from tests.support import clinic
 from tests.support.api import sign_up
 from tests.support.browser import PHONE
 from tests.support.enrolment import OPERATOR
+from tests.support.fleet import shadow
 from tests.support.seizures import brief_event, detection, detector_status
 from tests.support.waiting import wait_for
 
@@ -32,19 +34,25 @@ def test_a_caregiver_sees_a_seizure_from_its_onset_until_it_has_ended_and_is_ans
 
     clinic.report_in(cloud, ada.device, state="not-predicting", detector=detector_status())
     shows("Watching for seizures")
-    onset_s = time.time() - 45
+    onset_s = time.time() - 75
     with ada.connect() as device:
+        device.subscribe()
         device.send("alarms", detection(onset_s))
         wait_for(phases)
         shows("Possible seizure now")
         device.send("alarms", detection(onset_s, 45, "ended"))
         wait_for(lambda: phases() == ["ended"])
+        wait_for(
+            lambda: [each for each in device.received() if isinstance(decode_downlink(each), ClipRequest)]
+        )
     shows("Please check now")
     tab.sees("ended after 45 s")
     tab.press("I'm on it")
     expect(heading).to_have_text("Watching for seizures")
     tab.press("Seizure happened")
     tab.sees("Recorded: seizure happened")
+    [answer] = wait_for(lambda: shadow(cloud, ada.device)["detection"]["answers"])
+    assert answer["seizure"]
 
 
 def test_one_key_confirms_a_detection_beside_its_clip_and_the_alarm_is_switched_on(clinician, cloud, ada):

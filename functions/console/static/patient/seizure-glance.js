@@ -30,6 +30,7 @@ export function seizureReading(state, now_s, lost, silent, clock) {
       alert: waiting,
       lines: [
         pastSeizure(waiting, now_s, clock),
+        waiting.seizure.overdue && "It may have lasted over 5 minutes. Follow the emergency plan.",
         ...circumstances(waiting, clock),
         outOfDate || response(waiting, clock),
       ],
