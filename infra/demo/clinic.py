@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import tomli_w
 
+from edge_agent.config import ReplayConfig
 from functions.models.views import JobView, ModelView
 from functions.operations import contacts, devices, models, patients
 from functions.settings import Queue
@@ -40,6 +41,7 @@ class Household:
     carer: str
     phone: str
     clips: bool = False
+    features: bool = True
 
 
 @dataclass(frozen=True)
@@ -60,9 +62,9 @@ class Clinic:
         self.operator = operator_of(stack.cloud)
         self.zone = local_zone()
 
-    def enrol(self, household: Household) -> Enrolled:
+    def enrol(self, household: Household, source: ReplayConfig | None = None) -> Enrolled:
         cloud, operator = self.cloud, self.operator
-        consent = patients.ConsentChange(features=True, clips=household.clips)
+        consent = patients.ConsentChange(features=household.features, clips=household.clips)
         new = patients.NewPatient(name=household.name, zone=self.zone, consent=consent)
         patient = patients.add_patient(cloud, operator, new).id
         carer = contacts.NewContact(name=household.carer, channel="sms", address=household.phone)
@@ -71,7 +73,10 @@ class Clinic:
         with signing_request(folder, None) as csr:
             credentials = devices.add_device(cloud, operator, devices.NewDevice(csr=csr, patient=patient))
         config = write_folder(folder, credentials, broker_of(cloud))
-        config.write_text(tomli_w.dumps(tomllib.loads(config.read_text()) | {"settings": _DEVICE_SETTINGS}))
+        fields = tomllib.loads(config.read_text()) | {"settings": _DEVICE_SETTINGS}
+        if source:
+            fields["source"] = source.model_dump(mode="json", exclude_none=True)
+        config.write_text(tomli_w.dumps(fields))
         return Enrolled(household.name, patient, credentials.device, contact.topic_arn, config)
 
     def import_past(self, who: Enrolled, past: Timeline, step: Step) -> ImportedHistory:

@@ -5,7 +5,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edge_agent.state_dir import read_status
 from functions.access import Role
 from functions.operations import users
 from functions.operations.timeline import PatientState, patient_state
@@ -16,7 +15,6 @@ from infra.demo.progress import Progress, Step
 from infra.demo.story import HOUSEHOLD
 
 AT_LOW_RISK = Household("Bruno", "Renata", "+15555550101")
-NEWCOMER = Household("Chiyo", "Haruto", "+15555550102")
 HEADSET_DEAD = Household("Dmitri", "Oksana", "+15555550103")
 UNPLUGGED = Household("Esther", "Miriam", "+15555550104")
 
@@ -39,19 +37,16 @@ class Fleet:
     sign_ins: list[SignIn]
 
 
-def gather(clinic: Clinic, warned: Bedside, seed: int, progress: Progress) -> Fleet:
-    """`warned` is the story's patient, whose EEG now goes on in real time."""
-    with progress.step("Adding three patients who have no model"):
+def gather(clinic: Clinic, warned: Bedside, newcomer: Bedside, seed: int, progress: Progress) -> Fleet:
+    """`warned` is the story's patient, whose EEG now goes on in real time, as the `newcomer`'s does."""
+    with progress.step("Adding two patients whose devices have faults"):
         warned.go_live()
-        unplugged, dead, newcomer = (
-            Bedside(clinic, clinic.enrol(household), newly_fitted(seed + number, time.time()).later)
-            for number, household in enumerate([UNPLUGGED, HEADSET_DEAD, NEWCOMER], 2)
+        unplugged, dead = (
+            Bedside.simulated(clinic, clinic.enrol(household), newly_fitted(seed + number, time.time()).later)
+            for number, household in enumerate([UNPLUGGED, HEADSET_DEAD], 2)
         )
         unplugged.start_replay(time.time())
         dead.start_replay(time.time(), stay=True)
-        newcomer.start_replay(time.time())
-        newcomer.finish_replay()
-        newcomer.go_live()
     with progress.step(f"Adding {AT_LOW_RISK.name}, with a past and a model") as step:
         calm = _add_with_model(clinic, seed + 1, step)
     with progress.step(f"Training again for {warned.who.name}, to find episodes for the clinician") as step:
@@ -67,11 +62,18 @@ def gather(clinic: Clinic, warned: Bedside, seed: int, progress: Progress) -> Fl
     return Fleet(bedsides, states, sign_ins)
 
 
+def alone(clinic: Clinic, bedside: Bedside) -> Fleet:
+    """One patient, as they are now."""
+    patient = bedside.who.patient
+    state = patient_state(clinic.cloud, clinic.operator, patient)
+    return Fleet([bedside], [state], _add_users(clinic, [patient], patient))
+
+
 def _add_with_model(clinic: Clinic, seed: int, step: Step) -> Bedside:
     who, life = clinic.enrol(AT_LOW_RISK), after_a_seizure(seed, time.time())
     clinic.import_past(who, life.past, step)
     job = clinic.start_training(who, _QUESTIONS)
-    bedside = Bedside(clinic, who, life.later)
+    bedside = Bedside.simulated(clinic, who, life.later)
     model = clinic.trained_model(who, job, step)
     step.detail = " ".join([f"Model {model.version} is {model.status}.", *model.gate_failures])
     bedside.start_replay(time.time())
@@ -87,8 +89,8 @@ def _settled_state(clinic: Clinic, bedside: Bedside, fault: str | None, step: St
         bedside.check()
         state = patient_state(clinic.cloud, clinic.operator, bedside.who.patient)
         # The cloud may still hold the last word of the replay, from before the agent started again.
-        running = read_status(bedside.who.config.with_name("state"))
-        blind = fault is None and (running is None or running.state == "unknown")
+        running = bedside.status
+        blind = fault is None and (running is None or running.state in ("unknown", "seizure"))
         return state if state.cause == fault and not blind else None
 
     step.detail = bedside.who.name

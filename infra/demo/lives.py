@@ -12,6 +12,9 @@ HOUR_S = 3600
 PAST_SEIZURES = 7
 SEIZURE_IN_S = 25 * 60
 """Near enough that the replay ends at the present with a warning still running."""
+FIRST_NIGHT_S = 15 * 60
+SEIZURE_SINCE_S = 35
+"""Long enough to be detected, and shorter than any simulated seizure."""
 
 _LEAST_UNSEEN_S = 6 * HOUR_S
 _LEAST_FUTURE_S = 8 * HOUR_S
@@ -44,6 +47,13 @@ def newly_fitted(seed: int, now_s: float) -> Life:
     timeline = _simulate(seed)
     start_s = timeline.recordings[0].start_s
     return _life(timeline, start_s, start_s + 600, now_s)
+
+
+def in_a_first_seizure(seed: int, now_s: float) -> Life:
+    """`later` begins with the recording that holds it."""
+    timeline = _simulate(seed)
+    present_s = timeline.seizures[0].onset_s + SEIZURE_SINCE_S
+    return _life(timeline, present_s, present_s, now_s)
 
 
 def _simulate(seed: int) -> Timeline:

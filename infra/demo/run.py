@@ -8,16 +8,20 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NoReturn
 
+from edge_agent.config import ReplayConfig
 from functions.alerts.clock import Clock
 from infra.demo.clinic import PARAMETERS, Clinic
-from infra.demo.fleet import Fleet, gather
+from infra.demo.first_night import play_recording, play_simulated
+from infra.demo.fleet import Fleet, alone, gather
 from infra.demo.progress import Progress
+from infra.demo.recording import read_recording
 from infra.demo.story import play
-from infra.demo.summary import console_text, story_text
+from infra.demo.summary import console_text, first_night_text, nothing_detected_text, story_text
 from infra.local.stack import LocalStack
 from preictal.terminal import note, say
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_NEWCOMER_SEED = 4
 
 
 class _Signalled(KeyboardInterrupt):
@@ -25,23 +29,40 @@ class _Signalled(KeyboardInterrupt):
         self.number = number
 
 
-def run(seed: int, *, check: bool) -> int:
+def run(seed: int, *, check: bool, source: ReplayConfig | None = None) -> int:
     """Gives the exit code. Stopping the demo is no failure once the console is open."""
-    progress, serving = Progress(), False
+    progress, serving, recording = Progress(), False, None
+    if source:
+        with progress.step(f"Reading {source.path.name}"):
+            recording = read_recording(source)
+        if recording.alarm is None:
+            say(nothing_detected_text(recording))
+            if check:
+                say(f"The check failed, after {progress.elapsed}: no message reached a caregiver.")
+            return int(check)
     for number in _SIGNALS:
         signal.signal(number, _interrupt)
     with ExitStack() as exits:
         try:
             clinic = _open_clinic(exits, progress)
-            story = play(clinic, seed, progress)
-            say(story_text(story, Clock(clinic.zone, time.time())))
+            if recording:
+                night = play_recording(clinic, recording, progress)
+            else:
+                night = play_simulated(clinic, seed + _NEWCOMER_SEED, progress)
+            say(first_night_text(night, Clock(clinic.zone, time.time())))
+            if story := None if recording else play(clinic, seed, progress):
+                say(story_text(story, Clock(clinic.zone, time.time())))
             if check:
-                passed = story.verdict.outcome == "timely"
+                passed = story is None or story.verdict.outcome == "timely"
                 say(f"The check {'passed' if passed else 'failed'}, after {progress.elapsed}.")
                 return 0 if passed else 1
-            fleet = gather(clinic, story.bedside, seed, progress)
+            fleet = (
+                gather(clinic, story.bedside, night.bedside, seed, progress)
+                if story
+                else alone(clinic, night.bedside)
+            )
             serving = True
-            say(console_text(fleet, clinic.cloud.settings.public_url))
+            say(console_text(fleet, clinic.cloud.settings.public_url, simulated=story is not None))
             _serve(clinic, fleet)
         except _Signalled as signalled:
             note(f'\nStopping at "{progress.unfinished.title}".' if progress.unfinished else "\nStopping.")

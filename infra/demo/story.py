@@ -63,7 +63,7 @@ def play(clinic: Clinic, seed: int, progress: Progress) -> Story:
 def _train(clinic: Clinic, who: Enrolled, life: Life, step: Step) -> tuple[Bedside, ModelView]:
     # The device holds no raw EEG yet, so an episode from this job could have no clip.
     job = clinic.start_training(who, questions=0)
-    bedside = Bedside(clinic, who, life.later)
+    bedside = Bedside.simulated(clinic, who, life.later)
     model = clinic.trained_model(who, job, step)
     if model.status != "active":
         raise DemoError(f"The gate keeps this seed's model {model.status}. {' '.join(model.gate_failures)}")

@@ -1,20 +1,53 @@
 """What the demo tells its reader: the message, the model's figures, and the way into the console."""
 
+import math
 import textwrap
 
 from functions.alerts.clock import Clock
 from functions.operations.timeline import PatientState
+from infra.demo.first_night import FirstNight
 from infra.demo.fleet import Fleet
+from infra.demo.recording import Recording
 from infra.demo.story import HOUSEHOLD, Story
+from infra.local.inbox import Received
 from preictal.gate import Figures
 
-_STATES = {"warning": "seizure warning", "low": "low risk", "not-predicting": "not yet predicting"}
+_STATES = {
+    "seizure": "possible seizure",
+    "warning": "seizure warning",
+    "low": "low risk",
+    "not-predicting": "not yet predicting",
+}
 _WIDTH = 96
+
+
+def first_night_text(night: FirstNight, clock: Clock) -> str:
+    entry = night.entry
+    if night.onset_s is None:
+        timing = f"The EEG shows it from {_offset(entry.onset_s - night.bedside.first_s)} into the recording."
+    else:
+        timing = (
+            f"The simulated seizure began at {clock.at(night.onset_s)}, and the detector dated it to within "
+            f"{max(1, math.ceil(abs(entry.onset_s - night.onset_s)))} s."
+        )
+    state = "confirmed" if entry.confirmed else "unconfirmed until a clinician reviews it"
+    text = f"{timing} It is in {night.household.name}'s diary, {state}. Detection needs no model and no past."
+    return "\n" + "\n\n".join([*_message(night.page, night.household.carer, clock), _wrapped(text)]) + "\n"
+
+
+def nothing_detected_text(recording: Recording) -> str:
+    brief = f"{recording.brief} brief event{'' if recording.brief == 1 else 's'}"
+    return _wrapped(
+        f"No seizure was detected in {recording.name}, so no caregiver would have been paged. It lasts "
+        f"{_offset(recording.read_s)}, of which {recording.usable_s / recording.read_s:.0%} was usable, "
+        f"and {brief} would be listed for review. The detector misses some seizures, so this does not show "
+        "that there was none."
+    )
 
 
 def story_text(story: Story, clock: Clock) -> str:
     parts = [
-        *_message(story, clock),
+        *_message(story.page, HOUSEHOLD.carer, clock),
         _wrapped(_timing(story, clock)),
         _wrapped(_figures(story.model.figures)),
         _wrapped(f"The alert is {story.verdict.outcome}. {story.verdict.reason}"),
@@ -22,10 +55,10 @@ def story_text(story: Story, clock: Clock) -> str:
     return "\n" + "\n\n".join(parts) + "\n"
 
 
-def console_text(fleet: Fleet, url: str) -> str:
+def console_text(fleet: Fleet, url: str, simulated: bool = True) -> str:
     lines = [
         "",
-        "These simulated patients now run in real time:",
+        "These simulated patients now run in real time:" if simulated else "The patient is now:",
         *(f"  {state.name:<8} {_state(state)}" for state in fleet.states),
         "",
         f"Console: {url}",
@@ -36,12 +69,10 @@ def console_text(fleet: Fleet, url: str) -> str:
     return "\n".join(lines)
 
 
-def _message(story: Story, clock: Clock) -> list[str]:
-    if (page := story.page) is None:
+def _message(page: Received | None, carer: str, clock: Clock) -> list[str]:
+    if page is None:
         return []
-    heading = (
-        f"A subscriber to {HOUSEHOLD.carer}'s topic received this from SNS at {clock.at(page.published_s)}:"
-    )
+    heading = f"A subscriber to {carer}'s topic received this from SNS at {clock.at(page.published_s)}:"
     return [heading, textwrap.indent(_wrapped(page.text), "  | ")]
 
 
@@ -66,6 +97,11 @@ def _figures(figures: Figures) -> str:
         f"and {figures.time_in_warning:.1%} of the time in warning (p = {figures.p_value:.2g} against "
         "chance). These figures are simulated, and say nothing of how it would do for a person."
     )
+
+
+def _offset(span_s: float) -> str:
+    minutes, seconds = divmod(max(0, round(span_s)), 60)
+    return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
 
 
 def _state(state: PatientState) -> str:

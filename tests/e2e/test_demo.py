@@ -97,10 +97,12 @@ def test_the_installed_copy_has_no_torch_and_does_not_reach_the_checkout(program
     assert found.startswith(f"None {programs.parent}")
 
 
-def test_the_check_prints_a_live_alert_from_a_model_that_the_cloud_trained(demo):
+def test_the_check_prints_a_first_nights_seizure_then_a_warning_from_a_model_that_the_cloud_trained(demo):
     assert demo.end() == 0
 
     text = " ".join(demo.out.split())
+    assert text.index("URGENT: Chiyo may be having a seizure. It began at") < text.index("URGENT: Amara")
+    assert int(re.search(r"dated it to within (\d+) s\. It is in Chiyo's diary, unconfirmed", text)[1]) <= 15
     assert re.search(r"\| URGENT: Amara may have a seizure between now and \d\d:\d\d UTC\+03\.", text)
     assert 5 <= int(re.search(r"warned (\d+) minutes before the seizure", text)[1]) <= 70
     assert re.search(r"predicted [34] of 4 seizures.*These figures are simulated", text)

@@ -77,12 +77,12 @@ def ticking(stack, condition):
 def test_a_killed_agent_is_noticed_and_its_return_is_told(stack, ada, shared_data):
     inbox = inbox_for(stack, ada.patient)
     ada.config.write_text(ada.config.read_text() + "\n[settings]\nheartbeat_s = 1\n")
-    replay = "--replay", shared_data / "michigan" / "seizure.edf"
+    replay = "--replay", shared_data / "chbmit_2ch" / "chb11" / "chb11_99.edf"
     with stack.agent(ada.config, *replay) as agent:
         wait_for(lambda: show(stack, ada.device).channels)
         view = stack.cli_json("device", "show", ada.device)
         agent.kill()
-    assert (view["condition"], view["channels"], view["rate_hz"]) == ("ok", 8, 100)
+    assert (view["condition"], view["channels"], view["rate_hz"]) == ("ok", 2, 250)
     assert view["disk_free_bytes"] > 0
 
     ticking(stack, inbox.messages)

@@ -33,8 +33,9 @@ def offsets(stack, patient):
 
 
 def test_the_agent_streams_a_real_recording_and_s3_equals_the_features_command(stack, shared_data, tmp_path):
-    recording = shared_data / "michigan" / "seizure.edf"
+    recording = shared_data / "chbmit_2ch" / "chb11" / "chb11_99.edf"
     patient = stack.cli_json("patient", "add", "Ada", "--features")["id"]
+    stack.cli("detection", "set", patient, "--no-seizure-alarm")
     config = stack.cli_json("device", "add", "--patient", patient, "--out", tmp_path / "device")["config"]
     replay = "--replay", recording, "--speed", 0, "--start", "2026-02-28T23:58:00Z"
     with stack.agent(config, *replay) as agent:
@@ -44,7 +45,7 @@ def test_the_agent_streams_a_real_recording_and_s3_equals_the_features_command(s
     assert preictal("features", recording, "--set", "spectral6", "--out", tmp_path / "f.npz").returncode == 0
     expected = np.load(tmp_path / "f.npz")
     [batch] = read_features(stack.cloud, patient, "spectral6")
-    assert batch.block.values.shape[0] == 326 // 30
+    assert batch.block.values.shape[0] == 810 // 30
     assert batch.block.names == tuple(expected["names"])
     np.testing.assert_array_equal(batch.block.values, expected["features"])
     np.testing.assert_array_equal(batch.block.usable, expected["usable"])
@@ -116,8 +117,8 @@ def test_what_a_rule_could_not_queue_and_what_sqs_gave_up_on_are_redriven_and_st
 
 
 def test_consent_switches_the_agents_uploads_on_and_off(stack, shared_data, tmp_path):
-    ada = enrol(stack.cloud, tmp_path, consent={})
-    replay = "--replay", shared_data / "michigan" / "seizure.edf", "--speed", 0
+    ada = enrol(stack.cloud, tmp_path, consent={}, seizure_alarm=False)
+    replay = "--replay", shared_data / "chbmit_2ch" / "chb11" / "chb11_99.edf", "--until-s", 300, "--speed", 0
     for consent in (True, False):
         patients.set_consent(stack.cloud, OPERATOR, ada.patient, patients.ConsentChange(features=consent))
         start = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(MARCH_1_S + 3600 * (not consent)))

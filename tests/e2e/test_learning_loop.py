@@ -36,7 +36,7 @@ class Newcomer:
 
     def __init__(self, stack, folder, change, imported_hours=0, clips=False):
         self.stack, self.timeline = stack, timeline_of(change=change)
-        enrolled = enrol(stack.cloud, folder, consent={"features": True, "clips": clips})
+        enrolled = enrol(stack.cloud, folder, consent={"features": True, "clips": clips}, seizure_alarm=False)
         self.patient, self.config = enrolled.patient, agent_config(enrolled, batch_s=3600)
         self.where = stack.cloud, OPERATOR, self.patient
         mother = contacts.NewContact(name="Mum", tier=1, channel="email", address="mum@example.org")

@@ -19,7 +19,7 @@ import urllib3
 
 from functions.api.routes import ROUTES
 from functions.store.users import user_key
-from infra.demo import fleet, story
+from infra.demo import first_night, fleet, story
 from infra.demo.clinic import PARAMETERS, Clinic, Household
 from infra.demo.progress import Progress
 from infra.demo.summary import console_text
@@ -39,7 +39,7 @@ PERSONAL = f"{UNLUCKY.name} {UNLUCKY.phone} {EMAIL}"
 HOUSEHOLDS = (
     story.HOUSEHOLD,
     fleet.AT_LOW_RISK,
-    fleet.NEWCOMER,
+    first_night.NEWCOMER,
     fleet.HEADSET_DEAD,
     fleet.UNPLUGGED,
     UNLUCKY,
@@ -104,8 +104,9 @@ def own_stack(tmp_path_factory):
 @pytest.fixture(scope="module")
 def run(own_stack):
     clinic, progress, url = Clinic(own_stack), Progress(), own_stack.cloud.settings.public_url
+    night = first_night.play_simulated(clinic, 4, progress)
     told = story.play(clinic, 0, progress)
-    gathered = fleet.gather(clinic, told.bedside, 0, progress)
+    gathered = fleet.gather(clinic, told.bedside, night.bedside, 0, progress)
     users = {each.role: sign_in(url, each.email, each.password) for each in gathered.sign_ins}
     return Run(clinic, told, gathered, users)
 

@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from infra.demo.lives import after_a_seizure, nearing_a_seizure, newly_fitted
+from infra.demo.lives import (
+    FIRST_NIGHT_S,
+    after_a_seizure,
+    in_a_first_seizure,
+    nearing_a_seizure,
+    newly_fitted,
+)
 
 NOW_S, HOUR_S = 1_800_000_000, 3600
 
@@ -29,6 +35,16 @@ def test_the_past_is_over_and_the_headset_is_on_for_the_next_half_hour(make, see
 
     assert all(end_of(each) < NOW_S for each in life.past.recordings)
     assert any(each.start_s < NOW_S and end_of(each) > NOW_S + 1800 for each in life.later)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_first_seizure_is_under_way_and_has_background_before_it(seed):
+    life = in_a_first_seizure(seed, NOW_S)
+    [seizure] = life.later[0].recording.seizures
+
+    assert life.past.seizures == ()
+    assert life.later[0].start_s < NOW_S - FIRST_NIGHT_S < life.next_onset_s < NOW_S
+    assert life.next_onset_s + seizure.duration_s > NOW_S
 
 
 def test_a_seed_gives_the_same_signal_at_any_time_of_day():

@@ -1,0 +1,66 @@
+"""A user's own recording, read once beforehand: to refuse a bad file early, and to find its first alarm."""
+
+import threading
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from edge_agent.config import ReplayConfig
+from edge_agent.models.detector import detector_misfit
+from edge_agent.sources.contract import end_of
+from edge_agent.sources.replay import Replay
+from preictal.arrays import Chunk
+from preictal.detection.detector import Detector
+from preictal.detection.events import SeizureEvent
+from preictal.detection.model import generic_detector
+from preictal.errors import InputError
+from preictal.extractor import Extractor
+from preictal.features import DETECTION_SET
+
+_ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Times count from its start. It was read up to `read_s`, which is its end unless there is an `alarm`.
+
+    `brief` counts the events for review on the way, and `took_s` is how long the reading took.
+    """
+
+    source: ReplayConfig
+    alarm: SeizureEvent | None
+    brief: int
+    read_s: float
+    usable_s: float
+    took_s: float
+
+    @property
+    def name(self) -> str:
+        return self.source.path.name
+
+
+def read_recording(source: ReplayConfig) -> Recording:
+    """With the agent's own source, so that the agent will find the same. Raises `InputError`."""
+    began_s, name = time.monotonic(), source.path.name
+    replay = Replay(source.model_copy(update={"speed": 0, "start": _ORIGIN}))
+    if misfit := detector_misfit(replay.montage):
+        raise InputError(f"{name}: {misfit}")
+    extractor, detector = Extractor(DETECTION_SET, replay.montage, name=name), Detector(generic_detector())
+    news: list[SeizureEvent] = []
+    read_s = usable_s = 0.0
+    for event in replay.events(threading.Event()):
+        if not isinstance(event, Chunk):
+            continue
+        chunk = Chunk(event.start_s - _ORIGIN.timestamp(), event.samples_uv)
+        read_s = end_of(chunk, replay.montage.rate_hz)
+        if len(block := extractor.push(chunk)):
+            usable_s += int(block.usable.sum())
+            news += detector.push(block)
+        if any(each.sustained for each in news):
+            break
+    if not usable_s:
+        why = extractor.trouble() or f"{name} lasts only {read_s:g} s."
+        raise InputError(f"There is no usable EEG to detect a seizure in. {why}")
+    alarm = next((each for each in news if each.sustained), None)
+    brief = sum(not each.sustained for each in [*news, *detector.interrupt()])
+    return Recording(source, alarm, brief, read_s, usable_s, time.monotonic() - began_s)
