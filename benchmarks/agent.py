@@ -1,7 +1,8 @@
 """The real agent process on simulated EEG, 23 channels at 256 Hz: python -m benchmarks.agent [PART...]
 
 The parts are speed, memory and upload. Memory replays 7 days, which takes 7 GB of temporary disk. One
-simulated hour is repeated under new dates, and the agent is held to one core.
+simulated hour is repeated under new dates, and the agent is held to one core. The generic detector always
+runs beside the predictor, and its features are uploaded.
 """
 
 import os
@@ -19,7 +20,7 @@ import numpy as np
 import psutil
 
 from edge_agent.uplink.database import Database
-from preictal.features import FEATURE_SETS
+from preictal.features import DETECTION_SET, FEATURE_SETS
 from preictal.wire.shadow import DEFAULT_UPLOAD_SETS
 from tests.support.agent_bench import enrolled_device, switchboard
 from tests.support.models import SETTINGS
@@ -32,7 +33,7 @@ from training.train import train
 PATIENT = Patient(seed=3, channels=23, rate_hz=256, seizures=3, seizure_interval_s=3 * 3600)
 RAW_BYTES_PER_HOUR = 2 * PATIENT.channels * PATIENT.rate_hz * 3600
 FIRST_HOUR = datetime.fromisoformat("2026-01-01")
-ALL_SETS = tuple(name for name, each in FEATURE_SETS.items() if each.uploadable)
+ALL_SETS = tuple(name for name, each in FEATURE_SETS.items() if each.uploadable and name != DETECTION_SET)
 
 
 class Bench:
@@ -64,7 +65,7 @@ class Bench:
         """One that already has its orders and its model."""
         with enrolled_device(self.board, self.folder) as device:
             device.replay(self.recordings(hours), until_s=1, start="recorded")
-            device.desire(active_model=1, upload_sets=sets)
+            device.desire(active_model=1, upload_sets=sets, detection={"alarm": True, "upload": True})
             with device.running():
                 device.answer(device.offer(1, self.model))
                 device.status(lambda now: now.active_model == 1)
@@ -87,7 +88,7 @@ def run(device, watch=lambda process: None):
 
 
 def speed(bench, hours=24):
-    for name, sets in ("baseline", DEFAULT_UPLOAD_SETS), ("baseline and all uploadable sets", ALL_SETS):
+    for name, sets in ("detector and baseline", DEFAULT_UPLOAD_SETS), ("the same with all sets", ALL_SETS):
         with bench.device(hours, sets) as device:
             device.configure(settings={"drain_s": 0, "outbox_mb": 1000})
             device.link.cut()
@@ -111,6 +112,7 @@ def memory(bench, days=7):
     with bench.device(days * 24) as device:
         run(device, note)
         assert len(device.window_starts("risk", 1)) == days * 2880
+        assert len(device.window_starts(DETECTION_SET)) == days * 86_400 - 3
     peaks = ", ".join(f"{resident_mb[day]:.1f}" for day in range(days))
     print(f"peak resident MB on each replayed day, connected: {peaks}")
 
@@ -124,9 +126,11 @@ def upload(bench, hours=2):
         heartbeat_bytes = max(len(beat.encode()) for beat in device.got("status", "heartbeat"))
     sent = sum(len(batch.encode()) for batch in batches) / hours + 60 * heartbeat_bytes
     print(
-        f"upload of {', '.join(DEFAULT_UPLOAD_SETS)}, risks and heartbeats: {sent / 1e3:.0f} KB an hour in "
+        f"upload of features, risks and heartbeats: {sent / 1e3:.0f} KB an hour in "
         f"{len(batches) / hours + 60:.0f} messages, {RAW_BYTES_PER_HOUR / sent:.0f} times less than raw EEG"
     )
+    own = [len(batch.encode()) for batch in batches if batch.header.feature_set == DETECTION_SET]
+    print(f"of which the detector's: {sum(own) / hours / 1e3:.0f} KB in {len(own) / hours:.0f} messages")
     print(f"written to disk, without the raw ring: {written[-1] / hours * 24 / 1e6:.0f} MB a day")
 
 

@@ -16,7 +16,8 @@ from preictal.conform import Conformer
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions, open_timeline
 
-_CHUNK_SAMPLES = 2**19
+# The detector's windows overlap fourfold, and their temporary arrays set the agent's peak memory.
+_CHUNK_SAMPLES = 180_000
 _LONGEST_CHUNK_S = 60.0
 _PACE_S = 0.1
 
@@ -91,7 +92,7 @@ class Replay:
 
     def _chunks(self) -> Iterator[Chunk]:
         montage, rate_hz = self.montage, self.montage.rate_hz
-        longest_s = min(_LONGEST_CHUNK_S, _CHUNK_SAMPLES / (len(montage.channels) * rate_hz))
+        longest_s = min(_LONGEST_CHUNK_S, _CHUNK_SAMPLES // (len(montage.channels) * rate_hz))
         chunk_s = max(1.0, min(longest_s, self._config.speed * _PACE_S or math.inf))
         reached_s = self._from_s
         for placed in self._timeline.recordings:

@@ -133,6 +133,7 @@ def test_no_answer_to_a_warning_covers_a_seizure_and_none_to_a_seizure_covers_a_
 
 def test_an_old_cloud_gets_nothing_that_it_would_refuse_and_an_upgraded_one_gets_it_all(device):
     play(device, *BRIEF, *ONGOING)
+    device.configure(settings={"heartbeat_s": 1})
     device.desire()
     with device.running() as agent:
         device.status(lambda now: now.sounding and now.state == "seizure")

@@ -24,15 +24,16 @@ def codes(heartbeat):
 
 
 def test_the_features_sent_for_a_real_recording_are_those_computed_offline(device, shared_data):
-    recording = open_recording(shared_data / "michigan" / "seizure.edf")
+    recording = open_recording(shared_data / "chbmit_2ch" / "chb11" / "chb11_99.edf")
     expected = Extractor("spectral6", recording.montage).run(recording.chunks(1000))
     device.replay(recording.path, start=START)
+    device.desire()
     device.run()
 
     blocks = [batch.block for batch in wait_for(lambda: device.got("features"))]
-    assert len(expected) == 10
+    assert len(expected) == 27
     assert np.array_equal(np.concatenate([block.values for block in blocks]), expected.values)
-    assert np.array_equal(device.window_starts("spectral6"), START_S + 30 * np.arange(10))
+    assert np.array_equal(device.window_starts("spectral6"), START_S + 30 * np.arange(27))
 
 
 def test_the_shadow_chooses_the_sets_and_one_that_is_raw_eeg_is_refused(device, tmp_path):

@@ -20,7 +20,7 @@ from edge_agent.state_dir import read_status
 from functions.downlink import send_down
 from preictal.wire.batches import Batch
 from preictal.wire.messages import ModelOffer, decode_status, decode_urgent, model_statement
-from preictal.wire.shadow import Desired
+from preictal.wire.shadow import Desired, DetectionSettings
 from preictal.wire.topics import LANES
 from tests.support.enrolment import enrol
 from tests.support.relay import Relay
@@ -150,6 +150,8 @@ class Device(Home):
         self.configure(cloud={"port": relay.port}, settings={"signal_lost_s": 600})
 
     def desire(self, **fields):
+        if fields.get("detection"):
+            fields["detection"] = DetectionSettings(**fields["detection"]).model_dump(mode="json")
         self._desired |= fields
         document = {"state": {"desired": Desired().model_dump(mode="json") | self._desired}}
         self.cloud.iot_data.update_thing_shadow(thingName=self.id, payload=json.dumps(document).encode())
