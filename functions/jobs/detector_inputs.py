@@ -23,8 +23,8 @@ from preictal.job import DetectorLabels, DetectorRequest, JobRequest, Period
 LIMITS = DetectorLimits()
 RECENT_S = 28 * DAY_S
 """A week less than the features are kept, so that none is deleted while a job waits."""
-MAX_BYTES = 2**30
-"""For the recent objects, and again for the older ones near the diary's entries. It bounds a job's time."""
+OLDER_S, MAX_BYTES = 14 * DAY_S, 2**30
+"""With `RECENT_S`, these bound a job's time. The bytes hold for the recent and the older objects each."""
 
 _RETRY_S = 7 * DAY_S
 # How far a seizure may lie from a time that a person gave: when unconfirmed, and when confirmed.
@@ -39,8 +39,12 @@ def limits_of(training: Training) -> DetectorLimits:
 def detector_features(cloud: Cloud, patient_id: str, now_s: float) -> list[StoredBatch]:
     """The newest recent objects, and those near seizures and false alarms, in time order."""
     stored = list_batches(cloud, patient_id, DETECTION_SET, until_s=now_s)
-    recent = _newest(one for one in stored if now_s - one.written_s < RECENT_S)
-    older = _newest(set(near_entries(stored, whole_diary(cloud.table, patient_id))) - set(recent))
+    newest, entries = stored[::-1], whole_diary(cloud.table, patient_id)
+    recent = _first((one for one in newest if now_s - one.written_s < RECENT_S), RECENT_S)
+    # Seizures go before false alarms, since they are the scarcer.
+    near = [*near_entries(newest, [each for each in entries if each.trains]), *near_entries(newest, entries)]
+    taken = set(recent)
+    older = _first((one for one in dict.fromkeys(near) if one not in taken), OLDER_S)
     return sorted([*recent, *older], key=lambda one: (one.first_s, one.key))
 
 
@@ -113,10 +117,12 @@ def _has_enough(onsets_s: Sequence[float], limits: DetectorLimits, tested_until_
     return len(onsets_s) >= needed and untested >= limits.test_seizures
 
 
-def _newest(stored: Iterable[StoredBatch]) -> list[StoredBatch]:
-    chosen, size_bytes = [], 0
-    for one in sorted(stored, key=lambda one: one.first_s, reverse=True):
-        if (size_bytes := size_bytes + one.size_bytes) > MAX_BYTES:
+def _first(stored: Iterable[StoredBatch], limit_s: float) -> list[StoredBatch]:
+    """As many as fit within a length of signal and `MAX_BYTES`."""
+    chosen, size_bytes, length_s = [], 0, 0.0
+    for one in stored:
+        size_bytes, length_s = size_bytes + one.size_bytes, length_s + one.last_s - one.first_s
+        if size_bytes > MAX_BYTES or length_s > limit_s:
             break
         chosen.append(one)
     return chosen

@@ -70,11 +70,13 @@ class DetectorView(BaseModel):
 class DetectorTrainingView(BaseModel):
     """`active` is None while the generic detector is in use. While `held`, none becomes active by itself.
 
-    The next attempt must meet `limits`, and is tested only on data from `tested_until_s` on.
+    The next attempt must meet `limits`, and is tested only on data from `tested_until_s` on. `newest` has
+    the last few detectors.
     """
 
     patient: str
     active: DetectorView | None
+    newest: list[DetectorView]
     held: bool
     wanted: bool
     failures: int

@@ -20,6 +20,8 @@ from functions.store.patients import Patient, load_patient
 from functions.store.table import Page, Table, retrying
 from functions.store.training import DETECTOR_REASONS, Job, Training, job_key, load_training
 
+_SHOWN = 10
+
 
 def list_detectors(cloud: Cloud, actor: Actor, patient_id: str, request: Listing) -> Page[DetectorView]:
     """Newest first."""
@@ -98,9 +100,14 @@ def roll_back_detector(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorT
 def _training_view(table: Table, patient: Patient, training: Training) -> DetectorTrainingView:
     state, active = training.detector, find_detector(table, patient.id, patient.detector)
     job = table.get(Job, job_key(patient.id, state.job)) if state.job else None
+    onsets_s, newest = (
+        confirmed_onsets_s(table, patient.id),
+        newest_detectors(table, patient.id, _SHOWN, None),
+    )
     return DetectorTrainingView(
         patient=patient.id,
-        active=detector_view(active, active, confirmed_onsets_s(table, patient.id)) if active else None,
+        active=detector_view(active, active, onsets_s) if active else None,
+        newest=[detector_view(record, active, onsets_s) for record in newest.items],
         held=state.held,
         wanted=bool(DETECTOR_REASONS.intersection(training.wanted)),
         failures=state.failures,

@@ -10,7 +10,7 @@ from functions.alerts.tokens import Link, link_key, sign
 from functions.cloud import Cloud
 from functions.fleet.changes import save_device
 from functions.fleet.upkeep import review
-from functions.models.registry import register
+from functions.models.registry import register, register_detector
 from functions.operations import alerts, contacts
 from functions.review.clips import MARGIN_S, clip_key
 from functions.store.days import DAY_S, LOWEST_RISK, MINUTES, NOTHING, UNUSABLE, Day
@@ -21,6 +21,7 @@ from functions.store.episodes import new_episode
 from functions.store.objects import put_once
 from functions.store.training import Job, load_training
 from preictal.arrays import FeatureBlock
+from preictal.detection.gate import DetectorLimits, DetectorTrial
 from preictal.job import BUNDLE, REPORT, NewModel, Question
 from preictal.wire.batches import Batch, Header
 from tests.support import seizures
@@ -29,6 +30,7 @@ from tests.support.enrolment import OPERATOR
 from tests.support.fleet import beat
 from tests.support.jobs import DATA, GOOD, echo_bundle
 from tests.support.models import SETTINGS, trained
+from tests.support.personal import amplitude_detector
 from tests.support.stack import unique
 from tests.support.waiting import wait_for
 from training.evaluate import evaluate
@@ -105,6 +107,18 @@ def add_model(cloud, patient, version, figures=GOOD, report="<h1>Report</h1>"):
     onsets_s = [entry.onset_s for entry in whole_diary(cloud.table, patient) if entry.trains]
     data = DATA.model_copy(update={"seizures_s": onsets_s})
     cloud.table.save(job, training, register(cloud, job, version, model, data, files, now_s))
+
+
+def add_detector(cloud, patient, version, own, generic):
+    """A detector that has been tested, and is not in use."""
+    job = Job(patient=patient, number=version, name="", backend="worker", reasons=[], method="", started_s=0)
+    trial = DetectorTrial(
+        start_s=DATA.end_s, end_s=DATA.end_s + 2 * DAY_S, hours=44, own=own, generic=generic
+    )
+    data, files = DATA.model_copy(update={"seizures_s": []}), {BUNDLE: amplitude_detector().to_bytes()}
+    cloud.table.save(
+        register_detector(cloud, job, version, trial, DetectorLimits(), data, files, time.time())
+    )
 
 
 @cache

@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 
+from functions.jobs import detector_inputs
 from functions.jobs.detector_inputs import detector_features
 from functions.operations import diary, records
 from functions.records import compaction
@@ -88,6 +89,19 @@ def test_after_five_weeks_only_those_near_a_seizure_are_kept_and_the_predictors_
     diary.remove_entry(cloud, OPERATOR, ada.patient, seizure.id)
     work(cloud, 130)
     assert (list_batches(cloud, ada.patient, "detection"), len(list_batches(cloud, ada.patient))) == ([], 1)
+
+
+def test_a_job_reads_the_newest_within_its_limits_and_older_seizures_too(cloud, ada, monkeypatch):
+    for day in range(4):
+        stream(cloud, ada, MARCH_1_S + day * DAY_S)
+    for day in range(2):
+        diary.add_seizure(
+            cloud, OPERATOR, ada.patient, diary.NewSeizure(onset_s=MARCH_1_S + day * DAY_S + 99)
+        )
+    monkeypatch.setattr(detector_inputs, "RECENT_S", 300)
+    monkeypatch.setattr(detector_inputs, "OLDER_S", 300)
+    stored = detector_features(cloud, ada.patient, time.time())
+    assert [(one.first_s - MARCH_1_S) // DAY_S for one in stored] == [1] * 5 + [3] * 5
 
 
 def test_an_export_holds_them_and_an_erasure_leaves_none(cloud, ada):

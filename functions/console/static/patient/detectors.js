@@ -5,7 +5,7 @@ import { count } from "../core/words.js";
 import { button, confirmDone } from "../parts/actions.js";
 import { badge, bullets, callout, card, empty } from "../parts/blocks.js";
 import { askButton } from "../parts/dialog.js";
-import { pagedTable } from "../parts/table.js";
+import { table } from "../parts/table.js";
 
 const STATUSES = {
   active: ["info", "In use"],
@@ -16,16 +16,10 @@ const STATUSES = {
 
 export async function detectorsCard(context) {
   const { path, refresh } = context;
-  const { active, held, limits, last_job } = await get(`${path}/detector-training`);
+  const { active, newest, held, limits, last_job } = await get(`${path}/detector-training`);
   const needs =
-    `One is trained once ${limits.training_seizures + limits.test_seizures} confirmed seizures are recorded, ` +
-    "and is used only if it beats the generic detector.";
-  const versions = await pagedTable(
-    `${path}/detectors`,
-    { limit: 5 },
-    columns(context),
-    empty("No detector of their own yet", needs),
-  );
+    `One is trained once ${limits.training_seizures + limits.test_seizures} confirmed seizures are ` +
+    "recorded, and is used only if it beats the generic detector.";
   async function train() {
     await send("POST", `${path}/detector-training`);
     confirmDone("The detector's job will start shortly.");
@@ -33,7 +27,7 @@ export async function detectorsCard(context) {
   }
   return card(
     {
-      title: active ? `Seizure detector ${active.version} is in use` : "The generic seizure detector is in use",
+      title: `${active ? `Seizure detector ${active.version}` : "The generic seizure detector"} is in use`,
       note: "Figures are from later data that none of the detectors had seen.",
       actions: [
         active && askButton("Use the generic detector", () => rollback(path, active), refresh),
@@ -42,8 +36,8 @@ export async function detectorsCard(context) {
     },
     active?.doubts.length > 0 && callout("caution", "It is no longer supported", bullets(active.doubts)),
     held && callout("info", "Held after a rollback", "No detector is used until someone promotes one."),
-    last_job?.state === "too-little-data" && callout("info", "The last job made no detector", last_job.reason),
-    versions,
+    last_job?.state === "too-little-data" && callout("info", "No detector was made", last_job.reason),
+    newest.length ? table(columns(context), newest) : empty("No detector of their own yet", needs),
   );
 }
 
