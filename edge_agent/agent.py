@@ -103,8 +103,8 @@ class Agent:
             self._feed.stop()
             self._checkpoint()
         watchdog.notify("STOPPING=1")
-        if self._feed.ended:
-            self._seizures.interrupt()
+        if not self._stopping:
+            self._seizures.interrupt()  # The replay is over. After a stop, the next run continues it.
         self._drain(watchdog)
 
     def _assemble(self, system: SystemClocks, exits: ExitStack) -> None:

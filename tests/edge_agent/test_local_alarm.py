@@ -60,6 +60,16 @@ def test_the_buzzer_sounds_until_the_button_is_pressed(stormy, pins):
         wait_for(lambda: not pins(BUZZER).state)
 
 
+def test_a_seizure_sounds_the_buzzer_and_blinks_the_light_until_the_button_is_pressed(home, pins):
+    home.replay(write_story(home.folder / "a.edf", ("calm", 60), ("seizure", 25)))
+    home.configure(alarm={"buzzer_pin": BUZZER, "button_pin": BUTTON, "light_pin": LIGHT})
+    with home.running():
+        wait_for(lambda: beeps(pins(BUZZER)) >= 2 and beeps(pins(LIGHT)) >= 2)
+        pins(BUTTON).drive_low()
+        home.status(lambda now: not now.sounding)
+        wait_for(lambda: not pins(BUZZER).state)
+
+
 def test_the_light_is_on_only_while_the_risk_is_known_to_be_low(pins):
     output = GpioOutput(AlarmConfig(light_pin=LIGHT), print)
     for state, lit in ("unknown", False), ("low", True), ("not-predicting", False):
