@@ -187,7 +187,7 @@ class SeizureMonitor:
         """The detector changes `tracker` and `history.memory` in place."""
         self._tracker, self.book, self.history = tracker, book, history
         self._detector: Detector | None = None
-        self._pushed = False
+        self._pushed: bool = False
 
     def _restore_background(self, detector: Detector, first: FeatureBlock) -> None:
         """Windows from before the latest judged one reach the background, and make no event."""

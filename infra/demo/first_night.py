@@ -15,7 +15,7 @@ from infra.local.inbox import Inbox, Received
 NEWCOMER = Household("Chiyo", "Haruto", "+15555550102")
 OWN_EEG = Household("Ada", "Sam", "+15555550105", features=False)
 
-_PAGE_WAIT_S = 120
+_PAGE_WAIT_S = 240
 # The agent needs about this long to start and to read its shadow.
 _START_S = 3
 

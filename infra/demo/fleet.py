@@ -91,7 +91,7 @@ def _settled_state(clinic: Clinic, bedside: Bedside, fault: str | None, step: St
         # The cloud may still hold the last word of the replay, from before the agent started again.
         running = bedside.status
         blind = fault is None and (running is None or running.state in ("unknown", "seizure"))
-        return state if state.cause == fault and not blind else None
+        return state if state.cause == fault and state.state != "seizure" and not blind else None
 
     step.detail = bedside.who.name
     return clinic.wait_for(f"the state of {bedside.who.name}", settled)
