@@ -14,6 +14,7 @@ _MEASURED = (*LEVELS, *SHAPES)
 _LEVELS = slice(len(LEVELS))
 _RMS = LEVELS.index("log_rms")
 _PEAK_HZ = _MEASURED.index("log_peak_hz")
+_ENTROPY = _MEASURED.index("entropy")
 
 _SHORT, _LONG = 6, 18
 _UPDATE_EVERY = 10
@@ -22,8 +23,9 @@ _DELAY = 20
 _HISTORY = _DELAY + _UPDATE_EVERY
 # Windows overlap, so every third one is enough. 200 of them make ten minutes.
 _SPACING, _BACKGROUND, _MIN_BACKGROUND = 3, 200, 4
-# After a long gap the headset may sit differently, so less of the old background is kept.
-_LONG_GAP_S, _KEPT_AFTER_GAP = 600.0, 20
+# After a break of this many windows an electrode may sit differently. Only a minute of its old background
+# is kept, and its rows are marked as resumed until the new background outweighs that.
+_BREAK, _KEPT_AFTER_BREAK, _RESUMED = 10, 20, 90
 
 
 def _relative_names(prefix: str) -> tuple[str, ...]:
@@ -41,7 +43,11 @@ COLUMNS = (
     *_relative_names(f"mean{_LONG}:"),
     *(f"min{_SHORT}:{name}-median" for name in LEVELS),
     *(f"change{_SHORT}:{name}" for name in (*BANDS, "log_rms", "log_peak_hz")),
+    *(f"mean{count}:{name}" for count in (_SHORT, _LONG) for name in ("band_spread", "shape_distance")),
+    "background_tilt",
+    "background_entropy",
     "has_background",
+    "resumed",
 )
 _CHANGING = [*range(len(BANDS)), _RMS, _PEAK_HZ]
 
@@ -60,6 +66,8 @@ class Context:
         self._filled = np.zeros(channels, np.intp)
         self._median = self._p90 = np.full(shape, np.nan, np.float32)
         self._since_update = 0
+        self._missed = np.zeros(channels, np.intp)
+        self._resumed = np.zeros(channels, np.intp)
 
     def pieces(self, block: FeatureBlock) -> Iterator[FeatureBlock]:
         """Cut a block at its gaps and at each update of the background. Give each piece to `rows` in turn."""
@@ -86,9 +94,30 @@ class Context:
         self._history = recent[-_HISTORY:]
         self._history_s = np.concatenate([self._history_s, piece.end_s])[-_HISTORY:]
         self._since_update = (self._since_update + len(piece)) % _UPDATE_EVERY
-        return self._describe(now, recent[1 - _LONG - len(piece) :]), usable
+        return self._describe(now, recent[1 - _LONG - len(piece) :], self._follow_breaks(usable)), usable
 
-    def _describe(self, now: Features, recent: Features) -> Features:
+    def _follow_breaks(self, usable: Mask) -> Mask:
+        """Which rows come soon after a break in their channel."""
+        resumed = np.zeros_like(usable)
+        if usable.all() and not (self._missed.any() or self._resumed.any()):
+            return resumed
+        for index, good in enumerate(usable):
+            for channel in np.flatnonzero(good & (self._missed >= _BREAK)).tolist():
+                self._shorten_background(channel)
+                self._resumed[channel] = _RESUMED
+            resumed[index] = self._resumed > 0
+            self._resumed -= resumed[index] & good
+            self._missed = np.where(good, 0, self._missed + 1)
+        return resumed
+
+    def _shorten_background(self, channel: int) -> None:
+        filled = int(self._filled[channel])
+        newest = np.arange(max(0, filled - _KEPT_AFTER_BREAK), filled) % _BACKGROUND
+        kept = self._background[channel][:, newest]
+        self._background[channel] = np.nan
+        self._background[channel, :, : len(newest)], self._filled[channel] = kept, len(newest)
+
+    def _describe(self, now: Features, recent: Features, resumed: Mask) -> Features:
         """A missing window counts as the background's median or, with no background, as the present one."""
         known = ~np.isnan(self._median[:, :1])
         filler = np.where(known, self._median, now)
@@ -96,8 +125,9 @@ class Context:
         views = np.stack([now, short, long], axis=2)
         median, p90 = self._median[:, None], self._p90[:, None, _LEVELS]
         shares = np.delete(views[..., _LEVELS], _RMS, axis=-1) - views[..., _RMS, None]
+        rises = views - median
         relative = np.concatenate(
-            [views - median, views[..., _LEVELS] - p90, shares, views[..., len(LEVELS) :]], axis=-1
+            [rises, views[..., _LEVELS] - p90, shares, views[..., len(LEVELS) :]], axis=-1
         )
         last = recent[1 - _SHORT - len(now) :]
         lowest = now[..., _LEVELS].copy()
@@ -107,11 +137,18 @@ class Context:
         change = _moving_mean(
             np.abs(changing[2:] - changing[:-2]), _SHORT, np.full_like(now[..., _CHANGING], 0.25)
         )
+        # A change of gain moves every band alike, and no shape.
+        spread = np.ptp(rises[:, :, 1:, : len(BANDS)], axis=-1)
+        distance = np.abs(rises[:, :, 1:, len(LEVELS) :]).max(axis=-1)
+        tilt = self._median[:, len(BANDS) - 1] - self._median[:, 0]
+        background = np.column_stack([tilt, self._median[:, _ENTROPY], known])
         parts = (
             relative.reshape(*now.shape[:2], -1),
             lowest - self._median[:, _LEVELS],
             change,
-            np.broadcast_to(known, (*now.shape[:2], 1)),
+            np.stack([spread, distance], axis=-1).reshape(*now.shape[:2], -1),
+            np.broadcast_to(background, (len(now), *background.shape)),
+            resumed[..., None] & known,
         )
         rows: Features = np.concatenate(parts, axis=-1, dtype=np.float32)
         rows[np.isnan(rows)] = 0
@@ -123,17 +160,12 @@ class Context:
         if not gap_s > 1.5:
             return
         missing = min(round(gap_s) - 1, _HISTORY)
+        self._missed += missing
         # The last windows before a gap never join the background: a headset was probably coming off.
         self._history = np.concatenate(
             [self._history[missing:], np.full_like(self._history[:missing], np.nan)]
         )
         self._history_s = np.concatenate([self._history_s[missing:], np.full(missing, end_s - 1)])
-        if gap_s > _LONG_GAP_S:
-            for channel, filled in enumerate(self._filled.tolist()):
-                newest = np.arange(max(0, filled - _KEPT_AFTER_GAP), filled) % _BACKGROUND
-                kept = self._background[channel][:, newest]
-                self._background[channel] = np.nan
-                self._background[channel, :, : len(newest)], self._filled[channel] = kept, len(newest)
 
     def _update(self, seizure: Span | None) -> None:
         start_s, end_s = seizure or (math.inf, math.inf)

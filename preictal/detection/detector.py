@@ -76,7 +76,7 @@ class Detector:
         last_s = self.tracker.state.last_s
         news = self._remember(self.tracker.step(time_s, score, self.threshold.value))
         if self.event is None and self.tracker.state.last_s != last_s:
-            self.threshold.see_background(self.tracker.strength)
+            self.threshold.see_background(time_s, self.tracker.strength)
         return news
 
     def _remember(self, news: list[SeizureEvent]) -> list[SeizureEvent]:

@@ -16,9 +16,11 @@ MARGIN = 0.25
 
 _WEEK_H = 168
 _KEPT_H = 4 * _WEEK_H
+# The budget is for a calendar week. With less wear than this, only the hours of wear count towards it.
+_MIN_WORN_SHARE = 1 / 3
 _MAX_EVENTS = 300
 # Raising needs a night of background. Lowering needs a week, since one quiet night says little.
-_MIN_HOURS_TO_RAISE, _MIN_HOURS_TO_LOWER = 8, _WEEK_H
+_MIN_HOURS_TO_RAISE, _MIN_WEEKS_TO_LOWER = 8, 1
 _MIN_TAIL = 6
 # A diary's times are rough.
 _MATCH_S = 60.0
@@ -27,13 +29,13 @@ _MATCH_S = 60.0
 class ThresholdMemory(BaseModel):
     """What was learnt with the detector whose SHA-256 is `detector`. Another's scores mean something else.
 
-    `hourly_peaks` holds the highest strength outside events in each hour of usable signal, and `events`
-    the events that have ended, oldest first.
+    `hourly_peaks` holds, for each hour of usable signal in the last four weeks, when it ended and its highest
+    strength outside events. `events` holds the events that have ended. Both are oldest first.
     """
 
     format: Literal[1] = 1
     detector: str = ""
-    hourly_peaks: list[float] = []
+    hourly_peaks: list[tuple[float, float]] = []
     events: list[SeizureEvent] = []
     seconds: int = 0
     peak: float | None = None
@@ -60,25 +62,31 @@ class PersonalThreshold:
         self._budget, self._answers = false_alarms_per_week, answers
         self._decide()
 
-    def see_background(self, strength: float) -> None:
+    def see_background(self, time_s: float, strength: float) -> None:
         """One second of usable signal with no event open."""
         memory = self.memory
         if memory.peak is None or strength > memory.peak:
             memory.peak = strength if math.isfinite(strength) else memory.peak
         memory.seconds += 1
         if memory.seconds >= 3600 and memory.peak is not None:
-            memory.hourly_peaks = [*memory.hourly_peaks[1 - _KEPT_H :], round(memory.peak, 2)]
+            recent = [each for each in memory.hourly_peaks if abs(time_s - each[0]) < _KEPT_H * 3600]
+            memory.hourly_peaks = [*recent[1 - _KEPT_H :], (round(time_s), round(memory.peak, 2))]
+            self._forget_events(time_s)
             memory.seconds, memory.peak = 0, None
             self._decide()
 
     def see_event(self, event: SeizureEvent) -> None:
         """An event that has ended. Old ones are forgotten, and then the faintest, but never a seizure."""
-        oldest_s = event.seen_s - _KEPT_H * 3600
-        events = [each for each in self.memory.events if each.seen_s > oldest_s or self._is_seizure(each)]
+        self._forget_events(event.seen_s)
+        events = self.memory.events
         if len(events) >= _MAX_EVENTS:
             events.remove(min(events, key=lambda each: (self._is_seizure(each), each.score)))
         self.memory.events = [*events, event]
         self._decide()
+
+    def _forget_events(self, now_s: float) -> None:
+        oldest_s, events = now_s - _KEPT_H * 3600, self.memory.events
+        self.memory.events = [each for each in events if each.seen_s > oldest_s or self._is_seizure(each)]
 
     def _decide(self) -> None:
         rule = self._rule
@@ -96,9 +104,16 @@ class PersonalThreshold:
         self.reason = "default" if value == rule.threshold and reason == "background" else reason
 
     @property
+    def _weeks(self) -> float:
+        """The time that the remembered hours stand for."""
+        times_s = [time_s for time_s, _ in self.memory.hourly_peaks]
+        span_h = (times_s[-1] - times_s[0]) / 3600 + 1 if times_s else 0
+        return min(max(span_h, self.hours), self.hours / _MIN_WORN_SHARE) / _WEEK_H
+
+    @property
     def _allowed(self) -> int:
-        """How many false alarms the budget allows in the hours that are remembered."""
-        return int(self._budget * self.hours / _WEEK_H)
+        """How many false alarms the budget allows in that time."""
+        return int(self._budget * self._weeks)
 
     def _ceiling(self, seizure_score: float) -> float:
         """A seizure that no threshold within the bounds would catch only keeps it from rising."""
@@ -113,23 +128,27 @@ class PersonalThreshold:
         if self.hours < _MIN_HOURS_TO_RAISE:
             return rule.threshold
         unanswered = [each for each in self.memory.events if not self._answers_to(each)]
-        peaks = [*self.memory.hourly_peaks, *false_scores]
+        peaks = [*(peak for _, peak in self.memory.hourly_peaks), *false_scores]
         peaks += [each.score for each in unanswered if not each.sustained]
         peaks = sorted((min(peak, rule.max_threshold) for peak in peaks), reverse=True)
         count = min(len(peaks) - 1, max(_MIN_TAIL, 3 * self._allowed))
         floor = peaks[count]
         scale = sum(peaks[:count]) / count - floor
-        estimate = floor + scale * math.log(count / (self._budget * self.hours / _WEEK_H))
+        estimate = floor + scale * math.log(count / (self._budget * self._weeks))
         alarms = len(false_scores) + sum(each.sustained for each in unanswered)
-        may_lower = self.hours >= _MIN_HOURS_TO_LOWER and alarms <= self._allowed
+        may_lower = self._weeks >= _MIN_WEEKS_TO_LOWER and alarms <= self._allowed
         return estimate if may_lower else max(estimate, rule.threshold)
 
     def _scores(self, seizure: bool) -> list[float]:
-        """The score of each answer of one kind. Where answers disagree, the event counts as a seizure."""
-        scores = []
+        """The score of each answer of one kind. Where answers disagree, the event counts as a seizure.
+
+        A false alarm stops counting after four weeks. A seizure always counts.
+        """
+        peaks, scores = self.memory.hourly_peaks, []
+        oldest_s = peaks[-1][0] - _KEPT_H * 3600 if peaks else -math.inf
         for answer in (each for each in self._answers if each.seizure == seizure):
             events = [event for event in self.memory.events if _overlap(answer, event)]
-            if not seizure and any(map(self._is_seizure, events)):
+            if not seizure and (answer.end_s < oldest_s or any(map(self._is_seizure, events))):
                 continue
             score = (
                 max((event.score for event in events), default=None) if answer.score is None else answer.score

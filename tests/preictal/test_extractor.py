@@ -45,7 +45,7 @@ def test_one_sample_at_a_time_gives_the_very_same_features():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", [name for name in FEATURE_SETS if name != "mic"])
+@pytest.mark.parametrize("name", [name for name in FEATURE_SETS if name not in ("mic", "detection")])
 @pytest.mark.parametrize("factor", [0, np.nan, np.inf, 1e33])
 def test_bad_signal_spoils_only_its_own_windows_and_leaves_no_nan(name, factor):
     samples = SIGNAL.copy()
@@ -56,6 +56,19 @@ def test_bad_signal_spoils_only_its_own_windows_and_leaves_no_nan(name, factor):
     assert not block.values[~block.usable].any()
     assert_same(block.rows(untouched), whole(name).rows(untouched))
     assert not block.usable.all()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("factor", [0, np.nan, np.inf, 1e33])
+def test_in_the_detection_set_a_bad_channel_spoils_only_itself(factor):
+    samples = SIGNAL.copy()
+    samples[1, 40 * 128 : 44 * 128] *= factor
+    block = run("detection", samples)
+    found, expected = (each.values.reshape(len(each), 3, -1) for each in (block, whole("detection")))
+    assert block.usable.all()
+    np.testing.assert_array_equal(found[:, [0, 2]], expected[:, [0, 2]])
+    assert not found[40, 1].any()
+    assert not run("detection", samples[[1, 1, 1]]).usable[40]
 
 
 @pytest.mark.filterwarnings("error")

@@ -123,6 +123,21 @@ def evaluate(
         note(f"Wrote {report}")
 
 
+@app.command()
+def fit_generic(
+    folder: Annotated[Path, typer.Argument(help="Holds the public data sets named in docs/detection.md.")],
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The bundle file to write.")],
+) -> None:
+    """Fit the generic detector that ships in the package. It takes a few minutes."""
+    from training.detection import generic
+
+    check_output(out, folder)
+    people = generic.collect(folder, note)
+    note("Fitting")
+    generic.fit_generic(people).save(out)
+    say(f"Wrote {out}, from {sum(each.seizures for each in people)} seizures.")
+
+
 def _read(
     paths: Sequence[Path], options: "ReadOptions", same_person: Sequence[str] | None, out: Path | None
 ) -> "Corpus":

@@ -34,6 +34,12 @@ class Rows:
             self.values, self.seizure, (self.weights * factors[self.seizure.astype(int)]).astype(np.float32)
         )
 
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """Random row numbers, and weights with a mean of 1. Both follow the root of each row's weight."""
+        roots = np.sqrt(self.weights, dtype=np.float64)
+        chosen = rng.choice(len(self), count, p=roots / roots.sum())
+        return chosen, roots[chosen] / roots[chosen].mean()
+
 
 def join(parts: Iterable[Rows]) -> Rows:
     every = [_NO_ROWS, *parts]
@@ -85,9 +91,16 @@ class Collector:
         self._background = _Reservoir(max_background_rows, rng)
 
     def add(
-        self, blocks: Iterable[FeatureBlock], seizures: Sequence[Span], unknown: Sequence[Span] = ()
+        self,
+        blocks: Iterable[FeatureBlock],
+        seizures: Sequence[Span],
+        unknown: Sequence[Span] = (),
+        after_s: float = _AFTER_S,
     ) -> None:
-        """One stream of `detection` windows. Time within `unknown` is neither seizure nor background."""
+        """One stream of `detection` windows.
+
+        Time within `unknown`, or within `after_s` of a seizure's end, is neither seizure nor background.
+        """
         context, names = Context(0), None
         for block in blocks:
             if block.names != names:
@@ -98,12 +111,12 @@ class Collector:
                 near = [
                     span
                     for span in seizures
-                    if span[0] - _BEFORE_S <= end_s[-1] and end_s[0] <= span[1] + _AFTER_S
+                    if span[0] - _BEFORE_S <= end_s[-1] and end_s[0] <= span[1] + after_s
                 ]
-                rows, usable = context.rows(piece, next((s for s in near[::-1] if s[0] <= end_s[0]), None))
+                rows, usable = context.rows(piece, _latest(seizures, end_s[0]))
                 background = np.ones(len(piece), bool)
                 for start_s, stop_s in near:
-                    background &= (end_s < start_s - _BEFORE_S) | (end_s > stop_s + _AFTER_S)
+                    background &= (end_s < start_s - _BEFORE_S) | (end_s > stop_s + after_s)
                     inside = (end_s >= start_s + _WINDOW_S) & (end_s <= stop_s)
                     self._add_seizure(rows[inside], usable[inside], stop_s - start_s)
                 for start_s, stop_s in unknown:
@@ -129,6 +142,10 @@ class Collector:
             values = rows[usable]
             interest = np.exp(2 * np.clip(_prominence(values), 0, 1.5), dtype=np.float64)
             self._background.add(values, np.full(len(values), 1 / usable.shape[1]), interest)
+
+
+def _latest(seizures: Sequence[Span], time_s: float) -> Span | None:
+    return max((span for span in seizures if span[0] <= time_s), default=None)
 
 
 def _prominence(rows: Features) -> Features:

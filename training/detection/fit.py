@@ -1,8 +1,15 @@
-"""Fitting a detector to labelled rows, and exporting it as a bundle."""
+"""Fitting a detector to labelled rows, and exporting it as a bundle.
+
+The log odds are the mean of boosted trees and of a small network, which make different mistakes.
+"""
 
 import numpy as np
 import xgboost
+from numpy.typing import NDArray
+from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
+from preictal.arrays import Features
 from preictal.bundle import Probe
 from preictal.detection.context import COLUMNS
 from preictal.detection.events import DetectionRule
@@ -13,27 +20,30 @@ from training.classifiers.export import checked_export
 from training.classifiers.graph import Graph
 from training.classifiers.trained import Trained
 from training.detection.examples import Rows, join
+from training.detection.network import fit_network
 
 RULE = DetectionRule(
-    threshold=1.0,
-    min_threshold=0.0,
-    max_threshold=2.5,
-    review_threshold=1.0,
-    hold_threshold=-1.0,
-    evidence=20,
+    threshold=0.3,
+    min_threshold=-0.5,
+    max_threshold=2.0,
+    review_threshold=0.25,
+    hold_threshold=0.0,
+    evidence=15,
     max_score=5,
-    min_s=8,
+    min_s=10,
     max_s=60,
 )
-_SETTINGS = {
+_SEIZURE_WEIGHT = 0.2
+_TREE_ROWS, _ROUNDS = 100_000, 120
+_TREES = {
     "objective": "binary:logistic",
     "base_score": 0.5,
     "tree_method": "hist",
-    "max_bin": 64,
+    "max_bin": 32,
     "max_depth": 5,
-    "eta": 0.1,
-    "subsample": 0.6,
-    "colsample_bytree": 0.3,
+    "eta": 0.12,
+    "subsample": 0.7,
+    "colsample_bytree": 0.25,
     "min_child_weight": 20,
     "nthread": 1,
 }
@@ -41,16 +51,27 @@ _SETTINGS = {
 
 def fit_detector(people: list[Rows], seed: int = 0, credit: str = "") -> DetectorBundle:
     """A detector from each person's rows. Each person counts the same, however much they recorded."""
-    with_seizures = sum(bool(each.seizure.any()) for each in people)
-    if not with_seizures or all(each.seizure.all() for each in people):
+    return fit_rows(join(each.scaled(1, 1) for each in people), seed, credit)
+
+
+def fit_rows(rows: Rows, seed: int = 0, credit: str = "") -> DetectorBundle:
+    """Weights count within each class. The same rows and seed give the same detector."""
+    if rows.seizure.all() or not rows.seizure.any():
         raise InputError("Training a detector needs both seizures and background, and one is missing.")
-    rows = join(each.scaled(2e4 / with_seizures, 1e5 / len(people)) for each in people)
-    matrix = xgboost.DMatrix(rows.values, rows.seizure, weight=rows.weights, nthread=1)
-    booster = xgboost.train(_SETTINGS | {"seed": seed}, matrix, 120)
+    rows, rng = rows.scaled(_SEIZURE_WEIGHT, 1), np.random.default_rng(seed)
+    booster = _fit_trees(rows, rng)
+    with threadpool_limits(1):
+        network = fit_network(rows, rng)
+
+    def risk(values: Features) -> NDArray[np.floating]:
+        log_odds = booster.inplace_predict(values, predict_type="margin") + network.log_odds(values)
+        return np.asarray(expit(log_odds / 2))
+
     graph = Graph(len(COLUMNS))
-    stage = graph.finish(graph.sigmoid(write_booster(graph, booster)))
-    trained = Trained(COLUMNS, (), booster.inplace_predict, lambda: (stage,))
-    probe = np.random.default_rng(seed).normal(size=(4, len(COLUMNS))).round(2).astype(np.float32)
+    total = graph.op("Add", write_booster(graph, booster), network.write(graph))
+    stage = graph.finish(graph.sigmoid(graph.op("Mul", total, 0.5)))
+    trained = Trained(COLUMNS, (), risk, lambda: (stage,))
+    probe = rng.normal(size=(4, len(COLUMNS))).round(2).astype(np.float32)
     manifest = DetectorManifest(
         feature_names=COLUMNS,
         rule=RULE,
@@ -58,3 +79,12 @@ def fit_detector(people: list[Rows], seed: int = 0, credit: str = "") -> Detecto
         probe=Probe(features=probe.tolist(), risks=trained.risk(probe).tolist()),
     )
     return DetectorBundle(manifest, checked_export(trained, rows.values))
+
+
+def _fit_trees(rows: Rows, rng: np.random.Generator) -> xgboost.Booster:
+    drawn, weights = rows.draw(min(_TREE_ROWS, 2 * len(rows)), rng)
+    chosen, where = np.unique(drawn, return_inverse=True)
+    matrix = xgboost.QuantileDMatrix(
+        rows.values[chosen], rows.seizure[chosen], weight=np.bincount(where, weights), max_bin=32, nthread=1
+    )
+    return xgboost.train(_TREES | {"seed": int(rng.integers(2**31))}, matrix, _ROUNDS)

@@ -12,6 +12,7 @@ from preictal.features.naming import is_magnitude
 from preictal.montage import Montage
 
 every = pytest.mark.parametrize("name", FEATURE_SETS)
+ROUNDING = {"samples": 1, "detection": 1 / 16}
 pytestmark = pytest.mark.filterwarnings("error")
 
 
@@ -53,7 +54,7 @@ def test_drifting_hum_and_a_large_offset_move_no_feature(name, rate_hz, setting,
     quiet = background(name, montage)
     noisy = quiet + hum(quiet.shape[-1], rate_hz, mains_hz) + 61_000
     before, after = (feature_set(name).compute(windows, montage) for windows in (quiet, noisy))
-    np.testing.assert_allclose(after, before, rtol=0.03, atol=1 if name == "samples" else 0.005)
+    np.testing.assert_allclose(after, before, rtol=0.03, atol=ROUNDING.get(name, 0.005))
 
 
 def test_with_mains_at_60_hz_a_rhythm_at_50_hz_is_signal():

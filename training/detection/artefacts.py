@@ -1,0 +1,118 @@
+"""Simulated disturbances of one channel that are not seizures.
+
+Each takes a stretch of EEG and the size of the background before it, and returns the disturbed stretch.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.fft import irfft, rfft, rfftfreq
+
+RATE_HZ = 128
+
+Wave = NDArray[np.float64]
+Artefact = Callable[[Wave, float, Generator], Wave]
+
+
+def arousal(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Muscle, with some alpha and some movement."""
+    size = len(eeg)
+    muscle = _noise(size, rng.uniform(8, 25), 60, rng) * _swell(size, rng.uniform(0.1, 0.8), rng)
+    alpha_hz = rng.uniform(7.5, 11.5)
+    alpha = _noise(size, alpha_hz - 1, alpha_hz + 1, rng, 8) * _swell(size, 0.3, rng)
+    slow = _noise(size, 0.2, rng.uniform(0.6, 2.5), rng) * _swell(size, rng.uniform(0.5, 1.1), rng)
+    added = (
+        muscle * log_uniform(rng, 0.3, 6) + alpha * log_uniform(rng, 0.1, 1) + slow * log_uniform(rng, 0.2, 5)
+    )
+    return eeg * rng.uniform(0.5, 1.3) + rms_uv * added
+
+
+def waking(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Steady alpha, as with closed eyes."""
+    size, alpha_hz = len(eeg), rng.uniform(8, 12)
+    alpha = _noise(size, alpha_hz - 0.6, alpha_hz + 0.6, rng, 12) * _swell(size, 0.25, rng)
+    muscle = _noise(size, 15, 60, rng)
+    return eeg * rng.uniform(0.4, 1) + rms_uv * (
+        alpha * log_uniform(rng, 0.5, 2) + muscle * log_uniform(rng, 0.1, 1)
+    )
+
+
+def movement(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Large irregular swings, which may clip."""
+    size = len(eeg)
+    slow = _noise(size, 0.2, rng.uniform(0.8, 4), rng, 2) * _swell(size, rng.uniform(0.6, 1.2), rng)
+    muscle = _noise(size, 15, 60, rng) * _swell(size, 0.7, rng)
+    limit_uv = rms_uv * log_uniform(rng, 8, 60)
+    added = slow * log_uniform(rng, 2, 15) + muscle * log_uniform(rng, 0.2, 4)
+    return np.clip(eeg + rms_uv * added, eeg.mean() - limit_uv, eeg.mean() + limit_uv)
+
+
+def pops(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Steps that decay, at irregular or nearly regular times."""
+    size, gap_s, jitter = len(eeg), log_uniform(rng, 0.4, 4), log_uniform(rng, 0.005, 1)
+    at = (np.cumsum(gap_s * np.exp(rng.normal(0, jitter, 400))) * RATE_HZ).astype(int)
+    steps = np.zeros(size)
+    at = at[at < size]
+    steps[at] = np.exp(rng.normal(0, jitter / 2, len(at))) * (
+        rng.choice([-1, 1], len(at) if rng.random() < 0.5 else 1)
+    )
+    decay = np.exp(-np.arange(4 * RATE_HZ) / (RATE_HZ * log_uniform(rng, 0.03, 0.8)))
+    return eeg + rms_uv * log_uniform(rng, 4, 150) * np.convolve(steps, decay)[:size]
+
+
+def failing_contact(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Large fast pulses with hum, as from an input that has lost contact with the skin."""
+    size = len(eeg)
+    phase = np.cumsum(log_uniform(rng, 5, 30) * _swell(size, rng.uniform(0.02, 0.3), rng)) / RATE_HZ % 1
+    pulses = np.exp(-phase / log_uniform(rng, 0.08, 0.6)) * _swell(size, 0.15, rng)
+    pulses = (pulses - pulses.mean()) / pulses.std() * rng.choice([-1, 1])
+    added = pulses + _noise(size, 10, 64, rng) * log_uniform(rng, 0.1, 0.8)
+    added += _noise(size, 0.2, 2, rng, 2) * log_uniform(rng, 0.05, 0.6)
+    failed: Wave = eeg + rms_uv * log_uniform(rng, 6, 60) * added
+    return failed
+
+
+def open_input(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Steady noise, white or drifting, in place of the EEG."""
+    noise = _noise(len(eeg), 0.1, 64, rng) + _noise(len(eeg), 0.1, 1, rng, 1) * log_uniform(rng, 0.05, 3)
+    return rms_uv * log_uniform(rng, 0.5, 40) * noise
+
+
+def gain_step(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """The same EEG, larger or smaller, as when an electrode is pressed or moved."""
+    return eeg * log_uniform(rng, 0.7, 10)
+
+
+ARTEFACTS: tuple[Artefact, ...] = (
+    *(arousal,) * 4,
+    *(pops,) * 3,
+    *(waking, movement, gain_step) * 2,
+    failing_contact,
+    open_input,
+)
+"""Each is listed as often as it should be drawn."""
+
+
+def _noise(size: int, low_hz: float, high_hz: float, rng: Generator, order: int = 4) -> Wave:
+    """Band-limited noise with a standard deviation of 1."""
+    hz = np.maximum(rfftfreq(size, 1 / RATE_HZ), 1e-3)
+    response = 1 / np.sqrt((1 + (low_hz / hz) ** (2 * order)) * (1 + (hz / high_hz) ** (2 * order)))
+    noise: Wave = irfft(rfft(rng.normal(size=size)) * response, size)
+    return noise / noise.std()
+
+
+def _swell(size: int, depth: float, rng: Generator) -> Wave:
+    """An envelope that waxes and wanes over seconds."""
+    return np.exp(depth * _noise(size, 0.02, rng.uniform(0.15, 0.8), rng) - depth**2 / 2)
+
+
+def fade(size: int, rng: Generator) -> Wave:
+    at = np.arange(size) / RATE_HZ
+    fade: Wave = np.minimum(1, at / rng.uniform(0.2, 2)) * np.minimum(1, at[::-1] / rng.uniform(0.5, 5))
+    return fade
+
+
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))

@@ -1,0 +1,126 @@
+"""Fitting the generic detector that ships in the package, on the openly licensed recordings."""
+
+import math
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+
+from preictal.detection.model import DetectorBundle
+from training.detection.augment import Signal, disturbed, rearranged, reconnected, varied
+from training.detection.examples import Collector, Rows, join
+from training.detection.fit import fit_rows
+from training.detection.open_data import CREDIT, TRAINING_SETS, Case, read_cases
+
+
+@dataclass(frozen=True)
+class _Use:
+    """A folder's share of the background's weight, the copies of each recording, and the rows kept."""
+
+    share: float
+    copies: int
+    max_rows: int
+
+
+_USES = {
+    "chbmit_2ch": _Use(0.12, 10, 1500),
+    "siena_clips": _Use(0.14, 4, 1500),
+    "daytime": _Use(0.28, 1, 5000),
+    "sleep_open": _Use(0.18, 6, 10_000),
+    "muse": _Use(0.12, 1, 300),
+    "anaesthesia": _Use(0.16, 1, 1500),
+}
+# The weight of each kind of copy, as (seizure, background). "cold" copies start with no background.
+_KINDS = {
+    "original": (1.0, 1.0),
+    "varied": (2.5, 1.0),
+    "disturbed": (0.0, 0.6),
+    "reconnected": (0.0, 0.5),
+    "cold": (0.6, 0.15),
+}
+_LONG_S, _MAX_COPY_S, _MAX_SEIZURE_S = 400.0, 3600.0, 160.0
+# In a copy, background is known to follow the seizure as soon as the seizure has left the window.
+_AFTER_S = 6.0
+
+
+@dataclass(frozen=True)
+class PersonRows:
+    """The rows of one person in one folder, by kind of copy."""
+
+    folder: str
+    person: str
+    seizures: int
+    rows: dict[str, Rows]
+
+
+def collect(root: Path, progress: Callable[[str], None] = lambda _: None) -> list[PersonRows]:
+    """Every person's rows. The copies are seeded by file name, so they are the same each time."""
+    people = []
+    for folder in TRAINING_SETS:
+        progress(f"Reading {folder}")
+        for person, cases in groupby(read_cases(root, folder), lambda case: case.person):
+            people.append(_person_rows(folder, person, cases))
+    return people
+
+
+def fit_generic(people: list[PersonRows]) -> DetectorBundle:
+    return fit_rows(weighted(people), credit=CREDIT)
+
+
+def weighted(people: list[PersonRows]) -> Rows:
+    """A person's seizures count by the root of their number, and a folder's people share its weight."""
+    counts = Counter(each.folder for each in people)
+    return join(
+        each.rows[kind].scaled(
+            seizure * math.sqrt(each.seizures), background * _USES[each.folder].share / counts[each.folder]
+        )
+        for each in people
+        for kind, (seizure, background) in _KINDS.items()
+    )
+
+
+def _person_rows(folder: str, person: str, cases: Iterable[Case]) -> PersonRows:
+    use, seizures = _USES[folder], 0
+    collectors = {
+        kind: Collector(seed, 4000 if kind != "cold" else 1000, use.max_rows // (4 if kind == "cold" else 1))
+        for seed, kind in enumerate(_KINDS)
+    }
+    for case in cases:
+        rng = np.random.default_rng(zlib.crc32(case.name.encode()))
+        copies = _seizure_copies if case.signal.seizures else _background_copies
+        collectors["original"].add(case.signal.features(), case.signal.seizures)
+        seizures += len(case.signal.seizures)
+        for _ in range(use.copies):
+            for kind, copy in copies(case.signal, rng):
+                collectors[kind].add(copy.features(), copy.seizures, after_s=_AFTER_S)
+    return PersonRows(folder, person, seizures, {kind: each.rows() for kind, each in collectors.items()})
+
+
+def _seizure_copies(signal: Signal, rng: Generator) -> Iterator[tuple[str, Signal]]:
+    ((onset_s, _),) = signal.seizures
+    copy = varied(signal.between(0, onset_s + _MAX_SEIZURE_S), rng)
+    yield "varied", rearranged(copy, rng)
+    ((onset_s, _),) = copy.seizures
+    background = replace(copy.between(0, onset_s - 5), seizures=())
+    if rng.random() < 0.5:
+        yield "cold", copy.between(onset_s + rng.uniform(-5, 10), onset_s + 45)
+        yield "disturbed", disturbed(background, rng)
+    elif rng.random() < 0.5:
+        yield "reconnected", reconnected(background, rng)
+
+
+def _background_copies(signal: Signal, rng: Generator) -> Iterator[tuple[str, Signal]]:
+    def part(length_s: float) -> Signal:
+        start_s = rng.uniform(0, max(0, signal.end_s - length_s))
+        return varied(signal.between(start_s, start_s + length_s), rng)
+
+    yield "varied", part(_MAX_COPY_S)
+    yield "disturbed", disturbed(part(2 * _MAX_COPY_S), rng)
+    yield "reconnected", reconnected(part(_MAX_COPY_S), rng)
+    if signal.end_s > _LONG_S:
+        yield from (("cold", part(45)) for _ in range(15))
