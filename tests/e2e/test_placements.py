@@ -50,7 +50,7 @@ def send_twice_and_shuffled(stack, queue):
 def test_each_placement_gives_the_same_alarms_with_messages_doubled_and_reordered(
     stack, tmp_path, recording, expected, placement
 ):
-    ada = enrol(stack.cloud, tmp_path)
+    ada = enrol(stack.cloud, tmp_path, seizure_alarm=False)
     where = stack.cloud, OPERATOR, ada.patient
     models.configure(*where, models.Configuration(method="lightweight", placement=placement))
     bundle = trained("lightweight").bundle.to_bytes()
