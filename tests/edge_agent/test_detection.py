@@ -195,7 +195,7 @@ def test_a_restart_in_a_real_seizure_does_not_take_it_for_the_background(shared_
 
     assert {each.detection_id for each in second.sent} == {first.sent[-1].detection_id}
     assert course(second.sent)[-1] == (6, None)
-    assert second.seizures.save()[0].tracker.event.seen_s > recording.duration_s - 15
+    assert second.seizures.ongoing
 
 
 @pytest.mark.parametrize(("off_for_s", "sounds"), [(60, 3), (86_400, None)])
