@@ -67,7 +67,7 @@ class Sender:
         waiting = [letter for letter in self._outbox.waiting() if letter.id not in self._in_flight]
         for lane in OUTBOX_LANES:
             for letter in (letter for letter in waiting if letter.lane == lane):
-                if not self._has_room(lane):
+                if not self._has_room(letter):
                     break
                 self._in_flight[letter.id] = letter
                 if lane == "reviews":
@@ -75,15 +75,17 @@ class Sender:
                 topic = self._link.lane_topic(letter.topic_lane)
                 self._link.publish(topic, letter.stamped(), partial(self._post, letter))
 
-    def _has_room(self, lane: OutboxLane) -> bool:
+    def _has_room(self, waiting: Letter) -> bool:
+        """A batch above the limit goes alone."""
+        lane = waiting.lane
         if lane == "reviews" and time.monotonic() < self._review_due_s:
             return False
         if time.monotonic() < self._paused.get(lane, (0, 0))[0]:
             return False
         flying = [letter for letter in self._in_flight.values() if letter.lane == lane]
         if lane in BULK:
-            size_bytes = sum(len(letter.payload) for letter in flying)
-            if self.checked_session != self._session or size_bytes >= BULK_IN_FLIGHT_BYTES:
+            size_bytes = sum(len(letter.payload) for letter in (*flying, waiting))
+            if self.checked_session != self._session or (flying and size_bytes > BULK_IN_FLIGHT_BYTES):
                 return False
         return len(flying) < _IN_FLIGHT
 
