@@ -6,16 +6,14 @@ from functions.store.alerts import Alert, alert_key
 from functions.store.allowances import load_openings
 from functions.store.bulletins import load_bulletins
 from functions.store.patients import Patient
-from functions.store.seizure_log import load_seizure_log
+from functions.store.seizure_log import open_seizure_alerts
 from functions.store.status import find_status
 from functions.store.table import Table
 from preictal.alarms.warner import ANNOUNCE_S
 
 
 def outlook(table: Table, patient: Patient, alert: Alert, now_s: float) -> Outlook:
-    seizure_id = load_seizure_log(table, patient.id).latest_alert
-    seizure = table.get(Alert, alert_key(patient.id, seizure_id)) if seizure_id else None
-    if seizure is not None and seizure.closed_s is None:
+    if open_seizure_alerts(table, patient.id):
         return Outlook(seizure_alert=True)
     latest_id = load_openings(table, patient.id).latest_alert
     latest = table.get(Alert, alert_key(patient.id, latest_id)) if latest_id else None

@@ -19,7 +19,7 @@ _ENDINGS = {
 _OUTCOMES = {"seizure": "Seizure happened", "false-alarm": "False alarm"}
 
 
-def alert_page(patient: Patient, alert: AlertView, now_s: float) -> str:
+def alert_page(patient: Patient, alert: AlertView, other_seizures: list[AlertView], now_s: float) -> str:
     clock = Clock(patient.zone, now_s)
     tone, heading = _heading(alert)
     facts = "".join(f"<p>{escape(fact)}</p>" for fact in _facts(patient, alert, clock, now_s))
@@ -29,6 +29,7 @@ def alert_page(patient: Patient, alert: AlertView, now_s: float) -> str:
         facts = f'<p class="time-left">{math.ceil((alert.ends_s - now_s) / 60)} min left</p>{facts}'
     return _document(
         heading,
+        f"{_other_seizure(patient.name, other_seizures, clock)}"
         f'<section class="state {tone}"><h1>{heading}</h1>{facts}</section>{_form(alert)}'
         f'<footer><p>As of {clock.at(now_s)}. <a href="">Refresh</a></p>'
         "<p>In an emergency, call your emergency number.</p></footer>",
@@ -41,6 +42,18 @@ def refusal_page(heading: str, reason: str) -> str:
         f'<section class="state unknown"><h1>{escape(heading)}</h1><p>{escape(reason)}</p></section>'
         '<footer><p><a href="/">Open the console</a></p></footer>',
     )
+
+
+def _other_seizure(name: str, others: list[AlertView], clock: Clock) -> str:
+    """People open the wrong message, and an old alert's page must not pass for the present state."""
+    pressing = [other for other in others if other.live or _awaits_answer(other)]
+    other = max(pressing, key=lambda each: (each.live, each.started_s), default=None)
+    if other is None or other.seizure is None:
+        return ""
+    facts = _seizure_facts(name, other, other.seizure, clock)
+    facts.append("It has a message and a link of its own. The rest of this page is about another alert.")
+    lines = "".join(f"<p>{escape(fact)}</p>" for fact in facts)
+    return f'<section class="state warning"><h2>{_heading(other)[1]}</h2>{lines}</section>'
 
 
 def _heading(alert: AlertView) -> tuple[str, str]:
@@ -96,9 +109,8 @@ def _facts(patient: Patient, alert: AlertView, clock: Clock, now_s: float) -> li
         verb = "is on it" if alert.live else "took it"
         facts.append(f"{alert.taken_by} {verb} ({clock.at(alert.acknowledged_s or now_s)}).")
     elif _awaits_answer(alert):
-        facts.append(
-            "The level has risen since the last answer." if alert.taken_by else "No one has answered yet."
-        )
+        risen = "It needs a new answer." if alert.seizure else "The level has risen since the last answer."
+        facts.append(risen if alert.taken_by else "No one has answered yet.")
     if alert.outcome:
         facts.append(f"Recorded: {_OUTCOMES[alert.outcome].lower()}. A clinician will confirm it.")
     return facts

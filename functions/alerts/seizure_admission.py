@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from functions.alerts.clusters import cluster_size, counted_onsets_s
 from functions.store.alerts import Alert, Seizure
-from functions.store.detections import duration_of
+from functions.store.detections import duration_of, is_prolonged
 from functions.store.patients import StoredAnswer
 from functions.store.sayings import Backlog, ToOperator
 from functions.store.seizure_log import MOST_LOGGED, LoggedAlarm, SeizureLog
@@ -43,10 +43,24 @@ def admit(
     return None
 
 
-def page_separately(alert: Alert, seizure: Seizure, log: SeizureLog) -> None:
-    """Take a seizure out of the backlog that covered it, since it has proved worse than that page said."""
-    seizure.reported_with = None
-    _logged(alert, seizure, log).reported_with = None
+def revise_backlog(alert: Alert, seizure: Seizure, log: SeizureLog, now_s: float) -> None:
+    """Take in a newer copy. A seizure that proves worse than the page that covered it gets its own."""
+    live = alert.phase(now_s) == "ongoing"
+    if seizure.backlog:
+        _logged(alert, seizure, log)
+        if len(group := _paged_with(alert.id, log)) > 1:
+            seizure.backlog = _backlog(group)
+        alert.late = alert.late and not live
+    elif not alert.admitted:
+        leader = next((alarm.reported_with for alarm in log.alarms if alarm.alert == alert.id), None)
+        longest_s = max((alarm.duration_s for alarm in _paged_with(leader, log)), default=0) if leader else 0
+        own = _logged(alert, seizure, log)
+        if live or own.duration_s > longest_s or is_prolonged(seizure.detection):
+            seizure.reported_with = own.reported_with = None
+
+
+def _paged_with(alert_id: str, log: SeizureLog) -> list[LoggedAlarm]:
+    return [alarm for alarm in log.alarms if alert_id in (alarm.alert, alarm.reported_with)]
 
 
 def _logged(alert: Alert, seizure: Seizure, log: SeizureLog) -> LoggedAlarm:

@@ -10,15 +10,14 @@ from functions.alerts.events import Acknowledged, Answered, Delivered, Detected,
 from functions.alerts.machine import Situation
 from functions.alerts.paging import informed_contacts, page_as_due, tell
 from functions.alerts.responses import take_acknowledgement, take_delivery, take_press
-from functions.alerts.seizure_admission import LATE_S, admit, page_separately
+from functions.alerts.seizure_admission import LATE_S, admit, revise_backlog
 from functions.store.alerts import Alert, Seizure
-from functions.store.detections import duration_of
+from functions.store.detections import PROLONGED_S, duration_of, is_prolonged
 from functions.store.patients import StoredAnswer
 from functions.store.sayings import GivenOutcome, Responder, SeizureNews, ToOperator, ToSeizureDiary
 from functions.store.seizure_log import SeizureLog
-from preictal.alarms.rules import TOP_LEVEL
+from preictal.alarms.rules import ALARM, TOP_LEVEL
 
-PROLONGED_S = 300
 SILENT_S = 90
 """A device reports every 30 s during a seizure. After this long without a report, the end is unknown."""
 CHECK_S = 1800
@@ -75,21 +74,34 @@ def _take_detection(alert: Alert, log: SeizureLog, event: Detected, now_s: float
         alert.acknowledged_level, alert.acknowledged_s, alert.taken_by = 0, None, None
     elif detection.revision <= alert.seizure.detection.revision:
         return
-    seizure, received_s, level = alert.seizure, min(event.received_s, now_s), alert.level
+    seizure, received_s = alert.seizure, min(event.received_s, now_s)
+    was_prolonged, was_silent = seizure.prolonged, alert.phase(now_s) == "silent"
     seen_s, duration_s = min(detection.seen_s, received_s), duration_of(detection)
     seizure.detection, seizure.began_s = detection, seen_s - duration_s
-    seizure.prolonged = seizure.prolonged or detection.level == TOP_LEVEL or duration_s >= PROLONGED_S
+    seizure.prolonged = seizure.prolonged or is_prolonged(detection)
     seizure.overdue = seizure.overdue and detection.ending != "ended"
     live = detection.ending is None and received_s - seen_s <= LATE_S
     alert.live_until_s = received_s + SILENT_S if live else seen_s
     alert.received_s, alert.closed_s, alert.ending = event.received_s, None, None
-    if not alert.admitted and (now_s < alert.live_until_s or alert.level > level):
-        page_separately(alert, seizure, log)
+    if seizure.prolonged and not was_prolonged:
+        _withdraw_answers(alert, seizure, resumed=live and was_silent)
+    revise_backlog(alert, seizure, log, now_s)
     _post_to_diary(alert, seizure, now_s)
+
+
+def _withdraw_answers(alert: Alert, seizure: Seizure, *, resumed: bool) -> None:
+    """Whoever answered did not know that the EEG would show it for five minutes."""
+    if alert.outcome == "false-alarm":
+        alert.outcome = seizure.answer = None
+    if resumed:  # The cloud's own page said only that the end was unknown.
+        alert.acknowledged_level = min(alert.acknowledged_level, ALARM)
+        alert.paged_level = min(alert.paged_level, ALARM)
 
 
 def _take_outcome(alert: Alert, seizure: Seizure, event: Answered, now_s: float) -> None:
     take_acknowledgement(alert, Acknowledged(event.level, event.by), now_s)
+    if event.outcome == "false-alarm" and seizure.prolonged and event.level < TOP_LEVEL:
+        return  # from a page that was opened before the five minutes
     if event.outcome != alert.outcome:
         # The diary takes the later of two answers, and two functions' clocks may differ.
         at_s = max(now_s, seizure.answer.at_s + 0.001) if seizure.answer else now_s
@@ -169,7 +181,7 @@ def _news(alert: Alert, seizure: Seizure, kind: Literal["page", "update"], now_s
         overdue=seizure.overdue,
         cluster=seizure.cluster,
         button=alert.pressed_level >= alert.level,
-        backlog=seizure.backlog,
+        backlog=seizure.backlog if alert.late else None,
         repeat=True,
         by=alert.taken_by if alert.acknowledged else None,
     )

@@ -70,7 +70,7 @@ def _lead(news: SeizureNews, name: str, clock: Clock) -> str:
 def _aggravations(news: SeizureNews) -> list[str]:
     sentences = []
     if _is_live(news) and (news.prolonged or news.overdue):
-        sentences.append("It has lasted over 5 min.")
+        sentences.append("It has lasted over 5 min. Follow the emergency plan.")
     elif news.overdue and not news.prolonged:
         sentences.append("It may have lasted over 5 min.")
     if news.cluster and not (news.backlog and news.backlog.count >= news.cluster):

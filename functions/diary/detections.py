@@ -9,6 +9,7 @@ from functions.store.detections import (
     Verdict,
     detection_key,
     duration_of,
+    is_prolonged,
     load_review_limits,
 )
 from functions.store.diary import Detected, DiaryEntry
@@ -119,6 +120,9 @@ def _update_entry(entry: DiaryEntry, record: DetectionRecord, answer: GivenOutco
     entry.detected, entry.alert = after, record.id
     if answer and entry.confirmed_by is None and answer.at_s > (entry.answered_s or 0):
         entry.kind, entry.answered_s, entry.reported_by = answer.outcome, answer.at_s, answer.by
+    elif not answer and entry.confirmed_by is None and entry.answered_s and is_prolonged(record.detection):
+        # The alert has withdrawn a "false alarm" from before the five minutes.
+        entry.kind, entry.answered_s, entry.reported_by = "seizure", None, record.device
 
 
 def _detected(record: DetectionRecord) -> Detected:

@@ -44,7 +44,7 @@ def _respond(request: APIGatewayProxyEventV2) -> dict[str, Any]:
     try:
         visit = open_link(cloud, token, now_s)
         if request.http_method != "POST":
-            return _page(200, alert_page(visit.patient, visit.alert, now_s))
+            return _page(200, alert_page(visit.patient, visit.alert, visit.other_seizures, now_s))
         submit(cloud, visit, request.decoded_body or "")
         return _page(303, "", Location=f"/a/{token}")  # so that reloading does not answer again
     except ExpiredLinkError as error:

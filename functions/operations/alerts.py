@@ -83,8 +83,11 @@ def list_alerts(cloud: Cloud, actor: Actor, patient_id: str, request: AlertQuery
 
 def open_alerts(cloud: Cloud, actor: Actor, patient_id: str) -> Page[AlertView]:
     """Those of the latest alerts that are not closed, newest first."""
-    recent = list_alerts(cloud, actor, patient_id, AlertQuery(limit=_RECENT))
-    return Page([alert for alert in recent.items if alert.state != "closed"])
+    recent = list_alerts(cloud, actor, patient_id, AlertQuery(limit=_RECENT)).items
+    # The alert that pages for a long backlog of seizures may be older than all of these.
+    paging = {alert.seizure.reported_with for alert in recent if alert.seizure} - {a.id for a in recent}
+    older = [show_alert(cloud, actor, patient_id, alert_id) for alert_id in sorted(filter(None, paging))]
+    return Page([alert for alert in (*recent, *older) if alert.state != "closed"])
 
 
 def show_alert(cloud: Cloud, actor: Actor, patient_id: str, alert_id: str) -> AlertView:

@@ -7,10 +7,12 @@ from functions.store.clips import ClipOwner
 from functions.store.fields import Id
 from functions.store.patients import patient_partition
 from functions.store.table import Item, Key, Page, Table, sortable
+from preictal.alarms.rules import TOP_LEVEL
 from preictal.wire.messages import Detection
 
 Verdict = Literal["seizure", "dismissed"]
 
+PROLONGED_S = 300
 BRIEF_KEPT_S = 30 * 86_400
 
 _LONGEST_S = 86_400
@@ -66,6 +68,10 @@ class ReviewLimits(Item):
 def duration_of(detection: Detection) -> float:
     """How long the EEG has shown it, in seconds."""
     return min(max(0, detection.seen_s - detection.onset_s), _LONGEST_S)
+
+
+def is_prolonged(detection: Detection) -> bool:
+    return detection.level == TOP_LEVEL or duration_of(detection) >= PROLONGED_S
 
 
 def detection_key(patient_id: str, detection_id: str) -> Key:

@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel
 
+from functions.store.alerts import Alert, alert_key
 from functions.store.allowances import Allowance
 from functions.store.fields import Id
 from functions.store.patients import patient_partition
@@ -9,9 +10,11 @@ from functions.store.table import Item, Key, Table
 
 MOST_LOGGED = 100
 
+_LATEST = 3
+
 
 class LoggedAlarm(BaseModel):
-    """One that is `waiting` came late and has not been paged. Its length is kept up to date until then."""
+    """One that is `waiting` came late and has not been paged."""
 
     alert: str
     onset_s: float
@@ -38,3 +41,10 @@ class SeizureLog(Item):
 def load_seizure_log(table: Table, patient_id: str) -> SeizureLog:
     fresh = SeizureLog(patient=patient_id)
     return table.get(SeizureLog, fresh.key()) or fresh
+
+
+def open_seizure_alerts(table: Table, patient_id: str) -> list[Alert]:
+    """Among the latest few that page for themselves. It reads by key alone, as the links function must."""
+    alarms = [alarm for alarm in load_seizure_log(table, patient_id).alarms if not alarm.reported_with]
+    alerts = (table.get(Alert, alert_key(patient_id, alarm.alert)) for alarm in alarms[-_LATEST:])
+    return [alert for alert in alerts if alert and alert.closed_s is None]

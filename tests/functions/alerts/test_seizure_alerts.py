@@ -188,3 +188,46 @@ def test_a_warning_that_ends_during_a_seizure_alert_gives_no_all_clear(ada):
     heard = json.dumps(ada.heard(ada.mum))
     assert "a seizure alert is open" in heard
     assert "All clear" not in heard
+
+
+def test_a_false_alarm_answer_does_not_cover_a_seizure_that_goes_on_for_five_minutes(ada):
+    def answers():
+        return [each["seizure"] for each in shadow(ada.cloud, ada.device)["detection"]["answers"]]
+
+    onset_s = ada.now_s - 20
+    send(ada, detection(onset_s))
+    visit(ada, "answer=false-alarm&level=3")
+    assert answers() == [False]
+    ada.run(280)
+    send(ada, detection(onset_s, 300))
+    visit(ada, "answer=false-alarm&level=3")  # from the page as it was before
+    assert "Recorded" not in visit(ada)
+    assert ([each.kind for each in entries(ada)], answers()) == (["seizure"], [])
+
+    visit(ada, "answer=false-alarm&level=6")
+    send(ada, detection(onset_s, 310, "ended"))
+    assert ([each.kind for each in entries(ada)], answers()) == (["false-alarm"], [False])
+
+
+def test_the_state_is_not_low_while_a_backlog_of_many_seizures_is_unanswered(ada):
+    first_s = ada.now_s
+    ada.run(8 * 3600)
+    beat(ada.cloud, ada.device, detector=detector_status())
+    for number in range(21):
+        send(ada, detection(first_s + number * 900, 40, "ended"))
+        ada.run(0.01)
+    ada.run(10)
+    [alert] = alerts.open_alerts(*ada.where).items
+    assert (alert.started_s, alert.seizure.backlog.count) == (first_s, 21)
+    assert state(ada) == ("unknown", "seizure-alert")
+
+
+@pytest.mark.parametrize("earlier", ["warning", "seizure"])
+def test_the_link_of_an_earlier_alert_tells_first_of_a_seizure_that_goes_on(ada, earlier):
+    send(ada, alarm_at(ada.now_s) if earlier == "warning" else detection(ada.now_s - 20, 20, "ended"))
+    visit(ada, "answer=on-it&level=3")
+    ada.run(600)
+    assert "Possible seizure now" not in visit(ada)
+    send(ada, detection(ada.now_s - 20))
+    top = visit(ada).split("<h1>")[0]
+    assert "<h2>Possible seizure now</h2><p>Ada &lt;b&gt; may be having a seizure." in top

@@ -91,7 +91,7 @@ def test_an_answer_stops_the_paging_quiets_the_room_and_the_team_hears_the_lengt
 def test_at_five_minutes_every_tier_is_paged_whoever_answered(night):
     night.detect().until(10).acknowledge("mum").goes_on(280).detect(300)
     assert [night.paged(name) for name in ("mum", "nurse", "desk")] == [[0, 280], [280], [280]]
-    assert "It has lasted over 5 min." in night.words("desk")[0].sms
+    assert "It has lasted over 5 min. Follow the emergency plan." in night.words("desk")[0].sms
     night.until(290).acknowledge("dad", level=3).goes_on(345)
     assert night.paged("desk") == [280, 340]
     night.acknowledge("nurse", level=6).goes_on(900)
@@ -107,6 +107,40 @@ def test_with_no_end_heard_the_cloud_pages_every_tier_by_its_own_clock(night, en
     assert words.subject == "URGENT: check on Ada"
     assert f"{why} after 50 s. It may have lasted over 5 min." in words.sms
     assert night.acknowledge("desk", level=6).alert.ending == "unknown"
+
+
+def test_a_device_that_comes_back_with_the_seizure_still_going_on_pages_every_tier_again(night):
+    night.detect().acknowledge("mum").until(310).acknowledge("desk", level=6).until(900).detect(920)
+    assert [night.paged(name)[-1] for name in ("mum", "nurse", "desk")] == [900] * 3
+    night.until(905).acknowledge("nurse", level=6).goes_on(1200)
+    assert night.paged("desk") == [300, 900]
+    assert [each.acknowledgement.level for each in night.to("device")] == [3, 6, 6]
+
+
+def backlog_of_two(night):
+    """The first has come without its end, 200 s after its onset. Returns the second, which it covers."""
+    second = night.until(180).detect().next_alert("b").detect(25, onset_s=ONSET_S - HOUR_S)
+    night.log = second.log
+    second.log = night.until(185).log
+    assert "Reported late: 2 possible seizures" in night.words("mum")[0].sms
+    return second.until(185)
+
+
+def test_the_team_hears_the_length_of_a_live_seizure_that_first_came_in_a_backlog(night):
+    backlog_of_two(night)
+    night.detect(205).acknowledge("mum").until(240).detect(230, "ended")
+    assert "began at 16:59 JST and ended after 3 min 50 s" in night.words("dad")[-1].sms
+
+
+def test_a_backlogs_page_is_corrected_when_its_own_seizure_proves_longer(night):
+    backlog_of_two(night)
+    assert "The longest lasted at least 1 min." in night.detect(60, "ended").words("mum")[-1].sms
+
+
+@pytest.mark.parametrize(("length_s", "pages"), [(25, 0), (280, 1)])
+def test_a_seizure_that_proves_longer_than_its_backlogs_page_said_gets_its_own(night, length_s, pages):
+    second = backlog_of_two(night).detect(length_s, "ended", onset_s=ONSET_S - HOUR_S).until(200)
+    assert len(second.paged("mum")) == pages
 
 
 def test_a_false_alarm_whose_device_then_goes_silent_wakes_nobody_else(night):

@@ -24,7 +24,8 @@ export const isTaken = (alert) => (alert.acknowledged_level ?? 0) >= alert.level
 
 export function response(alert, clock) {
   if (isTaken(alert)) return `${alert.taken_by} is on it (${clock.time(alert.acknowledged_s)}).`;
-  return alert.taken_by ? "The level has risen since the last answer." : "No one has answered yet.";
+  if (!alert.taken_by) return "No one has answered yet.";
+  return alert.seizure ? "It needs a new answer." : "The level has risen since the last answer.";
 }
 
 export const outcomeText = (alert) => `Recorded: ${OUTCOMES[alert.outcome].toLowerCase()}`;
