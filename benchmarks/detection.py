@@ -24,7 +24,8 @@ from training.detection.augment import Signal, disturbed, reconnected, varied
 from training.detection.generic import collect, fit_generic
 from training.detection.open_data import TRAINING_SETS, Case, read_cases
 
-FOLDS = 8
+FOLDS = 9
+"""One for each patient of CHB-MIT."""
 HELD_OUT = ("sleep", "michigan")
 SIMULATED_ON = ("segment", "chb01_01")
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -13,6 +14,7 @@ Span = tuple[float, float]
 _MEASURED = (*LEVELS, *SHAPES)
 _LEVELS = slice(len(LEVELS))
 _RMS = LEVELS.index("log_rms")
+_OTHER_LEVELS = [index for index in range(len(LEVELS)) if index != _RMS]
 _PEAK_HZ = _MEASURED.index("log_peak_hz")
 _ENTROPY = _MEASURED.index("entropy")
 
@@ -23,6 +25,8 @@ _DELAY = 20
 _HISTORY = _DELAY + _UPDATE_EVERY
 # Windows overlap, so every third one is enough. 200 of them make ten minutes.
 _SPACING, _BACKGROUND, _MIN_BACKGROUND = 3, 200, 4
+# Sorting is slow, so the percentiles wait until this share of a channel's background is new.
+_UNSORTED_SHARE = 0.07
 # After a break of this many windows an electrode may sit differently. Only a minute of its old background
 # is kept, and its rows are marked as resumed until the new background outweighs that.
 _BREAK, _KEPT_AFTER_BREAK, _RESUMED = 10, 20, 90
@@ -66,6 +70,7 @@ class Context:
         self._filled = np.zeros(channels, np.intp)
         self._median = self._p90 = np.full(shape, np.nan, np.float32)
         self._since_update = 0
+        self._unsorted = np.zeros(channels, np.intp)
         self._missed = np.zeros(channels, np.intp)
         self._resumed = np.zeros(channels, np.intp)
 
@@ -124,7 +129,7 @@ class Context:
         short, long = (_moving_mean(recent, count, filler) for count in (_SHORT, _LONG))
         views = np.stack([now, short, long], axis=2)
         median, p90 = self._median[:, None], self._p90[:, None, _LEVELS]
-        shares = np.delete(views[..., _LEVELS], _RMS, axis=-1) - views[..., _RMS, None]
+        shares = views[..., _OTHER_LEVELS] - views[..., _RMS, None]
         rises = views - median
         relative = np.concatenate(
             [rises, views[..., _LEVELS] - p90, shares, views[..., len(LEVELS) :]], axis=-1
@@ -138,8 +143,9 @@ class Context:
             np.abs(changing[2:] - changing[:-2]), _SHORT, np.full_like(now[..., _CHANGING], 0.25)
         )
         # A change of gain moves every band alike, and no shape.
-        spread = np.ptp(rises[:, :, 1:, : len(BANDS)], axis=-1)
-        distance = np.abs(rises[:, :, 1:, len(LEVELS) :]).max(axis=-1)
+        by_quantity = np.ascontiguousarray(rises[:, :, 1:].transpose(3, 0, 1, 2))
+        spread = np.ptp(by_quantity[: len(BANDS)], axis=0)
+        distance = np.abs(by_quantity[len(LEVELS) :]).max(axis=0)
         tilt = self._median[:, len(BANDS) - 1] - self._median[:, 0]
         background = np.column_stack([tilt, self._median[:, _ENTROPY], known])
         parts = (
@@ -169,17 +175,16 @@ class Context:
 
     def _update(self, seizure: Span | None) -> None:
         start_s, end_s = seizure or (math.inf, math.inf)
-        added = False
         for index in range(_SPACING - 1, _UPDATE_EVERY, _SPACING):
             if not start_s <= self._history_s[index] <= end_s:
                 channels = np.flatnonzero(~np.isnan(self._history[index, :, 0]))
-                self._background[channels, :, self._filled[channels] % _BACKGROUND] = self._history[
-                    index, channels
-                ]
+                places = self._filled[channels] % _BACKGROUND
+                self._background[channels, :, places] = self._history[index, channels]
                 self._filled[channels] += 1
-                added |= bool(len(channels))
-        if added:
-            count = np.minimum(self._filled, _BACKGROUND)
+                self._unsorted[channels] += 1
+        count = np.minimum(self._filled, _BACKGROUND)
+        if (self._unsorted > count * _UNSORTED_SHARE).any():
+            self._unsorted[:] = 0
             ordered = np.sort(self._background[..., : count.max()], axis=-1)
             enough, channels = (count >= _MIN_BACKGROUND)[:, None], np.arange(len(count))
             self._median, self._p90 = (
@@ -194,15 +199,20 @@ def _moving_mean(recent: Features, count: int, filler: Features) -> Features:
     The features are multiples of a power of two, so these sums are exact.
     """
     recent = recent[1 - count - len(filler) :]
-    missing = np.isnan(recent)
-    band = np.tri(len(filler), len(recent), count - 1, np.float32) - np.tri(
-        len(filler), len(recent), -1, np.float32
-    )
 
     def summed(values: Features) -> Features:
-        return (band @ values.reshape(len(values), -1)).reshape(filler.shape)
+        return (_band(len(filler), count) @ values.reshape(len(values), -1)).reshape(filler.shape)
 
-    if not missing.any():
-        return summed(recent) / np.float32(count)
-    total = summed(np.where(missing, np.float32(0), recent)) + summed(missing.astype(np.float32)) * filler
+    total = summed(recent)
+    if np.isnan(total).any():
+        missing = np.isnan(recent)
+        total = summed(np.nan_to_num(recent))
+        total += summed(missing.astype(np.float32)) * filler
     return total / np.float32(count)
+
+
+@cache
+def _band(rows: int, count: int) -> Features:
+    """Row i has ones in the `count` columns from i on."""
+    columns = rows + count - 1
+    return np.tri(rows, columns, count - 1, np.float32) - np.tri(rows, columns, -1, np.float32)

@@ -24,7 +24,7 @@ _MIN_RISK = 1e-4
 
 
 class DetectorManifest(BaseModel):
-    """It names no montage, since each channel is scored alone. `credit` names the data that it learnt from."""
+    """It names no montage, since each channel is scored alone. `credit` names its training data."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -80,6 +80,8 @@ class DetectorModel:
 
     def scores(self, rows: Features, usable: Mask) -> Risks:
         """Each window's score, NaN if no channel is usable: (windows, channels, columns) -> (windows,)."""
+        if usable.all():
+            return pool(self.log_odds(rows.reshape(usable.size, -1)).reshape(usable.shape))
         log_odds = np.full(usable.shape, np.nan, np.float32)
         if usable.any():
             log_odds[usable] = self.log_odds(rows[usable])

@@ -56,7 +56,8 @@ class Batch:
     def detrended_spectrum(self, bins: int) -> NDArray[np.complex64]:
         """The first bins of `spectrum`, without the straight line that a drifting electrode adds."""
         line, line_spectrum = _line(self.size)
-        return self.spectrum[..., :bins] - np.vecdot(self._windows_uv, line)[..., None] * line_spectrum[:bins]
+        slopes: Samples = np.vecdot(self._windows_uv, line)
+        return self.spectrum[..., :bins] - slopes[..., None] * line_spectrum[:bins]
 
     @cached_property
     def magnitude(self) -> NDArray[np.float32]:

@@ -4,6 +4,8 @@ Only 1 to 30 Hz is used. A 4 s window has a bin every quarter hertz at any sampl
 not depend on the rate. They are rounded, which lets a second of them compress to about a byte each.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,9 +20,7 @@ MIN_RATE_HZ = 90.0
 RESOLUTION = 1 / 16
 
 _BAND_EDGES_HZ = (1, 2.5, 4.5, 8, 13, 19, 30)
-BANDS = tuple(
-    f"log_rms_{low:g}-{high:g}hz" for low, high in zip(_BAND_EDGES_HZ, _BAND_EDGES_HZ[1:], strict=False)
-)
+BANDS = tuple(f"log_rms_{low:g}-{high:g}hz" for low, high in pairwise(_BAND_EDGES_HZ))
 LEVELS = (*BANDS, "log_rms", "log_line_length", "log_quietest_rms")
 """Natural logarithms of microvolts. A change of gain adds the same amount to each."""
 SHAPES = (
@@ -46,7 +46,7 @@ _HALF_SECOND = 32
 _HZ = np.arange(_BINS, dtype=np.float32) / 4
 _PASSBAND = (np.clip((_HZ - 0.5) / 0.75, 0, 1) * np.clip((31 - _HZ) / 6, 0, 1)).astype(np.float32)
 _IN_BAND = np.array(
-    [(low <= _HZ) & (high > _HZ) for low, high in zip(_BAND_EDGES_HZ, _BAND_EDGES_HZ[1:], strict=False)],
+    [(low <= _HZ) & (high > _HZ) for low, high in pairwise(_BAND_EDGES_HZ)],
     np.float32,
 ).T
 # Power falls with frequency in any EEG. Weighting by frequency lets a faster rhythm count as much.

@@ -105,7 +105,8 @@ def _noise(size: int, low_hz: float, high_hz: float, rng: Generator, order: int 
 
 def _swell(size: int, depth: float, rng: Generator) -> Wave:
     """An envelope that waxes and wanes over seconds."""
-    return np.exp(depth * _noise(size, 0.02, rng.uniform(0.15, 0.8), rng) - depth**2 / 2)
+    envelope: Wave = np.exp(depth * _noise(size, 0.02, rng.uniform(0.15, 0.8), rng) - depth**2 / 2)
+    return envelope
 
 
 def fade(size: int, rng: Generator) -> Wave:

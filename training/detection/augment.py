@@ -28,7 +28,7 @@ class Signal:
 
     @property
     def end_s(self) -> float:
-        return self.chunks[-1].start_s + self.chunks[-1].samples_uv.shape[1] / self.rate_hz
+        return self.chunks[-1].start_s + len(self.chunks[-1].samples_uv[0]) / self.rate_hz
 
     def features(self) -> Iterator[FeatureBlock]:
         if not self.chunks:
@@ -80,7 +80,8 @@ def _mixing(channels: int, rng: Generator) -> Wave:
     mixing = np.eye(channels)
     if channels > 4 and rng.random() < 0.6:
         mixing -= np.roll(mixing, rng.choice([1, 2, 5]), axis=1)
-    return mixing * rng.choice([-1, 1], (channels, 1))
+    mixing *= rng.choice([-1, 1], (channels, 1))
+    return mixing
 
 
 def disturbed(signal: Signal, rng: Generator, artefacts: Sequence[Artefact] = ARTEFACTS) -> Signal:
@@ -91,7 +92,7 @@ def disturbed(signal: Signal, rng: Generator, artefacts: Sequence[Artefact] = AR
         at = round(rng.uniform(30, 60) * RATE_HZ)
         while at < samples.shape[1] - 10 * RATE_HZ:
             size = min(round(log_uniform(rng, 6, 80) * RATE_HZ), samples.shape[1] - at)
-            artefact = artefacts[rng.integers(len(artefacts))]
+            artefact = artefacts[int(rng.integers(len(artefacts)))]
             for row, original in zip(samples, chunk.samples_uv, strict=True):
                 rms_uv = float(np.median(original[at - 30 * RATE_HZ : at].reshape(-1, RATE_HZ).std(axis=1)))
                 part = row[at : at + size]

@@ -34,14 +34,14 @@ RULE = DetectionRule(
     max_s=60,
 )
 _SEIZURE_WEIGHT = 0.2
-_TREE_ROWS, _ROUNDS = 100_000, 120
+_TREE_ROWS, _ROUNDS = 100_000, 80
 _TREES = {
     "objective": "binary:logistic",
     "base_score": 0.5,
     "tree_method": "hist",
     "max_bin": 32,
     "max_depth": 5,
-    "eta": 0.12,
+    "eta": 0.17,
     "subsample": 0.7,
     "colsample_bytree": 0.25,
     "min_child_weight": 20,
