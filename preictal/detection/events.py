@@ -148,9 +148,9 @@ class EventTracker:
         self.strength = float(means.max()) if len(means) else -math.inf
 
     def _onset_s(self) -> float:
-        """The start of the latest stretch that lies furthest above the level at which an event goes on."""
+        """The start of the latest stretch that lies furthest above the level at which an event opens."""
         count = len(self._times_s)
-        excess = self._sums[:count] - self._rule.hold_threshold * self._lengths[:count]
+        excess = self._sums[:count] - self._rule.review_threshold * self._lengths[:count]
         return self._times_s[-1 - int(excess.argmax())] - _LAG_S
 
     def _settle(self, event: SeizureEvent, time_s: float) -> list[SeizureEvent]:

@@ -23,11 +23,11 @@ from training.detection.examples import Rows, join
 from training.detection.network import fit_network
 
 RULE = DetectionRule(
-    threshold=0.3,
+    threshold=0.1,
     min_threshold=-0.5,
     max_threshold=2.0,
     review_threshold=0.25,
-    hold_threshold=0.0,
+    hold_threshold=-0.5,
     evidence=15,
     max_score=5,
     min_s=10,
