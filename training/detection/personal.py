@@ -37,7 +37,10 @@ def train_personal(
     request: DetectorRequest,
     progress: Progress = lambda message: None,
 ) -> Personal:
-    """Raises `TooLittleDataError`, saying what is lacking. Nothing after the split shapes the detector."""
+    """Raises `TooLittleDataError`, saying what is lacking.
+
+    Nothing after the split shapes the model. It can only lower the thresholds, which earns no credit.
+    """
     trained_until_s = (present.manifest.trained_until_s or 0) if present else 0
     split_s = split_time_s(data, request.limits, max(request.tested_until_s, trained_until_s))
     test, budget = (split_s, data.end_s), request.false_alarms_per_week
@@ -58,17 +61,28 @@ def train_personal(
     bundle = _train(data, generic, split_s, caught, budget)
 
     progress("Testing")
-    own = replay(DetectorModel(bundle.to_bytes()), data, test, budget, split_s)
+    own = figures_of(replay(DetectorModel(bundle.to_bytes()), data, test, budget, split_s), data, test)
+    tested = zip(data.recorded(*test), own.delays_s, strict=True)
+    lowered = _still_catching(bundle, data, [seizure for seizure, delay in tested if delay is not None])
+    if lowered.manifest.rule != bundle.manifest.rule:
+        # The false alarms must be those of the detector that is delivered.
+        again = figures_of(replay(DetectorModel(lowered.to_bytes()), data, test, budget, split_s), data, test)
+        own = own.model_copy(
+            update={
+                "false_alarms": max(own.false_alarms, again.false_alarms),
+                "unknown_alarms": max(own.unknown_alarms, again.unknown_alarms),
+            }
+        )
     trial = DetectorTrial(
         start_s=split_s,
         end_s=data.end_s,
         hours=data.hours(*test),
-        own=figures_of(own, data, test),
+        own=own,
         generic=figures_of(rivals[0][1], data, test),
         present=figures_of(rivals[1][1], data, test) if present else None,
         present_version=request.present if present else None,
     )
-    return Personal(bundle, trial)
+    return Personal(lowered, trial)
 
 
 def _train(
@@ -106,6 +120,20 @@ def _train(
     rule = _with_thresholds(bounds, min(floor, threshold), threshold, ceiling)
     manifest = bundle.manifest.model_copy(update={"rule": rule, "trained_until_s": until_s})
     return replace(bundle, manifest=manifest)
+
+
+def _still_catching(bundle: DetectorBundle, data: PatientData, seizures: Sequence[Span]) -> DetectorBundle:
+    """Lower the upper bound to fit these seizures too, since the device has no score for them."""
+    rule = bundle.manifest.rule
+    threshold, ceiling = rule.threshold, rule.max_threshold
+    for seizure in seizures:
+        highest = _highest_catching(bundle, data, seizure, threshold, ceiling)
+        if highest is None:
+            highest = _highest_catching(bundle, data, seizure, rule.min_threshold, threshold)
+        ceiling = threshold if highest is None else highest
+        threshold = min(threshold, ceiling)
+    rule = _with_thresholds(rule, rule.min_threshold, threshold, ceiling)
+    return replace(bundle, manifest=bundle.manifest.model_copy(update={"rule": rule}))
 
 
 def _folds(data: PatientData, until_s: float) -> list[Span]:

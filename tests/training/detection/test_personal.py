@@ -91,17 +91,24 @@ def test_events_that_nobody_reviewed_are_neither_background_nor_false_alarms(tra
     assert other.bundle.manifest.rule.min_threshold == made.bundle.manifest.rule.min_threshold
 
 
-def test_the_highest_threshold_still_catches_a_faint_seizure_that_was_being_caught(train, monkeypatch):
+@pytest.mark.parametrize(
+    ("faint_s", "rows"),
+    [(ONSETS_S[:2], slice(1500)), (ONSETS_S[2:], slice(1200, None))],
+    ids=["in training", "in the test"],
+)
+def test_the_highest_threshold_still_catches_a_faint_seizure_that_was_being_caught(
+    train, monkeypatch, faint_s, rows
+):
     """The correction is left out, so that the seizures stay faint and the bound must move."""
     monkeypatch.setattr(personal, "fit_correction", lambda base, rows: base)
-    events = dict.fromkeys(ONSETS_S, "faint")
+    events = LARGE | dict.fromkeys(faint_s, "faint")
     bundle = train(events).bundle
 
     def alarms(threshold):
         detector = Detector(DetectorModel(bundle.to_bytes()))
-        detector.threshold.value, training = threshold, simulated(events).block.rows(slice(1500))
+        detector.threshold.value, period = threshold, simulated(events).block.rows(rows)
         detector.threshold.see_event = lambda event: None
-        return sum(event.sustained for event in detector.run([training]))
+        return sum(event.sustained for event in detector.run([period]))
 
     assert (alarms(bundle.manifest.rule.max_threshold), alarms(RULE.max_threshold)) == (2, 0)
 
