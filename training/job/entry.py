@@ -10,7 +10,6 @@ import numpy as np
 from preictal import job as contract
 from preictal.errors import InputError
 from preictal.job import JobRequest
-from training.job.detector import learn_detector
 from training.job.learning import Learnt, learn
 
 
@@ -31,6 +30,9 @@ def _run(channels: Path, folder: Path) -> None:
     if request.detector is None:
         _write(learn(channels, request, progress), folder)
         return
+    # Only here, so that a worker that was installed without `timescoring` still trains predictors.
+    from training.job.detector import learn_detector
+
     result, bundle = learn_detector(channels, request.detector, progress)
     _write(Learnt(result), folder)
     if bundle:

@@ -1,6 +1,8 @@
 """The job's entry point on made-up features, which are ten times as large before a seizure."""
 
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -193,3 +195,8 @@ def test_the_jobs_requirements_are_the_projects_own():
     on_linux = {line.partition(";")[0] for line in lines if "== 'darwin'" not in line}
     wanted = {line for line in on_linux if not re.match("rich|typer", line)}
     assert set((ROOT / "training/job/requirements.txt").read_text().split()) == wanted
+
+
+def test_a_worker_that_predates_detection_has_all_that_a_predictors_job_imports():
+    code = "import sys, training.job.entry; print('timescoring' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "False"
