@@ -10,7 +10,7 @@ from pathlib import Path
 
 from samtranslator.yaml_helper import yaml_parse
 
-from benchmarks.life import WARNINGS, Life
+from benchmarks.life import SEIZURE_ALERTS, WARNINGS, Life
 from benchmarks.traffic import traffic_on
 from infra.local.deploy import template_path
 from tests.support.stack import Stack
@@ -44,8 +44,8 @@ PRICES = {
 }
 HOURS = 730
 DAYS = HOURS / 24
-JOBS = 15
-"""In a month: one for each seizure, and one a week."""
+JOBS = 25
+"""In a month: a predictor's and a detector's for each seizure, and one a week."""
 
 
 def dollars(units):
@@ -70,7 +70,12 @@ def meter_patient(traffic, life):
         ("a day of features and risks", life.day_of_features, DAYS),
         ("compacting a day", life.compaction, DAYS),
         ("a job, training aside", life.job, JOBS),
-        ("storage", life.storage, 1),
+        ("a day of the detector's features", life.day_of_detection_features, DAYS),
+        ("compacting and deleting that day", life.detection_compaction, DAYS),
+        ("a seizure alert", life.seizure_alert, SEIZURE_ALERTS),
+        ("a day of brief events", life.day_of_brief_events, DAYS),
+        ("storage of the detector's features", life.detection_storage, 1),
+        ("other storage", life.storage, 1),
     ):
         units, requests = traffic.measure(activity)
         month[name] = times(units, count)

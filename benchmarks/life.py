@@ -11,9 +11,12 @@ from edge_agent.config import Settings
 from edge_agent.signal.batcher import Batcher
 from functions.operations import contacts, models, users
 from functions.store.days import DAY_S
-from functions.store.features import list_objects
+from functions.store.detections import BRIEF_KEPT_S
+from functions.store.features import DETECTION_KEPT_S, list_objects
+from functions.store.records import DETECTION_FEATURES
 from preictal.arrays import FeatureBlock, concatenate
 from preictal.extractor import Extractor
+from preictal.features import DETECTION_SET
 from preictal.wire.batches import RISK_SET, Header
 from preictal.wire.messages import ModelRequest
 from preictal.wire.shadow import DEFAULT_UPLOAD_SETS
@@ -21,11 +24,16 @@ from tests.support import fleet, jobs
 from tests.support.alarms import alarm_at, revised
 from tests.support.enrolment import OPERATOR, enrol, heartbeat
 from tests.support.gateway import http_event
+from tests.support.seizures import brief_event, detection, detector_status
 from tests.support.stack import unique
 from training.simulator import Patient, simulate
 
 WARNINGS = 120
 """In a month: the gate's limit of 0.15 false alarms an hour, and ten seizures."""
+SEIZURE_ALERTS = 14
+"""In a month: ten seizures, and the default budget of one false alarm a week."""
+BRIEF_EVENTS_A_DAY = 48
+"""As many as the review list takes."""
 ITEM_OVERHEAD_BYTES = 100
 PATIENT = Patient(seed=3, channels=23, rate_hz=256, seizures=1)
 SETTINGS = Settings()
@@ -57,6 +65,7 @@ class Life:
             "usable_share": 0.975,
             "disk_free_bytes": 2**34,
             "temperature_c": 51.121,
+            "detector": detector_status(),
         }
         now = {"sequence": round(1000 * self.traffic.now_s), "montage": PATIENT.montage}
         self.traffic.publish(
@@ -72,20 +81,10 @@ class Life:
         self.traffic.meter.count_shadow(shadow["payload"].read())
 
     def day_of_features(self):
-        """One simulated hour, with a little noise so that no two hours compress as one."""
+        """With a little noise, so that no two hours compress as one."""
         [name], random = DEFAULT_UPLOAD_SETS, np.random.default_rng(0)
-        extractor, chunks = (
-            Extractor(name, PATIENT.montage),
-            simulate(PATIENT).recordings[0].recording.chunks(600),
-        )
-        hour = concatenate([extractor.push(next(chunks)) for _ in range(6)])
-        self.traffic.wait(DAY_S - self.traffic.now_s % DAY_S)
-        for number in range(round(DAY_S / SETTINGS.batch_s)):
-            offset_s = hour.start_s - hour.start_s[0] - number * SETTINGS.batch_s % 3600
-            block = replace(hour, start_s=self.traffic.now_s + offset_s)
-            block = block.rows((offset_s >= 0) & (offset_s < SETTINGS.batch_s))
+        for block in self._day_of(name):
             noise = random.normal(1, 0.01, block.values.shape).astype(np.float32)
-            self.traffic.wait(SETTINGS.batch_s)
             self._upload(
                 Header(feature_set=name, montage=PATIENT.montage), replace(block, values=block.values * noise)
             )
@@ -96,6 +95,25 @@ class Life:
                     header, FeatureBlock((RISK_SET,), block.window_s, block.start_s, risks, block.usable)
                 )
 
+    def day_of_detection_features(self):
+        """No noise: the values are rounded, and an hour of them is longer than the compressor's window."""
+        for block in self._day_of(DETECTION_SET):
+            self._upload(Header(feature_set=DETECTION_SET, montage=PATIENT.montage), block)
+
+    def _day_of(self, set_name):
+        """One simulated hour, over and over from the next midnight, in batches as each falls due."""
+        extractor, chunks = (
+            Extractor(set_name, PATIENT.montage),
+            simulate(PATIENT).recordings[0].recording.chunks(600),
+        )
+        hour = concatenate([extractor.push(next(chunks)) for _ in range(6)])
+        self.traffic.wait(DAY_S - self.traffic.now_s % DAY_S)
+        for number in range(round(DAY_S / SETTINGS.batch_s)):
+            offset_s = hour.start_s - hour.start_s[0] - number * SETTINGS.batch_s % 3600
+            block = replace(hour, start_s=self.traffic.now_s + offset_s)
+            self.traffic.wait(SETTINGS.batch_s)
+            yield block.rows((offset_s >= 0) & (offset_s < SETTINGS.batch_s))
+
     def _upload(self, header, block):
         batcher = Batcher(header)
         batcher.add(block)
@@ -103,18 +121,31 @@ class Life:
             self.traffic.publish(self.device, "features", message)
 
     def compaction(self):
-        """Joining the day's objects, and deleting them two days later."""
-        self.part_bytes = sum(one.size_bytes for one in self._stored())
-        for days in (1.1, 2.1):
-            self.traffic.wait(days * DAY_S)
-            self.traffic.invoke("records", {})
-            self.traffic.wait(0)
-        joined = self._stored()
+        self.part_bytes, joined = self._compact("features", "risks")
         assert len(joined) == 1 + len(self.versions), "The day was not compacted."
         self.joined_bytes = sum(one.size_bytes for one in joined)
 
-    def _stored(self):
-        roots = ("features", "risks")
+    def detection_compaction(self):
+        """And deleting the joined objects once they are old."""
+        self.detection_part_bytes, joined = self._compact(DETECTION_FEATURES)
+        assert all(one.joins_upto_s for one in joined), "The day was not compacted."
+        self.detection_sizes = [one.size_bytes for one in joined]
+        self._records_tick(DETECTION_KEPT_S)
+        assert not self._stored(DETECTION_FEATURES), "The day was not deleted."
+
+    def _compact(self, *roots):
+        """Join the day's objects, and delete them two days later. Returns their bytes, and what is left."""
+        part_bytes = sum(one.size_bytes for one in self._stored(*roots))
+        for days in (1.1, 2.1):
+            self._records_tick(days * DAY_S)
+        return part_bytes, self._stored(*roots)
+
+    def _records_tick(self, after_s):
+        self.traffic.wait(after_s)
+        self.traffic.invoke("records", {})
+        self.traffic.wait(0)
+
+    def _stored(self, *roots):
         return [one for root in roots for one in list_objects(self.cloud, f"{root}/{self.patient}/")]
 
     def warning(self):
@@ -133,6 +164,28 @@ class Life:
             traffic.wait(60)
         traffic.wait(3600)
         self._deliver_notices()
+
+    def seizure_alert(self):
+        """It lasts 140 s, repeats and moves up a tier, is taken, ends, and is answered as a seizure."""
+        traffic = self.traffic
+        traffic.wait(DAY_S)  # so that it is in no cluster
+        onset_s = traffic.now_s
+        for seen_for_s in range(20, 141, 30):
+            traffic.wait(onset_s + seen_for_s - traffic.now_s)
+            traffic.publish(self.device, "alarms", detection(onset_s, seen_for_s).encode())
+        traffic.wait(10)
+        self._tap("on-it")
+        traffic.publish(self.device, "alarms", detection(onset_s, 140, "ended").encode())
+        self._tap("seizure")
+        for _ in range(2):  # the state changed twice
+            self.beat()
+        traffic.wait(3600)
+        self._deliver_notices()
+
+    def day_of_brief_events(self):
+        for _ in range(BRIEF_EVENTS_A_DAY):
+            self.traffic.wait(DAY_S / BRIEF_EVENTS_A_DAY)
+            self.traffic.publish(self.device, "alarms", brief_event(self.traffic.now_s - 30).encode())
 
     def _tap(self, answer):
         link = re.search(r"/a/[a-z0-9-]+", self.traffic.meter.published[0]["Message"])[0]
@@ -190,18 +243,25 @@ class Life:
 
     def storage(self):
         """In the twelfth month. A part is deleted after three days, and its old version after 30 more."""
-        rows = self.traffic.meter.rows
-
-        def largest(kind):
-            return ITEM_OVERHEAD_BYTES + max(
-                row_bytes(row) for key, row in rows.items() if kind in "".join(key)
-            )
-
-        # Each of a warning's items is also in an index.
-        warning_bytes = 2 * (largest("alert#") + largest("diary#") + 2 * largest("audit#"))
+        largest = self._largest_item_bytes
+        # Each of an alert's items is also in an index.
+        alert_bytes = 2 * (largest("alert#") + largest("diary#") + 2 * largest("audit#"))
+        alerts = 12 * (WARNINGS + SEIZURE_ALERTS)
+        listed = 12 * SEIZURE_ALERTS + BRIEF_KEPT_S / DAY_S * BRIEF_EVENTS_A_DAY
+        table_bytes = 365 * largest("day#") + alerts * alert_bytes + listed * 2 * largest("detection#")
         self.traffic.meter.units.update(
             {
                 "s3-gb": (365 * self.joined_bytes + 33 * self.part_bytes) / 2**30,
-                "table-gb": (365 * largest("day#") + 12 * WARNINGS * warning_bytes) / 2**30,
+                "table-gb": table_bytes / 2**30,
             }
         )
+
+    def detection_storage(self):
+        """A joined object also leaves an old version for 30 days. One around each alarm is kept."""
+        days, sizes = DETECTION_KEPT_S / DAY_S + 30, self.detection_sizes
+        stored_bytes = 33 * self.detection_part_bytes + days * sum(sizes) + 12 * SEIZURE_ALERTS * max(sizes)
+        self.traffic.meter.units["s3-gb"] += stored_bytes / 2**30
+
+    def _largest_item_bytes(self, kind):
+        rows = self.traffic.meter.rows
+        return ITEM_OVERHEAD_BYTES + max(row_bytes(row) for key, row in rows.items() if kind in "".join(key))
