@@ -29,7 +29,7 @@ def alert_page(patient: Patient, alert: AlertView, other_seizures: list[AlertVie
         facts = f'<p class="time-left">{math.ceil((alert.ends_s - now_s) / 60)} min left</p>{facts}'
     return _document(
         heading,
-        f"{_other_seizure(patient.name, other_seizures, clock)}"
+        f"{_other_seizure(patient.name, alert, other_seizures, clock)}"
         f'<section class="state {tone}"><h1>{heading}</h1>{facts}</section>{_form(alert)}'
         f'<footer><p>As of {clock.at(now_s)}. <a href="">Refresh</a></p>'
         "<p>In an emergency, call your emergency number.</p></footer>",
@@ -44,9 +44,13 @@ def refusal_page(heading: str, reason: str) -> str:
     )
 
 
-def _other_seizure(name: str, others: list[AlertView], clock: Clock) -> str:
+def _other_seizure(name: str, alert: AlertView, others: list[AlertView], clock: Clock) -> str:
     """People open the wrong message, and an old alert's page must not pass for the present state."""
-    pressing = [other for other in others if other.live or _awaits_answer(other)]
+    if alert.seizure and alert.live:
+        return ""
+    pressing = [
+        other for other in others if other.live or (_awaits_answer(other) and not _awaits_answer(alert))
+    ]
     other = max(pressing, key=lambda each: (each.live, each.started_s), default=None)
     if other is None or other.seizure is None:
         return ""

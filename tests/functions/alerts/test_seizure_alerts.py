@@ -231,3 +231,9 @@ def test_the_link_of_an_earlier_alert_tells_first_of_a_seizure_that_goes_on(ada,
     send(ada, detection(ada.now_s - 20))
     top = visit(ada).split("<h1>")[0]
     assert "<h2>Possible seizure now</h2><p>Ada &lt;b&gt; may be having a seizure." in top
+
+
+def test_nothing_stands_above_a_live_seizure_on_its_own_page(ada):
+    send(ada, detection(ada.now_s - 20))
+    send(ada, detection(ada.now_s - 100, 20, "ended"))
+    assert visit(ada).count("<section") == 1
