@@ -408,6 +408,8 @@ class Agent:
         warnings = (*self._bell.book.open(now_s), self._monitor.open_warning(now_s))
         ends_s = max((each.ends_s for each in warnings if each), default=None)
         state: MonitorState = "warning" if ends_s else self._monitor.state(now_s)
+        if self._seizures.end_unknown and state != "warning":
+            state = "unknown"
         seizure, faults = self._seizures.ongoing, tuple(sorted(self._faults.current))
         cue = self._bell.cue(
             now_s, clock_s, "seizure" if seizure else state, faults, self._seizures.sounding(now_s)

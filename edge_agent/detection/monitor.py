@@ -24,6 +24,8 @@ from preictal.wire.shadow import DetectionSettings
 
 # The seconds around an event are no background.
 _MARGIN_S = 10.0
+# Usable windows, one a second, in which a seizure that outlasted a break in the signal would show again.
+_RECHECK_WINDOWS = 60
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +83,7 @@ class SeizureMonitor:
         if not self._pushed:
             self._restore_background(self._detector, block)
         self._pushed = True
+        self._recheck_windows = max(0, self._recheck_windows - int(block.usable.sum()))
         self._take(news := self._detector.push(block))
         event = self._tracker.event
         after_s = max((each.seen_s + _MARGIN_S for each in news if each.ending), default=-math.inf)
@@ -140,6 +143,11 @@ class SeizureMonitor:
         """Whether the EEG shows a seizure that alarms."""
         return self._settings.alarm and self.book.ongoing
 
+    @property
+    def end_unknown(self) -> bool:
+        """Whether the signal stopped in a seizure that alarmed, and too little has come since to tell."""
+        return self._recheck_windows > 0
+
     def sounding(self, now_s: float) -> Detection | None:
         """The highest alarm that needs an answer, and of those the latest."""
         unanswered = self.book.unanswered(now_s) if self._settings.alarm else []
@@ -188,6 +196,7 @@ class SeizureMonitor:
         self._tracker, self.book, self.history = tracker, book, history
         self._detector: Detector | None = None
         self._pushed: bool = False
+        self._recheck_windows: int = 0
 
     def _restore_background(self, detector: Detector, first: FeatureBlock) -> None:
         """Windows from before the latest judged one reach the background, and make no event."""
@@ -240,6 +249,8 @@ class SeizureMonitor:
                 _log(detection, self.history.shift_s or 0)
             if detection.level or detection.ending:
                 self._news.append(detection)
+            if detection.level and detection.ending:
+                self._recheck_windows = _RECHECK_WINDOWS if detection.ending == "signal-lost" else 0
         if events:
             self.has_news = True
             self._configure()

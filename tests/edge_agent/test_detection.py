@@ -170,6 +170,8 @@ def test_a_signal_that_stops_closes_the_event_with_its_end_unknown():
     assert rig.seizures.ongoing
     rig.wait(1)
     assert (course(rig.sent), rig.sounding) == ([(3, None), (3, "signal-lost")], 3)
+    assert rig.play(("flat", 100), ("calm", 55)).seizures.end_unknown
+    assert not rig.play(("calm", 10)).seizures.end_unknown
 
 
 def test_a_restart_goes_on_with_the_same_event_and_its_answer():

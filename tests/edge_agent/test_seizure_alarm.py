@@ -83,6 +83,18 @@ def test_with_no_cloud_and_no_model_the_room_sounds_until_the_button_is_pressed(
     assert caplog.text.count("POSSIBLE SEIZURE") == 1
 
 
+def test_the_room_is_not_shown_a_low_risk_after_the_signal_died_in_mid_seizure(home):
+    play(home, ("calm", 300), ("seizure", 25), ("flat", 40))
+    home.use_model(storm_model())
+    home.use_detector(rhythm_detector())
+    with home.running() as agent:
+        home.status(lambda now: now.sounding)
+        wait_for(lambda: (home.state_dir / "seizures.json").exists())
+        wait_for(lambda: [each.ending for each in list_seizures(home.state_dir).events] == ["signal-lost"])
+        agent.press()
+        assert home.status(lambda now: not now.sounding).state == "unknown"
+
+
 @pytest.mark.parametrize(
     ("released", "configured", "alarms"),
     [(False, {}, True), (True, {}, False), (True, ON, True), (False, {"alarm": False}, False)],
