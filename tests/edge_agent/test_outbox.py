@@ -165,13 +165,15 @@ class SilentLink:
         self.published.append((topic, len(payload)))
 
 
-def test_little_bulk_stands_before_a_new_alarm_and_none_goes_before_consent_is_read(open_outbox):
+@pytest.mark.parametrize("batch_bytes", [20_000, 60_000, 120_000])
+def test_little_bulk_stands_before_a_new_alarm_and_none_goes_before_consent_is_read(open_outbox, batch_bytes):
     link = SilentLink()
     with open_outbox() as outbox, closing(Sender(outbox, link, Loop(), print)) as sender:
-        outbox.commit(numbered("features", range(100), 20_000) + numbered("alarms", [0]))
+        outbox.commit(numbered("features", range(20), batch_bytes) + numbered("alarms", [0]))
         assert wait_for(lambda: link.published) == [("alarms", 4)]
         sender.checked_session = 1
         wait_for(lambda: len(link.published) > 1)
         outbox.commit(numbered("alarms", [1], 5))
         wait_for(lambda: ("alarms", 5) in link.published)
-    assert sum(size for topic, size in link.published if topic == "features") < BULK_IN_FLIGHT_BYTES + 20_000
+    ahead_bytes = sum(size for topic, size in link.published if topic == "features")
+    assert ahead_bytes <= max(BULK_IN_FLIGHT_BYTES, batch_bytes)

@@ -12,8 +12,8 @@ from tests.faults.support.size import SEED, SIZE
 from tests.support.waiting import wait_for
 
 _HANDSHAKE_BYTES = 20_000
-_OVERTAKING_BYTES = 140_000
-"""The agent lets 64 KB of batches, or one message of up to 128 KB, stand before an alarm."""
+_OVERTAKING_BYTES = 110_000
+"""The agent lets 64 KB of small batches, as these are, stand before an alarm."""
 
 
 def learn_orders(bedside):
