@@ -96,9 +96,9 @@ def describe_answer(answered: Answered) -> str:
     now = {None: "has no answer", "seizure": "counts as a seizure", "false-alarm": "counts as a false alarm"}
     lines = [f"Event {event.id} of {_local(event.onset)} {now[event.answer]}.", _threshold_text(status)]
     if status.threshold != answered.former_threshold:
-        lines.append(f"It was {answered.former_threshold:.2f}.")
+        lines.append(f"It was {answered.former_threshold:z.2f}.")
     if event.answer == "false-alarm" and event.score >= status.threshold:
-        lines.append(f"This event scored {event.score:.2f}, so one like it would still count as sustained.")
+        lines.append(f"This event scored {event.score:z.2f}, so one like it would still count as sustained.")
     return "\n".join(lines)
 
 
@@ -129,13 +129,13 @@ def _listing(report: Report, local: dict[str, Outcome]) -> Listing:
 def _row(event: EventView) -> list[str | None]:
     kind = "alarm" if event.alarmed else "sustained, alarm off" if event.sustained else "for review"
     lasted = f"{event.duration_s:.0f} s{_ENDINGS[event.ending]}"
-    return [event.id, _local(event.onset), lasted, kind, f"{event.score:.2f}", event.answer]
+    return [event.id, _local(event.onset), lasted, kind, f"{event.score:z.2f}", event.answer]
 
 
 def _threshold_text(status: DetectorStatus) -> str:
     return (
-        f"Threshold: {status.threshold:.2f} (default {status.default_threshold:.2f}, bounds "
-        f"{status.min_threshold:.2f} to {status.max_threshold:.2f}). {_REASONS[status.reason]}."
+        f"Threshold: {status.threshold:z.2f} (default {status.default_threshold:z.2f}, bounds "
+        f"{status.min_threshold:z.2f} to {status.max_threshold:z.2f}). {_REASONS[status.reason]}."
     )
 
 

@@ -128,7 +128,7 @@ class Link:
         reason = getattr(packet and packet.reason_code, "name", None)
         problem = f"the broker answered {reason}" if reason else _describe(event.exception)
         if self.problem is None and "USER_REQUESTED_STOP" not in problem:
-            log.warning("No link to %s: %s. Warnings still sound here.", self.config.endpoint, problem)
+            log.warning("No link to %s: %s. Alarms still sound here.", self.config.endpoint, problem)
         self.up, self.subscribed, self.problem = False, False, problem
         self._on_change()
 
