@@ -65,13 +65,32 @@ def pops(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
 def failing_contact(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
     """Large fast pulses with hum, as from an input that has lost contact with the skin."""
     size = len(eeg)
-    phase = np.cumsum(log_uniform(rng, 5, 30) * _swell(size, rng.uniform(0.02, 0.3), rng)) / RATE_HZ % 1
-    pulses = np.exp(-phase / log_uniform(rng, 0.08, 0.6)) * _swell(size, 0.15, rng)
-    pulses = (pulses - pulses.mean()) / pulses.std() * rng.choice([-1, 1])
-    added = pulses + _noise(size, 10, 64, rng) * log_uniform(rng, 0.1, 0.8)
+    pulses = _pulses(size, log_uniform(rng, 8, 30), rng) * log_uniform(rng, 0.3, 1.5)
+    if rng.random() < 0.7:
+        pulses += _pulses(size, log_uniform(rng, 3.5, 12), rng)
+    added = pulses + _noise(size, 10, 64, rng) * log_uniform(rng, 0.1, 0.6)
     added += _noise(size, 0.2, 2, rng, 2) * log_uniform(rng, 0.05, 0.6)
-    failed: Wave = eeg + rms_uv * log_uniform(rng, 6, 60) * added
+    failed: Wave = eeg + rms_uv * log_uniform(rng, 8, 80) * added
     return failed
+
+
+def slow_burst(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """A run of large slow waves with spindles or alpha on them, as when a sleeper nearly wakes."""
+    size, slow_hz, fast_hz = len(eeg), log_uniform(rng, 0.5, 1.6), rng.uniform(8.5, 15)
+    slow = _noise(size, slow_hz / 1.6, slow_hz * 1.6, rng, 2) * _swell(size, 0.4, rng)
+    fast = _noise(size, fast_hz - 1, fast_hz + 1, rng, 8) * _swell(size, 0.7, rng)
+    added = slow * log_uniform(rng, 1, 5) + fast * log_uniform(rng, 0.2, 1.5)
+    return eeg * rng.uniform(1, 2) + rms_uv * added
+
+
+def chewing(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
+    """Bursts of muscle about once a second, as in chewing or grinding the teeth."""
+    size = len(eeg)
+    phase = 2 * np.pi * np.cumsum(rng.uniform(0.7, 1.7) * _swell(size, 0.12, rng)) / RATE_HZ
+    bursts = np.maximum(np.sin(phase) + rng.uniform(0, 0.7), 0) * _swell(size, 0.3, rng)
+    muscle = _noise(size, rng.uniform(12, 30), 60, rng, 2) * bursts * log_uniform(rng, 1, 10)
+    chewed: Wave = eeg + rms_uv * (muscle + np.sin(phase + rng.uniform(0, 6)) * log_uniform(rng, 0.1, 2))
+    return chewed
 
 
 def open_input(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
@@ -87,12 +106,20 @@ def gain_step(eeg: Wave, rms_uv: float, rng: Generator) -> Wave:
 
 ARTEFACTS: tuple[Artefact, ...] = (
     *(arousal,) * 4,
-    *(pops,) * 3,
-    *(waking, movement, gain_step) * 2,
-    failing_contact,
+    *(pops, movement) * 3,
+    *(waking, slow_burst, gain_step, failing_contact) * 2,
+    chewing,
     open_input,
 )
 """Each is listed as often as it should be drawn."""
+
+
+def _pulses(size: int, rate_hz: float, rng: Generator) -> Wave:
+    """A train of sharp pulses whose rate wanders, with a standard deviation of 1."""
+    phase = np.cumsum(rate_hz * _swell(size, rng.uniform(0.02, 0.4), rng)) / RATE_HZ % 1
+    shape = np.exp(-phase / log_uniform(rng, 0.1, 1)) - rng.uniform(0, 2) * (phase > rng.uniform(0.7, 0.95))
+    pulses: Wave = (shape - shape.mean()) / shape.std() * _swell(size, 0.15, rng) * rng.choice([-1, 1])
+    return pulses
 
 
 def _noise(size: int, low_hz: float, high_hz: float, rng: Generator, order: int = 4) -> Wave:

@@ -23,14 +23,14 @@ from training.detection.examples import Rows, join
 from training.detection.network import fit_network
 
 RULE = DetectionRule(
-    threshold=0.1,
-    min_threshold=-0.5,
-    max_threshold=2.0,
+    threshold=0.7,
+    min_threshold=0.0,
+    max_threshold=1.8,
     review_threshold=0.25,
     hold_threshold=-0.5,
-    evidence=15,
-    max_score=5,
-    min_s=10,
+    evidence=10,
+    max_score=2.5,
+    min_s=20,
     max_s=60,
 )
 _SEIZURE_WEIGHT = 0.2

@@ -39,7 +39,7 @@ _USES = {
 _KINDS = {
     "original": (1.0, 1.0),
     "varied": (2.5, 1.0),
-    "disturbed": (0.0, 0.6),
+    "disturbed": (0.0, 0.9),
     "reconnected": (0.0, 0.5),
     "cold": (0.6, 0.15),
 }
