@@ -58,6 +58,8 @@ class SeizureMonitor:
         self._choices: Sequence[HeldDetector] = ()
         self._running: HeldDetector | None = None
         self._news: list[Detection] = []
+        self._pushed = False
+        self._recheck_windows = 0
         memory = history.memory.model_copy(update={"seconds": saved.seconds, "peak": saved.peak})
         self._start(saved.tracker, saved.alarms, history.model_copy(update={"memory": memory}))
 
@@ -195,8 +197,8 @@ class SeizureMonitor:
         """The detector changes `tracker` and `history.memory` in place."""
         self._tracker, self.book, self.history = tracker, book, history
         self._detector: Detector | None = None
-        self._pushed: bool = False
-        self._recheck_windows: int = 0
+        self._pushed = False
+        self._recheck_windows = 0
 
     def _restore_background(self, detector: Detector, first: FeatureBlock) -> None:
         """Windows from before the latest judged one reach the background, and make no event."""
