@@ -41,7 +41,11 @@ def grade(windows_uv: Samples, rate_hz: float, railed_share: float = RAILED_SHAR
 
     quality = np.zeros(windows_uv.shape[:2], np.uint8)
     quality[spans.min(axis=-1) < FLAT_UV] = Quality.FLAT
-    quality[_railed(windows_uv, high, low, railed_share) & (span >= FLAT_UV)] = Quality.RAILED
+    # Most signal meets its extremes in too few of its seconds to be railed, so its samples need no look.
+    reach = ((highs == high) | (lows == low)) @ np.diff(edges, append=size)
+    if (suspect := (reach > railed_share * size) & (span >= FLAT_UV)).any():
+        suspect[suspect] = _railed(windows_uv[suspect], high[suspect], low[suspect], railed_share)
+        quality[suspect] = Quality.RAILED
     quality[~(span < _ABSURD_UV)] = Quality.MISSING
     return quality
 

@@ -127,7 +127,8 @@ def _noise(size: int, low_hz: float, high_hz: float, rng: Generator, order: int 
     hz = np.maximum(rfftfreq(size, 1 / RATE_HZ), 1e-3)
     response = 1 / np.sqrt((1 + (low_hz / hz) ** (2 * order)) * (1 + (hz / high_hz) ** (2 * order)))
     noise: Wave = irfft(rfft(rng.normal(size=size)) * response, size)
-    return noise / noise.std()
+    noise /= noise.std()
+    return noise
 
 
 def _swell(size: int, depth: float, rng: Generator) -> Wave:
