@@ -110,6 +110,8 @@ def memory(bench, days=7):
         resident_mb[day] = max(resident_mb.get(day, 0), process.memory_info().rss / 1e6)
 
     with bench.device(days * 24) as device:
+        # On a fast machine the replay outruns the link, and ends with a backlog.
+        device.configure(settings={"drain_s": 900})
         run(device, note)
         assert len(device.window_starts("risk", 1)) == days * 2880
         assert len(device.window_starts(DETECTION_SET)) == days * 86_400 - 3
