@@ -1,4 +1,4 @@
-"""Feature sets. Naming one loads neither numpy nor scipy; its code is imported when it is first used."""
+"""Feature sets. Naming one does not load numpy; its code is imported when it is first used."""
 
 from preictal.features.table import DETECTION_SET, FEATURE_SETS, FeatureSet, feature_set
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Samples
+from preictal.features.fft import rfft
 from preictal.features.mains import subtract_hum
 from preictal.montage import Montage
 
@@ -45,8 +46,6 @@ class Batch:
     @cached_property
     def spectrum(self) -> NDArray[np.complex64]:
         """The FFT under a Tukey taper, which keeps hum within the bins that `mains.clear_of_hum` marks."""
-        from scipy.fft import rfft
-
         rows_uv = self._centred_rows_uv()
         taper, ramp = _taper(self.size), math.ceil(self.size * _TAPERED_SHARE / 2)
         rows_uv[:, :ramp] *= taper[:ramp]

@@ -13,6 +13,7 @@ from preictal.arrays import Features
 from preictal.errors import InputError
 from preictal.features.batch import Batch
 from preictal.features.definition import Definition
+from preictal.features.fft import irfft, rfft
 from preictal.features.naming import per_channel
 from preictal.montage import Montage
 
@@ -66,8 +67,6 @@ def _names(montage: Montage) -> tuple[str, ...]:
 
 
 def _measure(batch: Batch) -> Features:
-    from scipy.fft import irfft
-
     spectrum = batch.detrended_spectrum(_BINS) * (_PASSBAND * np.float32(_SIZE / batch.size))
     power = np.square(spectrum.real) + np.square(spectrum.imag)
     signal = irfft(spectrum, _SIZE)
@@ -120,8 +119,6 @@ def _moments(signal: Features) -> tuple[Features, Features]:
 
 def _autocorrelation(power: NDArray[np.float32]) -> tuple[Features, Features]:
     """Its lowest value, and its highest at lags of 0.17 to 1.5 s. A steady rhythm makes both large."""
-    from scipy.fft import irfft
-
     lags = irfft(power, _SIZE)
     total = lags[..., 0] + _TINY
     return -lags[..., 1:64].min(axis=-1) / total, lags[..., 11:96].max(axis=-1) / total
@@ -129,8 +126,6 @@ def _autocorrelation(power: NDArray[np.float32]) -> tuple[Features, Features]:
 
 def _sharp_waves(steepness: Features, signal: Features) -> tuple[Features, Features]:
     """How regularly the steep parts recur, and how closely they follow the wave, as in spike and wave."""
-    from scipy.fft import rfft
-
     envelope = steepness - steepness.mean(axis=-1, keepdims=True)
     spectrum = rfft(envelope, _SIZE)
     power = np.square(spectrum.real) + np.square(spectrum.imag)

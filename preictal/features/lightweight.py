@@ -8,6 +8,7 @@ from preictal.arrays import Features, Samples
 from preictal.features.bands import TINY, Band, BandSums, between, dropped, frequencies, kept
 from preictal.features.batch import Batch, sides
 from preictal.features.definition import Definition
+from preictal.features.fft import irfft, rfft
 from preictal.features.naming import per_channel
 from preictal.montage import Montage
 
@@ -26,8 +27,6 @@ def _names(montage: Montage) -> tuple[str, ...]:
 
 
 def _measure(batch: Batch) -> Features:
-    from scipy.fft import irfft, rfft
-
     signal_uv, size = batch.clean_uv, batch.size
     spectrum = rfft(batch.clean_rows_uv)
     band_sums, wave_bins = _layout(size, batch.montage)

@@ -83,10 +83,7 @@ def runtime(tmp_path_factory):
 @pytest.fixture(scope="module")
 def imports():
     options = {"include_external_packages": True, "exclude_type_checking_imports": True, "cache_dir": None}
-    graph = grimp.build_graph("functions", "preictal", **options)
-    # Functions ask about feature sets but never compute one, having no raw EEG. Only that needs scipy.
-    graph.remove_import(importer="preictal.features.batch", imported="scipy")
-    return graph
+    return grimp.build_graph("functions", "preictal", **options)
 
 
 def libraries(artifact):

@@ -154,7 +154,7 @@ def test_raw_samples_and_whatever_is_joined_to_an_offline_set_stay_home():
     assert feature_set("temporal+bandpower").uploadable
 
 
-def test_naming_a_set_loads_no_numpy_and_computing_one_loads_no_scipy_signal():
+def test_naming_a_set_loads_no_numpy_and_computing_one_loads_no_scipy():
     script = """
 import sys
 from preictal.features import FEATURE_SETS, feature_set
@@ -164,7 +164,7 @@ import numpy as np
 from preictal.montage import Montage
 for each in FEATURE_SETS.values():
     each.compute(np.ones((1, 2, round(100 * each.window_s))), Montage(channels=("A", "B"), rate_hz=100))
-assert "scipy.fft" in sys.modules and "scipy.signal" not in sys.modules
+assert "scipy" not in sys.modules
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stderr
