@@ -44,12 +44,10 @@ def import_history(
     timeline: Timeline,
     start_s: float | None = None,
     progress: Callable[[str], None] = lambda message: None,
-    for_detector: bool = True,
 ) -> ImportedHistory:
     """Store the sets that the patient's device uploads, and add the seizures, confirmed. Safe to repeat.
 
     `start_s` moves the whole timeline to begin then, for files whose dates were blanked or shifted.
-    Without `for_detector`, the detector's set is left out, which saves most of the time.
     """
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
@@ -61,7 +59,7 @@ def import_history(
     montage = _stored_montage(cloud, patient_id) or timeline.montage
     seizures = [PastSeizure(onset_s=s.onset_s + shift_s, duration_s=s.duration_s) for s in timeline.seizures]
     seizure_list = SeizureList(seizures=seizures)
-    sets = _sets(patient.upload_sets, montage, timeline) if for_detector else patient.upload_sets
+    sets = _sets(patient.upload_sets, montage, timeline)
     # Made before anything is stored, since making one refuses a recording that lacks a channel.
     for placed in timeline.recordings:
         _extractors(placed.recording, sets, montage)

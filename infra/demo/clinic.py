@@ -83,7 +83,7 @@ class Clinic:
         def show(message: str) -> None:
             step.detail = message
 
-        return import_history(self.cloud, self.operator, who.patient, past, progress=show, for_detector=False)
+        return import_history(self.cloud, self.operator, who.patient, past, progress=show)
 
     def start_training(self, who: Enrolled, questions: int) -> int:
         """Gives the job's number. `questions` is how many episodes it may put to the clinician."""
