@@ -17,7 +17,7 @@ from sklearn.metrics import roc_auc_score
 from training.active.mixture import UNLABELLED
 from training.active.strategies import STRATEGIES
 from training.classifiers import classifier
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 
 FRACTIONS = (0.05, 0.1, 0.2, 0.3, 0.5)
 NOISE_RATES = (0.0, 0.1, 0.2, 0.3)

@@ -25,10 +25,10 @@ from preictal.wire.shadow import DEFAULT_UPLOAD_SETS
 from tests.support.agent_bench import enrolled_device, switchboard
 from tests.support.models import SETTINGS
 from tests.support.waiting import wait_for
-from training.methods import method_named
-from training.reading import read
+from training.data.reading import read
+from training.fit.methods import method_named
+from training.fit.train import train
 from training.simulator import Patient, simulate
-from training.train import train
 
 PATIENT = Patient(seed=3, channels=23, rate_hz=256, seizures=3, seizure_interval_s=3 * 3600)
 RAW_BYTES_PER_HOUR = 2 * PATIENT.channels * PATIENT.rate_hz * 3600

@@ -22,7 +22,7 @@ from preictal.arrays import FeatureBlock
 from preictal.features import feature_set
 from preictal.montage import Montage
 from preictal.terminal import note, print_table, say
-from preictal.wire.batches import RISK_SET, Batch, Header
+from preictal.wire.batches import RISK_SET, BatchHeader, FeatureBatch
 from tests.support.alarms import alarm_at
 from tests.support.device_client import DeviceClient
 from tests.support.enrolment import OPERATOR, enrol, heartbeat
@@ -88,7 +88,8 @@ def send_batches(device: DeviceClient) -> None:
         values = np.random.default_rng(0).random((len(start_s), len(names)), np.float32)
         block = FeatureBlock(names, spectral.window_s, start_s, values, np.ones(len(start_s), bool))
         device.send(
-            "features", Batch(Header(feature_set=name, montage=MONTAGE, model_version=version), block)
+            "features",
+            FeatureBatch(BatchHeader(feature_set=name, montage=MONTAGE, model_version=version), block),
         )
 
 

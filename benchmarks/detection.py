@@ -20,7 +20,7 @@ from preictal.arrays import Chunk
 from preictal.detection.detector import Detector
 from preictal.detection.model import DetectorModel, generic_detector
 from training.detection.artefacts import ARTEFACTS
-from training.detection.augment import Signal, disturbed, reconnected, varied
+from training.detection.augment import ShortRecording, disturbed, reconnected, varied
 from training.detection.generic import collect, fit_generic
 from training.detection.open_data import TRAINING_SETS, Case, read_cases
 
@@ -39,7 +39,7 @@ class Counts:
     false_alarms: list[str] = field(default_factory=list)
     false_listed: int = 0
 
-    def add(self, model: DetectorModel, name: str, signal: Signal) -> None:
+    def add(self, model: DetectorModel, name: str, signal: ShortRecording) -> None:
         """A seizure is found only by an alarm that sounds between its onset and its end."""
         blocks = list(signal.features())
         self.usable_s += sum(int(block.usable.sum()) for block in blocks)
@@ -66,7 +66,7 @@ class Counts:
         )
 
 
-def trials(case: Case) -> Iterator[tuple[str, Signal]]:
+def trials(case: Case) -> Iterator[tuple[str, ShortRecording]]:
     signal = case.signal
     yield case.folder, signal
     if signal.seizures:
@@ -75,11 +75,11 @@ def trials(case: Case) -> Iterator[tuple[str, Signal]]:
         onset_s = signal.chunks[0].samples_uv.shape[1] / signal.rate_hz
         whole = Chunk(0, np.hstack([chunk.samples_uv for chunk in signal.chunks]))
         seizure = onset_s, whole.samples_uv.shape[1] / signal.rate_hz
-        yield f"{case.folder}, with no gap", Signal((whole,), signal.rate_hz, (seizure,))
+        yield f"{case.folder}, with no gap", ShortRecording((whole,), signal.rate_hz, (seizure,))
         background, clip = signal.chunks
         later = replace(clip, start_s=clip.start_s + 3600)
         seizures = tuple((start_s + 3600, end_s + 3600) for start_s, end_s in signal.seizures)
-        yield f"{case.folder}, after a break", Signal((background, later), signal.rate_hz, seizures)
+        yield f"{case.folder}, after a break", ShortRecording((background, later), signal.rate_hz, seizures)
     if case.name in SIMULATED_ON:
         rng = np.random.default_rng(1)
         copy = varied(signal, rng)

@@ -16,8 +16,8 @@ from preictal.arrays import Chunk
 from preictal.extractor import Extractor
 from preictal.features import FEATURE_SETS, feature_set
 from preictal.montage import Montage
+from preictal.signal.windows import Windower
 from preictal.terminal import print_table, say
-from preictal.windows import Windower
 
 RATE_HZ = 256
 SECONDS = 600

@@ -9,11 +9,11 @@ import torch
 
 from benchmarks.stopwatch import best_seconds
 from preictal.features import feature_set
-from preictal.model import Stages
+from preictal.model.runner import Stages
 from preictal.montage import Montage
 from preictal.terminal import print_table
 from training.classifiers import checked_export, classifier
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 
 MONTAGE = Montage(channels=tuple(f"C{index}" for index in range(23)), rate_hz=256)
 ROWS = 600

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.meter import row_bytes
-from edge_agent.config import Settings
-from edge_agent.signal.batcher import Batcher
+from edge_agent.config import AgentSettings
+from edge_agent.pipeline.batcher import Batcher
 from functions.operations import contacts, models, users
 from functions.store.days import DAY_S
 from functions.store.detections import BRIEF_KEPT_S
@@ -17,7 +17,7 @@ from functions.store.records import DETECTION_FEATURES
 from preictal.arrays import FeatureBlock, concatenate
 from preictal.extractor import Extractor
 from preictal.features import DETECTION_SET
-from preictal.wire.batches import RISK_SET, Header
+from preictal.wire.batches import RISK_SET, BatchHeader
 from preictal.wire.messages import ModelRequest
 from preictal.wire.shadow import DEFAULT_UPLOAD_SETS
 from tests.support import fleet, jobs
@@ -36,7 +36,7 @@ BRIEF_EVENTS_A_DAY = 48
 """As many as the review list takes."""
 ITEM_OVERHEAD_BYTES = 100
 PATIENT = Patient(seed=3, channels=23, rate_hz=256, seizures=1)
-SETTINGS = Settings()
+SETTINGS = AgentSettings()
 
 
 class Life:
@@ -86,11 +86,12 @@ class Life:
         for block in self._day_of(name):
             noise = random.normal(1, 0.01, block.values.shape).astype(np.float32)
             self._upload(
-                Header(feature_set=name, montage=PATIENT.montage), replace(block, values=block.values * noise)
+                BatchHeader(feature_set=name, montage=PATIENT.montage),
+                replace(block, values=block.values * noise),
             )
             for version in self.versions.values():
                 risks = random.random((len(block), 1), np.float32)
-                header = Header(feature_set=RISK_SET, montage=PATIENT.montage, model_version=version)
+                header = BatchHeader(feature_set=RISK_SET, montage=PATIENT.montage, model_version=version)
                 self._upload(
                     header, FeatureBlock((RISK_SET,), block.window_s, block.start_s, risks, block.usable)
                 )
@@ -98,7 +99,7 @@ class Life:
     def day_of_detection_features(self):
         """No noise: the values are rounded, and an hour of them is longer than the compressor's window."""
         for block in self._day_of(DETECTION_SET):
-            self._upload(Header(feature_set=DETECTION_SET, montage=PATIENT.montage), block)
+            self._upload(BatchHeader(feature_set=DETECTION_SET, montage=PATIENT.montage), block)
 
     def _day_of(self, set_name):
         """One simulated hour, over and over from the next midnight, in batches as each falls due."""
@@ -233,7 +234,9 @@ class Life:
     def live_minutes(self):
         """Ten of them, in which the `cloud` placement sends each window as it ends."""
         stream, version = unique("stream"), self.versions["active_model"]
-        header = Header(feature_set="spectral6", montage=fleet.MONTAGE, model_version=version, stream=stream)
+        header = BatchHeader(
+            feature_set="spectral6", montage=fleet.MONTAGE, model_version=version, stream=stream
+        )
         batcher = Batcher(header)
         for _ in range(20):
             block = fleet.features(self.traffic.now_s, 1).block

@@ -8,9 +8,9 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from training.evaluate import evaluate
-from training.methods import method_named
-from training.reading import read
+from training.data.reading import read
+from training.evaluation.evaluate import evaluate
+from training.fit.methods import method_named
 from training.settings import Settings
 from training.simulator import Patient, simulate
 

@@ -14,9 +14,9 @@ import edfio
 import numpy as np
 
 from benchmarks.stopwatch import best_seconds
-from preictal.conform import Conformer
 from preictal.montage import Montage
 from preictal.recordings import open_recording
+from preictal.signal.montage_adapter import MontageAdapter
 
 CHANNELS, RATE_HZ, CHUNK_S = 23, 256, 60
 ANNOTATION_BYTES = 32
@@ -55,7 +55,7 @@ def write_edf(path: Path, hours: int) -> Path:
 
 def read(path: Path, target: Montage | None = None) -> None:
     recording = open_recording(path)
-    conformer = Conformer(recording.montage, target or recording.montage)
+    conformer = MontageAdapter(recording.montage, target or recording.montage)
     deque(map(conformer.push, recording.chunks(CHUNK_S)), maxlen=0)
 
 

@@ -11,9 +11,9 @@ from statistics import mean
 from threadpoolctl import threadpool_limits
 
 from preictal.recordings import open_source, patient_paths
-from training.evaluate import evaluate
-from training.methods import method_named
-from training.reading import read
+from training.data.reading import read
+from training.evaluation.evaluate import evaluate
+from training.fit.methods import method_named
 
 
 def main(folder: Path) -> None:

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from unittest.mock import patch
 
 from benchmarks.meter import Meter
-from functions.cloud import lambda_cloud
+from functions.aws.cloud import lambda_cloud
 from functions.store.devices import load_device
 
 # What cannot be measured away from AWS: how long each service takes to answer, and what Lambda logs.

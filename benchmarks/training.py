@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from preictal.arrays import FeatureBlock
 from preictal.recordings import Seizure
-from training.history import History
-from training.methods import method_named
-from training.reading import read
+from training.data.history import History
+from training.data.reading import read
+from training.fit.methods import method_named
+from training.fit.train import train
 from training.simulator import Patient, simulate
-from training.train import train
 
 METHOD = method_named("baseline")
 NOISE = 0.1

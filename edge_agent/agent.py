@@ -8,30 +8,30 @@ from typing import Self
 
 from pydantic import JsonValue
 
-from edge_agent.alarm.bell import Bell, trial_alarm
-from edge_agent.alarm.book import AlarmBook
+from edge_agent.alarm.controller import LocalAlarmController, trial_alarm
 from edge_agent.alarm.outputs import Outputs
-from edge_agent.clips.courier import Courier
-from edge_agent.clips.ring import Limits, Ring
-from edge_agent.clock import Clock, SystemClocks
+from edge_agent.alarm.state import AlarmState
+from edge_agent.checkpoint import Checkpoint
+from edge_agent.clips.ring_buffer import RingBuffer, RingBufferLimits
+from edge_agent.clips.uploader import ClipUploader
+from edge_agent.clock import DeviceClock, SystemClocks
 from edge_agent.config import CloudConfig, Config, ReplayConfig
 from edge_agent.detection.files import DetectionFiles
 from edge_agent.detection.monitor import SeizureMonitor
+from edge_agent.models.cache import ModelCache
 from edge_agent.models.detector import Detectors, detector_misfit
-from edge_agent.models.keeper import ModelKeeper
-from edge_agent.models.shelf import Shelf
-from edge_agent.reporter import Condition, Reporter
-from edge_agent.saved import Saved
-from edge_agent.signal.monitor import Monitor, Plan, SavedMonitor
-from edge_agent.signal.watch import SignalWatch
-from edge_agent.sources.contract import Event, Trouble
-from edge_agent.sources.feed import Feed
+from edge_agent.models.updater import ModelUpdater
+from edge_agent.pipeline.pipeline import Pipeline, PipelinePlan, SavedPipeline
+from edge_agent.pipeline.quality import SignalQualityMonitor
+from edge_agent.reporter import AgentHealth, StatusReporter
+from edge_agent.sources.base import SourceEvent, SourceFault
 from edge_agent.sources.replay import Bookmark
+from edge_agent.sources.runner import SourceRunner
 from edge_agent.state_dir import claim
 from edge_agent.systemd import Watchdog
 from edge_agent.threads import Loop
 from edge_agent.uplink.connection import TEST_KEY, Connection
-from edge_agent.uplink.letter import Letter, OutboxLane
+from edge_agent.uplink.message import OutboxLane, OutboxMessage
 from edge_agent.uplink.outbox import Outbox
 from preictal.arrays import Chunk
 from preictal.errors import InputError
@@ -112,31 +112,31 @@ class Agent:
         limits = (int(size_mb * 2**20) for size_mb in (config.settings.outbox_mb, config.settings.reserve_mb))
         self._outbox = outbox = Outbox(folder / "outbox.db", loop, *limits)
         exits.callback(outbox.close)
-        saved = Saved.load(outbox, config)
-        self._clock = Clock(system, saved.clock, "bad-clock" in saved.faults.current)
-        self._feed = Feed(config.source, self._clock, loop)
+        saved = Checkpoint.load(outbox, config)
+        self._clock = DeviceClock(system, saved.clock, "bad-clock" in saved.faults.current)
+        self._feed = SourceRunner(config.source, self._clock, loop)
         saved = saved.take_up(self._feed, self._clock.rebooted)
         self._orders, self._faults, self._bookmark = saved.orders, saved.faults, saved.bookmark
         self._settings = saved.orders.settings(config.settings)
-        self._watch = SignalWatch(config.settings, saved.faults.of_the_signal())
+        self._watch = SignalQualityMonitor(config.settings, saved.faults.of_the_signal())
         self._seizures = SeizureMonitor(saved.detector, saved.seizures, saved.background)
         self._same_clock = saved.suits_detector(self._signal_clock, self._feed)
-        self._monitor = Monitor(self._watch, saved.monitor, self._seizures.push)
-        self._bell = Bell(saved.alarms)
+        self._monitor = Pipeline(self._watch, saved.monitor, self._seizures.push)
+        self._bell = LocalAlarmController(saved.alarms)
         self._files = DetectionFiles(folder, loop, self._seizures, self._commit)
         exits.callback(self._files.close)
-        shelf = Shelf(folder / "models", config.cloud.model_key) if config.cloud else None
+        shelf = ModelCache(folder / "models", config.cloud.model_key) if config.cloud else None
         detectors = Detectors(config.detector.path, saved.models.retired_detector)
-        self._models = ModelKeeper(loop, shelf, config.model.path, saved.models, detectors)
+        self._models = ModelUpdater(loop, shelf, config.model.path, saved.models, detectors)
         exits.callback(self._models.close)
-        self._ring = Ring(folder / "ring", loop, patience_s=2 if self._feed.replay else 0)
+        self._ring = RingBuffer(folder / "ring", loop, timeout_s=2 if self._feed.replay else 0)
         exits.callback(self._ring.close)
-        self._courier = Courier(self._ring, loop, self._on_clip_report)
+        self._courier = ClipUploader(self._ring, loop, self._on_clip_report)
         exits.callback(self._courier.close)
         self._cloud = self._connect(config.cloud) if config.cloud else None
         if self._cloud:
             exits.callback(self._cloud.close)
-        self._reporter = Reporter(folder, loop, self._clock, outbox, saved, self._cloud)
+        self._reporter = StatusReporter(folder, loop, self._clock, outbox, saved, self._cloud)
         exits.callback(self._reporter.close)
         self._outputs = Outputs(config.alarm, loop, self.press)
         exits.callback(self._outputs.close)
@@ -219,8 +219,8 @@ class Agent:
             self._bookmark = Bookmark()
             self._commit()
 
-    def _on_signal(self, event: Event) -> None:
-        if isinstance(event, Trouble):
+    def _on_signal(self, event: SourceEvent) -> None:
+        if isinstance(event, SourceFault):
             self._watch.trouble = event
         elif not isinstance(event, Chunk):
             log.info("Signal: %d channels at %g Hz.", len(event.channels), event.rate_hz)
@@ -242,8 +242,8 @@ class Agent:
         self._orders = orders
         if passed_on:
             log.info("The device has another patient now, or none.")
-            self._monitor = Monitor(self._watch, SavedMonitor(), self._seizures.push)
-            self._bell.book = AlarmBook()
+            self._monitor = Pipeline(self._watch, SavedPipeline(), self._seizures.push)
+            self._bell.book = AlarmState()
             self._seizures.forget_patient()
         elif former.upload and not orders.upload:
             self._outbox.withdraw(former.desired.patient)
@@ -277,17 +277,17 @@ class Agent:
     def _on_test(self) -> None:
         self._bell.test(self._clock.now_s())
         payload = trial_alarm(self._clock.now_s()).encode()
-        self._commit([Letter("alarms", payload, self._clock.shift_s, TEST_KEY, boot=self._clock.boot)])
+        self._commit([OutboxMessage("alarms", payload, self._clock.shift_s, TEST_KEY, boot=self._clock.boot)])
 
     def _on_clip_report(self, report: ClipReport) -> None:
-        self._commit([Letter("status", report.encode(), key=f"clip:{report.episode}")])
+        self._commit([OutboxMessage("status", report.encode(), key=f"clip:{report.episode}")])
 
     def _follow_orders(self) -> None:
         orders, desired = self._orders, self._orders.desired
         self._settings = settings = orders.settings(self._config.settings)
         self._outbox.limit_bytes = int(settings.outbox_mb * 2**20)
         keeps_raw = desired.patient if desired.upload_clips else None
-        self._ring.limit(Limits(keeps_raw, settings.ring_hours * 3600, settings.ring_mb * 2**20))
+        self._ring.limit(RingBufferLimits(keeps_raw, settings.ring_hours * 3600, settings.ring_mb * 2**20))
         self._outbox.hold_detections(not orders.takes_detections)
         self._detection = orders.detection(self._config.detector, self._seizures.alarm_by_default)
         self._models.want(desired)
@@ -304,7 +304,9 @@ class Agent:
             return
         active, silent = models.runnable(models.active), models.runnable(models.silent)
         detect = self._detector_misfit is None
-        plan = Plan(source, orders.upload, self._sets, active, silent, orders.desired.placement, detect)
+        plan = PipelinePlan(
+            source, orders.upload, self._sets, active, silent, orders.desired.placement, detect
+        )
         if plan != (former := self._monitor.plan):
             if former:
                 self._checkpoint()
@@ -330,7 +332,7 @@ class Agent:
         if letters:
             self._commit(letters)
 
-    def _detections(self) -> list[Letter]:
+    def _detections(self) -> list[OutboxMessage]:
         """As with warnings, a later revision replaces an unsent one of the same level."""
         return [
             self._letter(
@@ -351,11 +353,11 @@ class Agent:
             self._bookmark = self._feed.replay.bookmark(reached_s)
         self._commit(letters)
 
-    def _commit(self, letters: list[Letter] | None = None) -> None:
+    def _commit(self, letters: list[OutboxMessage] | None = None) -> None:
         """The detector's news goes with every commit, so that its state is never saved ahead of it."""
         letters = [*self._detections(), *(letters or ())]
         detector, seizures, background = self._seizures.save()
-        saved = Saved(
+        saved = Checkpoint(
             clock=self._clock.save(),
             orders=self._orders,
             models=self._models.save(),
@@ -370,8 +372,10 @@ class Agent:
         )
         self._outbox.commit(letters if self._config.cloud else (), saved.rows())
 
-    def _letter(self, lane: OutboxLane, payload: bytes, key: str | None = None) -> Letter:
-        return Letter(lane, payload, self._shift_s, key, self._orders.desired.patient, self._clock.boot)
+    def _letter(self, lane: OutboxLane, payload: bytes, key: str | None = None) -> OutboxMessage:
+        return OutboxMessage(
+            lane, payload, self._shift_s, key, self._orders.desired.patient, self._clock.boot
+        )
 
     @property
     def _shift_s(self) -> float | None:
@@ -420,7 +424,7 @@ class Agent:
         elif seizure and state != "warning":
             state = "unknown"  # An older cloud has no word for it, and must not show that all is well.
         active, silent = (self._models.runnable(held) for held in (self._models.active, self._models.silent))
-        condition = Condition(
+        condition = AgentHealth(
             state=state,
             interval_s=self._settings.heartbeat_s,
             active_model=active.version if active else None,

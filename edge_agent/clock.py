@@ -14,7 +14,7 @@ _EARLIEST_S = 1_767_225_600.0  # 2026, before which this software did not exist
 _LATEST_S = 2.0**32
 _CLOSE_S = 5.0
 WRONG_S = 120.0
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 # Less than any window's step, so that easing the time back keeps windows in order.
 _EASE_BACK_S = 0.5
 
@@ -49,7 +49,7 @@ class SavedClock(BaseModel):
     latest_s: float
 
 
-class Clock:
+class DeviceClock:
     """True time is device time plus `shift_s`, which is None until it has been learnt."""
 
     def __init__(self, system: SystemClocks, saved: SavedClock | None, was_wrong: bool = False) -> None:
@@ -97,7 +97,7 @@ class Clock:
             return None
         if self._wrong_since_s is None:
             self._wrong_since_s = self.now_s()
-        if self.now_s() - self._wrong_since_s < _PATIENCE_S:
+        if self.now_s() - self._wrong_since_s < _TIMEOUT_S:
             return None
         return f"The system clock is {'ahead' if off_s > 0 else 'behind'}. Check that the network allows NTP."
 

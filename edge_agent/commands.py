@@ -57,7 +57,7 @@ def run(
 @app.command()
 def doctor(config: ConfigFlag, wait_s: WaitFlag = 20, as_json: JsonFlag = False) -> None:
     """Check the config, disk, certificate, link, clock, source, model, detector and alarm."""
-    from edge_agent.care.doctor import examine
+    from edge_agent.diagnostics.doctor import examine
 
     logging.disable()
     findings = []
@@ -75,8 +75,8 @@ def doctor(config: ConfigFlag, wait_s: WaitFlag = 20, as_json: JsonFlag = False)
 @app.command("test-alarm")
 def sound_test_alarm(config: ConfigFlag, wait_s: WaitFlag = 20) -> None:
     """Sound the local alarm, and send the care team a test alert. Exits with 1 if either fails."""
-    from edge_agent.care.drill import sound_test
     from edge_agent.config_file import load_config
+    from edge_agent.diagnostics.alarm_test import sound_test
 
     logging.disable()
     chosen = load_config(config)
@@ -96,8 +96,8 @@ def sound_test_alarm(config: ConfigFlag, wait_s: WaitFlag = 20) -> None:
 @app.command()
 def seizures(config: ConfigFlag, as_json: JsonFlag = False) -> None:
     """List the events that this device detected, and show its threshold."""
-    from edge_agent.care.seizures import list_seizures, print_listing
     from edge_agent.config_file import load_config
+    from edge_agent.diagnostics.seizures import list_seizures, print_listing
 
     listing = list_seizures(load_config(config).state_dir)
     if as_json:
@@ -117,8 +117,8 @@ def answer(
     as_json: JsonFlag = False,
 ) -> None:
     """Mark a detected event as a seizure or a false alarm. The threshold learns from it, with no network."""
-    from edge_agent.care.seizures import answer_event, describe_answer
     from edge_agent.config_file import load_config
+    from edge_agent.diagnostics.seizures import answer_event, describe_answer
 
     given = None if outcome == "none" else outcome
     answered = answer_event(load_config(config).state_dir, event, given)

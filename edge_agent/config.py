@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
-from preictal.channels import microvolts_per
 from preictal.montage import MainsHz
+from preictal.signal.channels import microvolts_per
 from preictal.wire.messages import Token
 from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK
 
@@ -48,7 +48,7 @@ File = Annotated[Path, AfterValidator(_beside_the_file)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
 Unit = Annotated[str, AfterValidator(_voltage)]
 Pin = Annotated[int, Field(ge=0, le=27)]
-Command = Annotated[tuple[str, ...], Field(min_length=1)]
+CommandLine = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
 class Section(BaseModel):
@@ -172,8 +172,8 @@ class AlarmConfig(Section):
     button_pin: Pin | None = None
     light_pin: Pin | None = None
     sound: File | Literal[True] | None = None
-    player: Command = ("aplay", "-q")
-    command: Command | None = None
+    player: CommandLine = ("aplay", "-q")
+    command: CommandLine | None = None
 
     @field_validator("sound", mode="before")
     @classmethod
@@ -202,7 +202,7 @@ class AlarmConfig(Section):
         return [pin for pin in (self.buzzer_pin, self.button_pin, self.light_pin) if pin is not None]
 
 
-class Settings(Section):
+class AgentSettings(Section):
     """A rollout can override the first four."""
 
     heartbeat_s: float = Field(60, ge=1, le=90)
@@ -225,7 +225,7 @@ class Config(Section):
     model: ModelConfig = ModelConfig()
     detector: DetectorConfig = DetectorConfig()
     alarm: AlarmConfig = AlarmConfig()
-    settings: Settings = Settings()
+    settings: AgentSettings = AgentSettings()
 
     @field_validator("source", mode="before")
     @classmethod

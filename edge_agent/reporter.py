@@ -5,21 +5,21 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from edge_agent.alarm.contract import Cue
-from edge_agent.clock import Clock
-from edge_agent.saved import Saved
-from edge_agent.state_dir import Status, write_status
+from edge_agent.alarm.base import OutputState
+from edge_agent.checkpoint import Checkpoint
+from edge_agent.clock import DeviceClock
+from edge_agent.state_dir import AgentStatus, write_status
 from edge_agent.threads import Loop, Worker
 from edge_agent.uplink.connection import Connection
+from edge_agent.uplink.heartbeat import HeartbeatSchedule, temperature_c
 from edge_agent.uplink.outbox import Outbox
-from edge_agent.uplink.pulse import Pulse, temperature_c
 from preictal import __version__
 from preictal.montage import Montage
 from preictal.wire.messages import DetectorStatus, Heartbeat, MonitorState
 
 
 @dataclass(frozen=True)
-class Condition:
+class AgentHealth:
     """Fields of a heartbeat. A change in one that is compared sends a heartbeat at once."""
 
     state: MonitorState
@@ -34,11 +34,17 @@ class Condition:
     usable_share: float | None = field(compare=False)
 
 
-class Reporter:
+class StatusReporter:
     def __init__(
-        self, folder: Path, loop: Loop, clock: Clock, outbox: Outbox, saved: Saved, cloud: Connection | None
+        self,
+        folder: Path,
+        loop: Loop,
+        clock: DeviceClock,
+        outbox: Outbox,
+        saved: Checkpoint,
+        cloud: Connection | None,
     ) -> None:
-        self.pulse = Pulse(saved.pulse)
+        self.pulse = HeartbeatSchedule(saved.pulse)
         self.up_to_date = False
         self._folder = folder
         self._clock = clock
@@ -46,9 +52,9 @@ class Reporter:
         self._faults = saved.faults
         self._cloud = cloud
         self._worker = Worker(loop, "status")
-        self._status: Status | None = None
+        self._status: AgentStatus | None = None
 
-    def report(self, condition: Condition, cue: Cue, tests: int, takes_detections: bool) -> None:
+    def report(self, condition: AgentHealth, cue: OutputState, tests: int, takes_detections: bool) -> None:
         """The cloud is told `condition`, and local commands get the state that the room is shown."""
         if self._cloud:
             self._beat(condition, self._cloud)
@@ -62,7 +68,7 @@ class Reporter:
     def close(self) -> None:
         self._worker.close(2)
 
-    def _beat(self, condition: Condition, cloud: Connection) -> None:
+    def _beat(self, condition: AgentHealth, cloud: Connection) -> None:
         faults = self._faults.report()
         news, now_s = (condition, faults, cloud.link.session), self._clock.now_s()
         self.up_to_date = not self.pulse.owes(news)
@@ -86,9 +92,11 @@ class Reporter:
             self._faults.told(heartbeat.faults)
             self._outbox.commit(state={"faults": self._faults})
 
-    def _describe(self, condition: Condition, cue: Cue, tests: int, takes_detections: bool) -> Status:
+    def _describe(
+        self, condition: AgentHealth, cue: OutputState, tests: int, takes_detections: bool
+    ) -> AgentStatus:
         cloud, montage = self._cloud, condition.montage
-        return Status(
+        return AgentStatus(
             pid=os.getpid(),
             state=cue.state,
             sounding=cue.insistent,

@@ -15,10 +15,10 @@ from preictal.files import write_atomically
 from preictal.wire.messages import DetectorStatus, FaultCode, MonitorState
 
 _STATUS = "status.json"
-_LOCK_PATIENCE_S = 2.0
+_LOCK_TIMEOUT_S = 2.0
 
 
-class Status(BaseModel):
+class AgentStatus(BaseModel):
     """Rewritten whenever it changes. `cloud_takes_detections` is unset while the shadow is unread."""
 
     v: Literal[1] = 1
@@ -45,7 +45,7 @@ def claim(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"state_dir {folder} cannot be used: {error.strerror}. Name another.") from None
     try:
-        if not wait_until(lambda: _lock(handle, fcntl.LOCK_EX), _LOCK_PATIENCE_S):
+        if not wait_until(lambda: _lock(handle, fcntl.LOCK_EX), _LOCK_TIMEOUT_S):
             raise InputError(f"Another agent is running in {folder}. Stop it, or name another state_dir.")
         with suppress(OSError):
             (folder / _STATUS).unlink()
@@ -65,14 +65,14 @@ def is_claimed(folder: Path) -> bool:
         os.close(handle)
 
 
-def read_status(folder: Path) -> Status | None:
+def read_status(folder: Path) -> AgentStatus | None:
     try:
-        return Status.model_validate_json((folder / _STATUS).read_bytes())
+        return AgentStatus.model_validate_json((folder / _STATUS).read_bytes())
     except (OSError, ValidationError):
         return None
 
 
-def write_status(folder: Path, status: Status) -> None:
+def write_status(folder: Path, status: AgentStatus) -> None:
     """A disk that refuses it is reported by the outbox, and must not leave an old status behind."""
     try:
         write_atomically(folder / _STATUS, status.model_dump_json().encode())

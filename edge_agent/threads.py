@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-Job = Callable[[], object]
+Callback = Callable[[], object]
 
 _Result = TypeVar("_Result")
 
@@ -15,9 +15,9 @@ class Loop:
     """The inbox of the one thread that makes the agent's decisions."""
 
     def __init__(self) -> None:
-        self._inbox: queue.SimpleQueue[Job] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Callback] = queue.SimpleQueue()
 
-    def post(self, job: Job) -> None:
+    def post(self, job: Callback) -> None:
         """Safe from any thread, and from a signal handler."""
         self._inbox.put(job)
 
@@ -28,7 +28,7 @@ class Loop:
             return
         job()
 
-    def spawn(self, name: str, body: Job) -> threading.Thread:
+    def spawn(self, name: str, body: Callback) -> threading.Thread:
         """An error that escapes `body` is raised in the loop, so that no thread dies unnoticed."""
 
         def guarded() -> None:
@@ -46,13 +46,13 @@ class Worker:
     """Runs jobs one after another. Unlike an executor's, a job that hangs cannot hold up the exit."""
 
     def __init__(self, loop: Loop, name: str, capacity: int = 0) -> None:
-        self._jobs: queue.Queue[Job | None] = queue.Queue(capacity)
+        self._jobs: queue.Queue[Callback | None] = queue.Queue(capacity)
         self._thread = loop.spawn(name, self._run)
 
-    def submit(self, job: Job | None, patience_s: float = 0) -> bool:
+    def submit(self, job: Callback | None, timeout_s: float = 0) -> bool:
         """False if the worker is too far behind to take it."""
         try:
-            self._jobs.put(job, timeout=patience_s)
+            self._jobs.put(job, timeout=timeout_s)
         except queue.Full:
             return False
         return True
@@ -80,7 +80,7 @@ def wait_until(condition: Callable[[], _Result], wait_s: float) -> _Result:
     return result
 
 
-def _raising(error: Exception) -> Job:
+def _raising(error: Exception) -> Callback:
     def job() -> None:
         raise error
 

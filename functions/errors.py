@@ -19,5 +19,5 @@ class TooLargeError(InputError):
     pass
 
 
-class TooOftenError(InputError):
+class RateLimitError(InputError):
     pass

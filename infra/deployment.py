@@ -12,9 +12,9 @@ from botocore.httpsession import URLLib3Session
 from pydantic import ValidationError
 
 from functions.access import Actor
-from functions.cloud import Cloud
-from functions.settings import Settings
-from infra.local.address import DEFAULT_FOLDER, Address, dummy_session
+from functions.aws.cloud import Cloud
+from functions.aws.settings import StackSettings
+from infra.local_address import DEFAULT_FOLDER, Address, dummy_session
 from preictal.errors import InputError, explain
 from preictal.terminal import note
 
@@ -88,7 +88,7 @@ def open_stack(stack: str, session: boto3.Session, endpoint_url: str | None) -> 
     functions = session.client("lambda", endpoint_url=endpoint_url, config=_LOOKUP)
     function = functions.get_function_configuration(FunctionName=outputs["SettingsFunction"])
     try:
-        settings = Settings.from_variables(function.get("Environment", {}).get("Variables", {}))
+        settings = StackSettings.from_variables(function.get("Environment", {}).get("Variables", {}))
     except ValidationError as error:
         raise InputError(
             f"The settings of the stack {stack} do not suit this version of preictal ({explain(error)}). "

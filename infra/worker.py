@@ -17,11 +17,11 @@ from threading import Event, Thread
 from botocore.exceptions import BotoCoreError, ClientError
 from pydantic import ValidationError
 
-from functions.cloud import Cloud
-from functions.jobs import workers
-from functions.jobs.order import MAX_RUN_S, Order, Progress, output_key
-from functions.store.objects import put_once, read_object
-from infra.local import tether
+from functions.aws.cloud import Cloud
+from functions.aws.objects import put_once, read_object
+from functions.learning.jobs import workers
+from functions.learning.jobs.spec import MAX_RUN_S, JobProgress, JobSpec, output_key
+from infra.local import supervisor
 from preictal.errors import InputError
 from preictal.job import PROGRAM
 from preictal.terminal import note, warn
@@ -59,7 +59,7 @@ def work_once(cloud: Cloud, wait_s: int = 20) -> bool:
     )
     for message in answer.get("Messages", []):
         try:
-            order = Order.model_validate_json(message["Body"])
+            order = JobSpec.model_validate_json(message["Body"])
         except ValidationError:
             warn("A job is not in this release's format, and is left for another worker. Upgrade preictal.")
             return False
@@ -70,7 +70,7 @@ def work_once(cloud: Cloud, wait_s: int = 20) -> bool:
     return False
 
 
-def lay_out(cloud: Cloud, order: Order, base: Path) -> dict[str, str]:
+def lay_out(cloud: Cloud, order: JobSpec, base: Path) -> dict[str, str]:
     """Fill `base` as SageMaker fills /opt/ml, and give the variables that name its folders."""
     folders = {
         "SM_MODEL_DIR": base / "model",
@@ -88,7 +88,7 @@ def lay_out(cloud: Cloud, order: Order, base: Path) -> dict[str, str]:
     return {name: str(folder) for name, folder in folders.items()}
 
 
-def _carry_out(cloud: Cloud, order: Order) -> None:
+def _carry_out(cloud: Cloud, order: JobSpec) -> None:
     outcome = workers.progress(cloud, order.patient, order.name)
     if outcome.state in ("waiting", "running"):
         if time.time() >= order.deadline_s:
@@ -97,23 +97,23 @@ def _carry_out(cloud: Cloud, order: Order) -> None:
         try:
             with tempfile.TemporaryDirectory(prefix="preictal-job-") as folder:
                 _run(cloud, order, Path(folder))
-            outcome = Progress(state="done")
+            outcome = JobProgress(state="done")
         except InputError as error:
-            outcome = Progress(state="failed", reason=str(error))
+            outcome = JobProgress(state="failed", reason=str(error))
         except OSError as error:
-            outcome = Progress(state="failed", reason=f"The worker could not run the job: {error}")
+            outcome = JobProgress(state="failed", reason=f"The worker could not run the job: {error}")
     workers.report(cloud, order, outcome)
     note(f"{order.name}: {outcome.state}. {outcome.reason}".strip())
 
 
-def _run(cloud: Cloud, order: Order, base: Path) -> None:
+def _run(cloud: Cloud, order: JobSpec, base: Path) -> None:
     variables = lay_out(cloud, order, base)
-    workers.report(cloud, order, Progress(state="running"))
+    workers.report(cloud, order, JobProgress(state="running"))
     # The job reads files only, so it gets none of the worker's credentials.
     env = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
     limit_s = min(MAX_RUN_S, order.deadline_s - time.time())
     with subprocess.Popen(
-        [sys.executable, "-I", "-S", tether.__file__, sys.executable, PROGRAM],
+        [sys.executable, "-I", "-S", supervisor.__file__, sys.executable, PROGRAM],
         cwd=base / "code",
         env=env | variables | {"PYTHONPATH": str(base / "code")},
         stdin=subprocess.PIPE,

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Chunk, FeatureBlock, Samples, concatenate
-from preictal.conform import Conformer
 from preictal.features import feature_set
 from preictal.montage import Montage
-from preictal.quality import RAILED_SHARE, SEIZURE_RAILED_SHARE, Quality, grade
-from preictal.windows import Windower
+from preictal.signal.montage_adapter import MontageAdapter
+from preictal.signal.quality import RAILED_SHARE, SEIZURE_RAILED_SHARE, Quality, grade
+from preictal.signal.windows import Windower
 
 _CHUNK_SAMPLES = 2**20
 
@@ -28,7 +28,7 @@ class Extractor:
         self, set_name: str, montage: Montage, source: Montage | None = None, name: str = "The signal"
     ) -> None:
         self._set = feature_set(set_name)
-        self._conformer = Conformer(source or montage, montage, name)
+        self._conformer = MontageAdapter(source or montage, montage, name)
         self._windower = Windower(montage.rate_hz, self._set.window_s, self._set.step_s)
         self._name = name
         self._windows = self._unusable = 0

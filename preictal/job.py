@@ -15,7 +15,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from preictal.detection.gate import DetectorLimits, DetectorTrial
-from preictal.gate import DEFAULT_LIMITS, Figures, Limits
+from preictal.model.gate import DEFAULT_LIMITS, Figures, GateLimits
 from preictal.montage import Montage
 from preictal.wire.messages import Time, Version
 from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK
@@ -43,9 +43,9 @@ METHOD_SETS: dict[str, tuple[str, ...]] = {
 }
 """The sets that a device uploads for each method. Raw EEG stays home, so `staged-mlp` gets features."""
 
-Answer = Literal["preictal", "interictal", "seizure", "artifact", "unsure"]
+EpisodeAnswer = Literal["preictal", "interictal", "seizure", "artifact", "unsure"]
 Sentence = Annotated[str, Field(max_length=1024)]
-Share = Annotated[float, Field(ge=0, le=1)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class _Part(BaseModel):
@@ -58,10 +58,10 @@ class Period(_Part):
 
 
 class Reviewed(Period):
-    answer: Answer | None
+    answer: EpisodeAnswer | None
 
 
-class Labels(_Part):
+class JobLabels(_Part):
     """A seizure that is only `suspected` trains nothing, and the time around it is not interictal."""
 
     format: Literal[1] = 1
@@ -70,7 +70,7 @@ class Labels(_Part):
     episodes: list[Reviewed] = []
 
 
-class DetectorLabels(Labels):
+class DetectorLabels(JobLabels):
     """`suspected` is all the time that nobody has decided on. Answered `false_alarms` are background."""
 
     false_alarms: list[Period] = []
@@ -89,7 +89,7 @@ class JobRequest(_Part):
     format: Literal[1] = 1
     method: str
     zone: str = "UTC"
-    limits: Limits = DEFAULT_LIMITS
+    limits: GateLimits = DEFAULT_LIMITS
     active: Version | None = None
     silent: Version | None = None
     most_questions: int = 0
@@ -110,7 +110,7 @@ class DataSeen(_Part):
     digest: Sentence
 
 
-class Contest(_Part):
+class Comparison(_Part):
     """A model against the active one, on the data that neither trained on."""
 
     rival: Version
@@ -122,7 +122,7 @@ class Evidence(_Part):
     """How a model did on this patient's data that it had not seen."""
 
     figures: Figures
-    contest: Contest | None = None
+    contest: Comparison | None = None
 
 
 class NewModel(_Part):
@@ -141,9 +141,9 @@ class Assessment(_Part):
 class Question(Period):
     """An episode to ask about, with the risk of the windows around it by their start."""
 
-    confidence: Share
+    confidence: Fraction
     times_s: list[Time] = Field(max_length=1000)
-    risks: list[Share | None] = Field(max_length=1000)
+    risks: list[Fraction | None] = Field(max_length=1000)
 
 
 class JobResult(_Part):

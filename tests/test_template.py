@@ -166,7 +166,7 @@ def test_a_function_that_reads_whole_objects_can_tell_a_missing_one_from_a_forbi
     imports = grimp.build_graph("functions", cache_dir=None)
     for name, function in FUNCTIONS.items():
         reached = imports.find_upstream_modules(function["Handler"].rpartition(".")[0])
-        if "functions.store.objects" in reached and may(target(function["Role"]), "s3:GetObject"):
+        if "functions.aws.objects" in reached and may(target(function["Role"]), "s3:GetObject"):
             assert may(target(function["Role"]), "s3:ListBucket"), name
 
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from preictal.gate import DEFAULT_LIMITS
+from preictal.model.gate import DEFAULT_LIMITS
 
 HOUR_S = 3600.0
 
-Progress = Callable[[str], None]
+ProgressCallback = Callable[[str], None]
 
 
 def silent(message: str) -> None:
-    """The `Progress` of a caller who wants none."""
+    """The `ProgressCallback` of a caller who wants none."""
 
 
 class Settings(BaseModel):

@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 
-from edge_agent.alarm.contract import Cue
+from edge_agent.alarm.base import OutputState
 
 LIMIT_S = 10.0
 
@@ -17,7 +17,7 @@ class CommandOutput:
     def __init__(self, command: tuple[str, ...]) -> None:
         self._command = command
 
-    def show(self, cue: Cue) -> None:
+    def show(self, cue: OutputState) -> None:
         variables = {
             "PREICTAL_SOUND": cue.sound,
             "PREICTAL_LEVEL": str(cue.level),
@@ -37,8 +37,8 @@ class CommandOutput:
         if status:
             raise RuntimeError(f"it exited with {status}")
 
-    def repeats(self, cue: Cue) -> bool:
+    def repeats(self, cue: OutputState) -> bool:
         return False
 
     def close(self) -> None:
-        self.show(Cue())
+        self.show(OutputState())

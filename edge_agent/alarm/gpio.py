@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from edge_agent.alarm.contract import Cue
+from edge_agent.alarm.base import OutputState
 from edge_agent.config import AlarmConfig
 
 
@@ -21,9 +21,9 @@ class GpioOutput:
         self._buzzer: Any = None
         self._button: Any = None
         self._light: Any = None
-        self._sounded: Cue | None = None
+        self._sounded: OutputState | None = None
 
-    def show(self, cue: Cue) -> None:
+    def show(self, cue: OutputState) -> None:
         try:
             self._buzz(cue)
         finally:
@@ -32,7 +32,7 @@ class GpioOutput:
             finally:
                 self._shine(cue)
 
-    def repeats(self, cue: Cue) -> bool:
+    def repeats(self, cue: OutputState) -> bool:
         return False
 
     def close(self) -> None:
@@ -40,7 +40,7 @@ class GpioOutput:
             if device is not None:
                 device.close()
 
-    def _buzz(self, cue: Cue) -> None:
+    def _buzz(self, cue: OutputState) -> None:
         if self._config.buzzer_pin is None or cue.sounds_like(self._sounded):
             return
         self._buzzer = self._buzzer or self._gpiozero.Buzzer(self._config.buzzer_pin)
@@ -59,7 +59,7 @@ class GpioOutput:
             self._button = self._gpiozero.Button(self._config.button_pin, bounce_time=0.05)
             self._button.when_pressed = lambda: self._on_press()
 
-    def _shine(self, cue: Cue) -> None:
+    def _shine(self, cue: OutputState) -> None:
         if self._config.light_pin is None:
             return
         self._light = self._light or self._gpiozero.LED(self._config.light_pin)

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from edge_agent.alarm.base import Output, OutputState
 from edge_agent.alarm.command import CommandOutput
-from edge_agent.alarm.contract import Cue, Output
 from edge_agent.alarm.gpio import GpioOutput
 from edge_agent.alarm.sound import SoundOutput
 from edge_agent.config import AlarmConfig
@@ -26,7 +26,7 @@ class Outputs:
             outputs.append(CommandOutput(config.command))
         self._runners = [_Runner(output, loop) for output in outputs]
 
-    def show(self, cue: Cue) -> None:
+    def show(self, cue: OutputState) -> None:
         """Call it often: it also repeats a sound, and retries an output that failed."""
         for runner in self._runners:
             runner.show(cue)
@@ -49,12 +49,12 @@ class _Runner:
     def __init__(self, output: Output, loop: Loop) -> None:
         self.output = output
         self.worker = Worker(loop, output.name, capacity=64)
-        self._cue: Cue | None = None
+        self._cue: OutputState | None = None
         self._failure: str | None = None
         self._began_s: float | None = None
         self._due_s = 0.0
 
-    def show(self, cue: Cue) -> None:
+    def show(self, cue: OutputState) -> None:
         again = (
             (self._failure or self.output.repeats(cue))
             and self.worker.idle
@@ -82,5 +82,5 @@ class _Runner:
         self._began_s = None
         self._due_s = time.monotonic() + (_RETRY_S if self._failure else 0)
 
-    def _show(self, cue: Cue) -> None:
+    def _show(self, cue: OutputState) -> None:
         self.attempt(partial(self.output.show, cue))

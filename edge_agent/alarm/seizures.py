@@ -5,7 +5,7 @@ They are kept apart from the warnings, so that no answer to one kind can cover t
 
 from pydantic import BaseModel
 
-from edge_agent.uplink.letter import shifted
+from edge_agent.uplink.message import shifted
 from preictal.alarms.rules import QUIET
 from preictal.wire.messages import Acknowledgement, Detection
 
@@ -23,7 +23,7 @@ class SeizureAlarm(BaseModel):
         return self.model_copy(update={"detection": shifted(self.detection, by_s)})
 
 
-class SeizureBook(BaseModel):
+class SeizureAlarmState(BaseModel):
     """`alarms` are in the signal's time. `undated` are in true time, and wait until the two are related."""
 
     alarms: dict[str, SeizureAlarm] = {}

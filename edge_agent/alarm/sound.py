@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from edge_agent.alarm.contract import Cue
+from edge_agent.alarm.base import OutputState
 
 _RATE_HZ = 16_000
 _LONGEST_S = 30.0
@@ -23,10 +23,10 @@ class SoundOutput:
     def __init__(self, player: tuple[str, ...], sound: Path | Literal[True]) -> None:
         self._player = player
         self._file = None if sound is True else sound
-        self._sounded: Cue | None = None
+        self._sounded: OutputState | None = None
         self._broken = False
 
-    def show(self, cue: Cue) -> None:
+    def show(self, cue: OutputState) -> None:
         if shutil.which(self._player[0]) is None:
             raise FileNotFoundError(f"the player {self._player[0]} is not installed")
         if self._file and not self._file.is_file():
@@ -38,7 +38,7 @@ class SoundOutput:
             self._play(_tone(beeps=0), instead_of_the_file=True)
         self._sounded = cue
 
-    def repeats(self, cue: Cue) -> bool:
+    def repeats(self, cue: OutputState) -> bool:
         return cue.insistent
 
     def close(self) -> None:

@@ -6,13 +6,13 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from edge_agent.detection.history import History
+from edge_agent.detection.history import EventHistory
 from preictal.errors import InputError
 from preictal.files import write_atomically
 from preictal.wire.messages import Detection
 from preictal.wire.shadow import DetectionAnswer
 
-Outcome = Literal["seizure", "false-alarm"]
+EventOutcome = Literal["seizure", "false-alarm"]
 
 _FILE = "answers.json"
 
@@ -22,9 +22,9 @@ class LocalAnswers(BaseModel):
 
     format: Literal[1] = 1
     patient: str | None = None
-    outcomes: dict[str, Outcome] = {}
+    outcomes: dict[str, EventOutcome] = {}
 
-    def of(self, patient: str | None) -> dict[str, Outcome]:
+    def of(self, patient: str | None) -> dict[str, EventOutcome]:
         """Answers given before the device had a patient hold for its first one."""
         return self.outcomes if self.patient in (None, patient) else {}
 
@@ -48,7 +48,7 @@ class LocalAnswers(BaseModel):
 
 
 def merged_answers(
-    history: History, local: Mapping[str, Outcome], remote: Sequence[DetectionAnswer]
+    history: EventHistory, local: Mapping[str, EventOutcome], remote: Sequence[DetectionAnswer]
 ) -> list[DetectionAnswer]:
     """All answers, in the signal's time. `remote` are in true time. A false alarm in both counts once."""
     own = [
@@ -73,7 +73,7 @@ def merged_answers(
     ]
 
 
-def outcome_of(detection: Detection, answers: Sequence[DetectionAnswer]) -> Outcome | None:
+def outcome_of(detection: Detection, answers: Sequence[DetectionAnswer]) -> EventOutcome | None:
     """Where answers disagree, the event counts as a seizure."""
     said = [each.seizure for each in answers if _overlaps(each, detection.onset_s, detection.seen_s)]
     if not said:

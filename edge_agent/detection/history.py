@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pydantic import BaseModel
 
-from edge_agent.uplink.letter import shifted
+from edge_agent.uplink.message import shifted
 from preictal.detection.events import SeizureEvent
 from preictal.detection.threshold import ThresholdMemory
 from preictal.wire.messages import Detection
@@ -20,7 +20,7 @@ class LoggedEvent(BaseModel):
     detector: str
 
 
-class History(BaseModel):
+class EventHistory(BaseModel):
     """Every time in it is on the signal's clock, and becomes true time by adding `shift_s`.
 
     `clock` names that clock, which is another after a reboot. Events up to `inherited_until_s` come from an

@@ -9,12 +9,12 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from edge_agent.alarm.seizures import SeizureBook
-from edge_agent.detection.answers import LocalAnswers, Outcome, merged_answers
+from edge_agent.alarm.seizures import SeizureAlarmState
+from edge_agent.detection.answers import EventOutcome, LocalAnswers, merged_answers
 from edge_agent.detection.background import Background, SavedBackground
-from edge_agent.detection.history import History, LoggedEvent
-from edge_agent.detection.report import Report, detector_status
-from edge_agent.models.detector import HeldDetector
+from edge_agent.detection.history import EventHistory, LoggedEvent
+from edge_agent.detection.report import DetectionReport, detector_status
+from edge_agent.models.detector import LoadedDetector
 from preictal.alarms.rules import TOP_LEVEL
 from preictal.arrays import FeatureBlock
 from preictal.detection.detector import Detector
@@ -38,7 +38,7 @@ class SavedDetector(BaseModel):
 
     alarm_by_default: bool = True
     tracker: TrackerState = TrackerState()
-    alarms: SeizureBook = SeizureBook()
+    alarms: SeizureAlarmState = SeizureAlarmState()
     seconds: int = 0
     peak: float | None = None
 
@@ -46,7 +46,7 @@ class SavedDetector(BaseModel):
 class SeizureMonitor:
     """Times are the signal's. Messages gather until `take_news`. `changes` rises when the report changes."""
 
-    def __init__(self, saved: SavedDetector, history: History, background: SavedBackground) -> None:
+    def __init__(self, saved: SavedDetector, history: EventHistory, background: SavedBackground) -> None:
         self._background = Background(background)
         self.alarm_by_default = saved.alarm_by_default
         self.answers = LocalAnswers()
@@ -55,8 +55,8 @@ class SeizureMonitor:
         """Whether an event has changed, which is worth saving even if it gives no message."""
         self._patient: str | None = None
         self._wanted = self._settings = DetectionSettings()
-        self._choices: Sequence[HeldDetector] = ()
-        self._running: HeldDetector | None = None
+        self._choices: Sequence[LoadedDetector] = ()
+        self._running: LoadedDetector | None = None
         self._news: list[Detection] = []
         self._pushed = False
         self._recheck_windows = 0
@@ -64,7 +64,7 @@ class SeizureMonitor:
         self._start(saved.tracker, saved.alarms, history.model_copy(update={"memory": memory}))
 
     def follow(
-        self, patient: str | None, settings: DetectionSettings, choices: Sequence[HeldDetector]
+        self, patient: str | None, settings: DetectionSettings, choices: Sequence[LoadedDetector]
     ) -> None:
         """`choices` are in order of preference. The first one that has not failed runs."""
         chosen = next((each for each in choices if not each.failure), choices[-1] if choices else None)
@@ -137,7 +137,7 @@ class SeizureMonitor:
 
     def forget_patient(self) -> None:
         """Call `interrupt` first, and `follow` afterwards."""
-        self._start(TrackerState(), SeizureBook(), History(clock=self.history.clock))
+        self._start(TrackerState(), SeizureAlarmState(), EventHistory(clock=self.history.clock))
         self._running, self._patient, self._background = None, None, Background(SavedBackground())
 
     @property
@@ -165,10 +165,10 @@ class SeizureMonitor:
         failures = [each.failure for each in self._choices if each.failure]
         return failures if self.status else ["Seizures are not detected.", *failures]
 
-    def report(self) -> Report | None:
+    def report(self) -> DetectionReport | None:
         if (running := self._running) is None:
             return None
-        return Report(
+        return DetectionReport(
             patient=self._patient,
             title=running.title,
             rule=running.manifest.rule,
@@ -176,7 +176,7 @@ class SeizureMonitor:
             history=self.history,
         )
 
-    def save(self) -> tuple[SavedDetector, History, SavedBackground]:
+    def save(self) -> tuple[SavedDetector, EventHistory, SavedBackground]:
         memory = self.history.memory
         saved = SavedDetector(
             alarm_by_default=self.alarm_by_default,
@@ -190,10 +190,10 @@ class SeizureMonitor:
         return saved, self.history.model_copy(update={"memory": settled}), background
 
     @property
-    def _outcomes(self) -> dict[str, Outcome]:
+    def _outcomes(self) -> dict[str, EventOutcome]:
         return self.answers.of(self._patient)
 
-    def _start(self, tracker: TrackerState, book: SeizureBook, history: History) -> None:
+    def _start(self, tracker: TrackerState, book: SeizureAlarmState, history: EventHistory) -> None:
         """The detector changes `tracker` and `history.memory` in place."""
         self._tracker, self.book, self.history = tracker, book, history
         self._detector: Detector | None = None
@@ -209,7 +209,7 @@ class SeizureMonitor:
             state.last_s = last_s
             detector.push(earlier)
 
-    def _switch_to(self, chosen: HeldDetector | None) -> None:
+    def _switch_to(self, chosen: LoadedDetector | None) -> None:
         self._running = chosen
         if chosen is None:
             self._detector = None

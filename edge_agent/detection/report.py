@@ -7,8 +7,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from edge_agent.detection.answers import Outcome, merged_answers
-from edge_agent.detection.history import History
+from edge_agent.detection.answers import EventOutcome, merged_answers
+from edge_agent.detection.history import EventHistory
 from preictal.detection.events import DetectionRule
 from preictal.detection.threshold import PersonalThreshold
 from preictal.errors import InputError
@@ -19,7 +19,7 @@ from preictal.wire.shadow import DetectionSettings
 _FILE = "seizures.json"
 
 
-class Report(BaseModel):
+class DetectionReport(BaseModel):
     """It holds all that decides the threshold, so an answer's effect shows even with the agent stopped."""
 
     format: Literal[1] = 1
@@ -27,9 +27,9 @@ class Report(BaseModel):
     title: str
     rule: DetectionRule
     settings: DetectionSettings
-    history: History
+    history: EventHistory
 
-    def status(self, local: Mapping[str, Outcome]) -> DetectorStatus:
+    def status(self, local: Mapping[str, EventOutcome]) -> DetectorStatus:
         threshold, settings = PersonalThreshold(self.rule, self.history.memory), self.settings
         threshold.configure(
             settings.false_alarms_per_week, merged_answers(self.history, local, settings.answers)
@@ -37,7 +37,7 @@ class Report(BaseModel):
         return detector_status(settings, self.rule, threshold)
 
     @classmethod
-    def read(cls, folder: Path) -> "Report":
+    def read(cls, folder: Path) -> "DetectionReport":
         path = folder / _FILE
         try:
             return cls.model_validate_json(path.read_bytes())

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from preictal.arrays import Features, Mask, Risks
-from preictal.bundle import read_bundle_file
 from preictal.detection.model import GENERIC_PATH, DetectorModel
 from preictal.errors import InputError
 from preictal.features import DETECTION_SET, feature_set
+from preictal.model.bundle import read_bundle_file
 from preictal.montage import Montage
 
 
@@ -21,7 +21,7 @@ def detector_misfit(source: Montage) -> str | None:
     return None
 
 
-class HeldDetector(DetectorModel):
+class LoadedDetector(DetectorModel):
     """`version` is None for the generic detector and for one from a local file.
 
     It never raises while scoring: the windows get no score, and `failure` says why.
@@ -35,7 +35,7 @@ class HeldDetector(DetectorModel):
         self.failure: str | None = None
 
     @classmethod
-    def from_file(cls, path: Path | None) -> "HeldDetector":
+    def from_file(cls, path: Path | None) -> "LoadedDetector":
         """The generic detector if `path` is None. Raises `InputError` unless it passes its checks."""
         try:
             content = read_bundle_file(path or GENERIC_PATH)
@@ -60,7 +60,7 @@ class Detectors:
     """The patient's own detector from the cloud, the one that the config names, and the generic one."""
 
     def __init__(self, local: Path | None, retired: str | None) -> None:
-        self.own: HeldDetector | None = None
+        self.own: LoadedDetector | None = None
         self.retired = retired
         self.problems: list[str] = []
         """Why a file could not be loaded."""
@@ -68,7 +68,7 @@ class Detectors:
         self._local = self._load(local) if local else None
 
     @property
-    def choices(self) -> list[HeldDetector]:
+    def choices(self) -> list[LoadedDetector]:
         """In order of preference."""
         local = self._local if self._local and self._local.sha256 != self.retired else None
         return [each for each in (self.own, local, self._generic) if each]
@@ -82,9 +82,9 @@ class Detectors:
         if self._local:
             self.retired = self._local.sha256
 
-    def _load(self, path: Path | None) -> HeldDetector | None:
+    def _load(self, path: Path | None) -> LoadedDetector | None:
         try:
-            return HeldDetector.from_file(path)
+            return LoadedDetector.from_file(path)
         except InputError as error:
             self.problems.append(str(error))
             return None

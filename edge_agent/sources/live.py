@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_agent.config import LiveSection
-from edge_agent.sources.contract import Event, Trouble
+from edge_agent.sources.base import SourceEvent, SourceFault
 from edge_agent.sources.timing import CounterLosses, Counts, RateMeter, SampleClock, StampLosses
 from preictal.arrays import Times
-from preictal.channels import canonical_names, eeg_rows, match_key, microvolts_per
 from preictal.errors import InputError
 from preictal.montage import MAX_CHANNELS, Montage
 from preictal.recordings.limits import check_rate
+from preictal.signal.channels import canonical_names, eeg_rows, match_key, microvolts_per
 
 _POLL_S = 0.05
 _SILENCE_S = 5.0
@@ -59,7 +59,7 @@ class LiveSource:
         self._reached_s = -math.inf
         self._told = ""
 
-    def events(self, stop: threading.Event) -> Iterator[Event]:
+    def events(self, stop: threading.Event) -> Iterator[SourceEvent]:
         while not stop.is_set():
             try:
                 yield from self._stream(stop)
@@ -68,13 +68,13 @@ class LiveSource:
                 if detail != self._told:
                     log.warning("%s Trying again.", detail)
                 self._told = detail
-                yield Trouble("signal-lost", detail)
+                yield SourceFault("signal-lost", detail)
             finally:
                 with suppress(Exception):
                     self._headset.close()
             stop.wait(_RETRY_S)
 
-    def _stream(self, stop: threading.Event) -> Iterator[Event]:
+    def _stream(self, stop: threading.Event) -> Iterator[SourceEvent]:
         montage, rows, gains = _select(self._headset.open(), self._config)
         yield montage
         rate_hz = montage.rate_hz
@@ -89,7 +89,7 @@ class LiveSource:
             if (measured_hz := meter.wrong_hz) is not None:
                 clock = SampleClock(rate_hz, self._reached_s)
                 detail = f"The headset delivers {measured_hz:.0f} samples a second, but declares {rate_hz:g}."
-                yield Trouble("wrong-rate", detail)
+                yield SourceFault("wrong-rate", detail)
                 continue
             with np.errstate(over="ignore", invalid="ignore"):
                 samples_uv = (packet.values[rows] * gains).astype(np.float32, order="C")

@@ -9,8 +9,8 @@ from mne_lsl.lsl import StreamInlet, resolve_streams
 
 from edge_agent.config import LslConfig
 from edge_agent.sources.live import Description, Packet
-from preictal.channels import microvolts_per
 from preictal.errors import InputError
+from preictal.signal.channels import microvolts_per
 
 _SEARCH_S = 2.0
 _CONNECT_S = 5.0

@@ -10,11 +10,11 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from edge_agent.config import ReplayConfig
-from edge_agent.sources.contract import Event, end_of, from_time
+from edge_agent.sources.base import SourceEvent, end_of, from_time
 from preictal.arrays import Chunk
-from preictal.conform import Conformer
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions, open_timeline
+from preictal.signal.montage_adapter import MontageAdapter
 
 # The detector's windows overlap fourfold, and their temporary arrays set the agent's peak memory.
 _CHUNK_SAMPLES = 180_000
@@ -32,7 +32,7 @@ class Bookmark(BaseModel):
     reached_s: float = 0
 
 
-class Replay:
+class ReplaySource:
     """`from_s` and `until_s` count from the first recording's start, and `start` dates `from_s`."""
 
     def __init__(self, config: ReplayConfig) -> None:
@@ -81,7 +81,7 @@ class Replay:
     def bookmark(self, time_s: float) -> Bookmark:
         return Bookmark(name=self._name, offset_s=self._offset_s, reached_s=time_s - self._offset_s)
 
-    def events(self, stop: threading.Event) -> Iterator[Event]:
+    def events(self, stop: threading.Event) -> Iterator[SourceEvent]:
         yield self.montage
         speed, began_s = self._config.speed, time.monotonic()
         for chunk in self._chunks():
@@ -98,7 +98,7 @@ class Replay:
         for placed in self._timeline.recordings:
             if placed.start_s + placed.recording.duration_s <= reached_s:
                 continue
-            conformer = Conformer(placed.recording.montage, montage, placed.recording.path.name)
+            conformer = MontageAdapter(placed.recording.montage, montage, placed.recording.path.name)
             for piece in map(conformer.push, placed.recording.chunks(chunk_s)):
                 chunk = from_time(Chunk(placed.start_s + piece.start_s, piece.samples_uv), reached_s, rate_hz)
                 if chunk.start_s >= self._until_s:

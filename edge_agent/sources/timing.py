@@ -15,7 +15,7 @@ DRIFT_S = 5.0
 RATE_TOLERANCE = 0.015
 
 _JITTER_MEMORY_S = 60.0
-_MOST_JITTER_S = 1.0
+_MAX_JITTER_S = 1.0
 _COUNTER_WRAP = 256
 
 
@@ -38,7 +38,7 @@ class StampLosses:
         lateness_s = lateness_s if len(self._recent_s) else lateness_s[1:]
         made_up_s = float((np.maximum.accumulate(lateness_s) - lateness_s).max())
         fading = np.exp(-len(stamps_s) / self._rate_hz / _JITTER_MEMORY_S)
-        self._jitter_s = min(_MOST_JITTER_S, max(made_up_s, self._jitter_s * fading))
+        self._jitter_s = min(_MAX_JITTER_S, max(made_up_s, self._jitter_s * fading))
         self._recent_s = known_s[1:][-round(self._rate_hz) :]
         excess = np.diff(known_s)[-len(stamps_s) :] * self._rate_hz - 1
         lost = excess > 0.5 + 2 * self._jitter_s * self._rate_hz

@@ -6,20 +6,20 @@ from functools import partial
 
 from pydantic import JsonValue
 
-from edge_agent.clock import Clock
+from edge_agent.clock import DeviceClock
 from edge_agent.config import CloudConfig
 from edge_agent.threads import Loop
-from edge_agent.uplink.letter import Letter
-from edge_agent.uplink.link import Link
+from edge_agent.uplink.message import OutboxMessage
+from edge_agent.uplink.mqtt import MqttClient
 from edge_agent.uplink.outbox import Outbox
-from edge_agent.uplink.sender import Sender
+from edge_agent.uplink.sender import OutboxSender
 from edge_agent.uplink.shadow import ShadowReader
 from preictal.errors import InputError
 from preictal.wire.messages import Downlink, Heartbeat, ModelRequest, decode_downlink
 
 TEST_KEY = "test"
 
-_SHADOW_PATIENCE_S = 15.0
+_SHADOW_TIMEOUT_S = 15.0
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Connection:
         self,
         config: CloudConfig,
         loop: Loop,
-        clock: Clock,
+        clock: DeviceClock,
         outbox: Outbox,
         on_desired: Callable[[JsonValue], None],
         on_downlink: Callable[[Downlink], None],
@@ -39,8 +39,8 @@ class Connection:
         self._clock = clock
         self._on_desired = on_desired
         self._on_downlink = on_downlink
-        self.link = Link(config, self._arrived, self._changed)
-        self._sender = Sender(outbox, self.link, loop, self._delivered)
+        self.link = MqttClient(config, self._arrived, self._changed)
+        self._sender = OutboxSender(outbox, self.link, loop, self._delivered)
         self._shadow = ShadowReader(self.link)
         self._session = 0
         self._connected_s = 0.0
@@ -54,7 +54,7 @@ class Connection:
     def settled(self) -> bool:
         """Connected for so long that nothing urgent should go on waiting for the shadow."""
         connected = self.link.up and self._session == self.link.session
-        return connected and self._clock.now_s() - self._connected_s > _SHADOW_PATIENCE_S
+        return connected and self._clock.now_s() - self._connected_s > _SHADOW_TIMEOUT_S
 
     def tick(self) -> None:
         if self._session != self.link.session:
@@ -80,7 +80,7 @@ class Connection:
         self._sender.wake()
         self._loop.post(self.tick)
 
-    def _delivered(self, letter: Letter) -> None:
+    def _delivered(self, letter: OutboxMessage) -> None:
         self.tests_delivered += letter.key == TEST_KEY
 
     def _read(self, topic: str, payload: bytes) -> None:

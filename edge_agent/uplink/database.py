@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent.uplink.letter import BULK, DETECTION_LANES, OUTBOX_LANES, Letter
+from edge_agent.uplink.message import BULK, DETECTION_LANES, OUTBOX_LANES, OutboxMessage
 
 FORMAT = 1
 DROPPED = "dropped"
@@ -44,7 +44,7 @@ _OUT_OF_ORDER = (
 class Changes:
     """What one transaction does. `dating` is the shift and the boot for letters that are held."""
 
-    letters: dict[int, Letter] = field(default_factory=dict)
+    letters: dict[int, OutboxMessage] = field(default_factory=dict)
     state: dict[str, str] = field(default_factory=dict)
     delivered: set[int] = field(default_factory=set)
     withdrawn: set[str | None] = field(default_factory=set)
@@ -116,7 +116,9 @@ class Database:
             self._db.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
         return evicted
 
-    def heads(self, each: int, known: Mapping[int, Letter], gone: Collection[int]) -> dict[int, Letter]:
+    def heads(
+        self, each: int, known: Mapping[int, OutboxMessage], gone: Collection[int]
+    ) -> dict[int, OutboxMessage]:
         """The oldest letters of every lane, but for those `gone`. Those in `known` are not read again."""
         query = "SELECT id FROM letters WHERE lane = ? ORDER BY place LIMIT ?"
         ids: list[int] = []
@@ -142,13 +144,13 @@ class Database:
             self.count, self.size_bytes = before
             raise
 
-    def _read(self, letter_id: int) -> Letter:
+    def _read(self, letter_id: int) -> OutboxMessage:
         row = self._db.execute(f"SELECT {_COLUMNS} FROM letters WHERE id = ?", (letter_id,)).fetchone()
         if row is None or row[0] not in OUTBOX_LANES or not isinstance(row[1], bytes) or row[6] != letter_id:
             raise sqlite3.DatabaseError("a row disagrees with its index")
-        return Letter(*row)
+        return OutboxMessage(*row)
 
-    def _insert(self, letters: Iterable[Letter]) -> None:
+    def _insert(self, letters: Iterable[OutboxMessage]) -> None:
         for letter in letters:
             self._delete("id = ? OR key = ?", letter.id, letter.key)
             row = [getattr(letter, name) for name in _COLUMNS.split(", ")]
@@ -159,7 +161,7 @@ class Database:
     def _date(self, shift_s: float, boot: str) -> None:
         held = self._db.execute("SELECT id, lane, boot FROM letters WHERE shift_s IS NULL").fetchall()
         for letter_id, lane, made_in in held:
-            dated = Letter(lane, b"", None, boot=made_in).dated(shift_s, boot)
+            dated = OutboxMessage(lane, b"", None, boot=made_in).dated(shift_s, boot)
             self._db.execute("UPDATE letters SET shift_s = ? WHERE id = ?", (dated.shift_s, letter_id))
 
     def _evict(self, limit_bytes: int) -> int:

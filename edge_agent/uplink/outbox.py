@@ -19,17 +19,17 @@ from pydantic import BaseModel, ValidationError
 
 from edge_agent.threads import Loop
 from edge_agent.uplink.database import DROPPED, Changes, Database, is_damage, set_aside
-from edge_agent.uplink.letter import BULK, DETECTION_LANES, URGENT, Letter
+from edge_agent.uplink.message import BULK, DETECTION_LANES, URGENT, OutboxMessage
 from preictal.wire.messages import FaultCode
 
 MEMORY_BYTES = 8 * 2**20
 
 _HEADS = 32
-_PATIENCE_S = 1.0
+_TIMEOUT_S = 1.0
 _RETRY_S = 2.0
 _LOOK_AT_DISK_S = 30.0
 _TELL_OF_DAMAGE_S = 600.0
-_LEAST_LIMIT_BYTES = 2**20
+_MIN_LIMIT_BYTES = 2**20
 
 _Saved = TypeVar("_Saved", bound=BaseModel)
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ class Outbox:
         self._database: Database | None = None
         self._state: dict[str, str] = {}
         self._pending = Changes()
-        self._heads: dict[int, Letter] = {}
+        self._heads: dict[int, OutboxMessage] = {}
         self._dating: tuple[float, str] | None = None
         self._offered: set[int] = set()
         self._stored = self._stored_detections = 0
@@ -69,7 +69,9 @@ class Outbox:
             log.warning("The saved %s cannot be read, and starts afresh.", name)
             return None
 
-    def commit(self, letters: Sequence[Letter] = (), state: Mapping[str, BaseModel] | None = None) -> None:
+    def commit(
+        self, letters: Sequence[OutboxMessage] = (), state: Mapping[str, BaseModel] | None = None
+    ) -> None:
         """Both reach the disk in one transaction. An alarm waits for that, but only for a second."""
         texts = {name: value.model_dump_json() for name, value in (state or {}).items()}
         with self._lock:
@@ -105,7 +107,7 @@ class Outbox:
             self._pending.withdrawn.add(patient)
             self._wake()
 
-    def waiting(self) -> list[Letter]:
+    def waiting(self) -> list[OutboxMessage]:
         """The next letters of each lane, oldest first."""
         with self._lock:
             letters = self._heads | (self._pending.letters if self._stalled() else {})
@@ -119,7 +121,7 @@ class Outbox:
                 and not (letter.lane in BULK and letter.patient in withdrawn and letter.id in self._heads)
             ]
 
-    def delivered(self, letter: Letter) -> None:
+    def delivered(self, letter: OutboxMessage) -> None:
         with self._lock:
             self._heads.pop(letter.id, None)
             self._pending.letters.pop(letter.id, None)
@@ -166,23 +168,23 @@ class Outbox:
             self._lock.notify_all()
         self._thread.join(wait_s)
 
-    def _is_held(self, letter: Letter) -> bool:
+    def _is_held(self, letter: OutboxMessage) -> bool:
         return self._holds_detections and letter.lane in DETECTION_LANES
 
     def _stalled(self) -> bool:
         since_s = self._unsaved_since_s
-        return bool(self._failure) or (since_s is not None and time.monotonic() - since_s >= _PATIENCE_S)
+        return bool(self._failure) or (since_s is not None and time.monotonic() - since_s >= _TIMEOUT_S)
 
     def _wake(self, wait: bool = False) -> None:
         if self._pending and self._unsaved_since_s is None:
             self._unsaved_since_s = time.monotonic()
         self._lock.notify_all()
         if wait:
-            self._lock.wait_for(lambda: not self._pending or self._stalled(), _PATIENCE_S)
+            self._lock.wait_for(lambda: not self._pending or self._stalled(), _TIMEOUT_S)
         if self._stalled():
             self.on_change()
 
-    def _forget(self, unwanted: Callable[[Letter], bool]) -> None:
+    def _forget(self, unwanted: Callable[[OutboxMessage], bool]) -> None:
         for letter in [letter for letter in self._pending.letters.values() if unwanted(letter)]:
             del self._pending.letters[letter.id]
 
@@ -278,7 +280,7 @@ class Outbox:
             known, gone = dict(self._heads), self._pending.delivered - changes.delivered
         limit_bytes = self.limit_bytes
         if self.short_of_space:
-            limit_bytes = min(limit_bytes, max(database.size_bytes, _LEAST_LIMIT_BYTES))
+            limit_bytes = min(limit_bytes, max(database.size_bytes, _MIN_LIMIT_BYTES))
         evicted = database.apply(changes, limit_bytes, self.dropped) if changes else 0
         heads, detections = database.heads(_HEADS, known, gone), database.count_detections()
         with self._lock:

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from edge_agent.threads import Job, Loop
-from edge_agent.uplink.letter import BULK, OUTBOX_LANES, Letter, OutboxLane
-from edge_agent.uplink.link import Link
+from edge_agent.threads import Callback, Loop
+from edge_agent.uplink.message import BULK, OUTBOX_LANES, OutboxLane, OutboxMessage
+from edge_agent.uplink.mqtt import MqttClient
 from edge_agent.uplink.outbox import Outbox
 
 # Whatever has been handed to the SDK stands before the next alarm, so little bulk is let in at once.
@@ -22,18 +22,18 @@ _LONGEST_PAUSE_S = 30.0
 log = logging.getLogger(__name__)
 
 
-class Sender:
+class OutboxSender:
     """Bulk lanes wait until `checked_session` is the link's, that is, until consent has been read anew."""
 
     def __init__(
-        self, outbox: Outbox, link: Link, loop: Loop, on_delivered: Callable[[Letter], None]
+        self, outbox: Outbox, link: MqttClient, loop: Loop, on_delivered: Callable[[OutboxMessage], None]
     ) -> None:
         self.checked_session = 0
         self._outbox = outbox
         self._link = link
         self._on_delivered = on_delivered
-        self._events: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
-        self._in_flight: dict[int, Letter] = {}
+        self._events: queue.SimpleQueue[Callback | None] = queue.SimpleQueue()
+        self._in_flight: dict[int, OutboxMessage] = {}
         self._paused: dict[OutboxLane, tuple[float, float]] = {}
         self._session = 0
         self._review_due_s = 0.0
@@ -75,7 +75,7 @@ class Sender:
                 topic = self._link.lane_topic(letter.topic_lane)
                 self._link.publish(topic, letter.stamped(), partial(self._post, letter))
 
-    def _has_room(self, waiting: Letter) -> bool:
+    def _has_room(self, waiting: OutboxMessage) -> bool:
         """A batch above the limit goes alone."""
         lane = waiting.lane
         if lane == "reviews" and time.monotonic() < self._review_due_s:
@@ -89,10 +89,10 @@ class Sender:
                 return False
         return len(flying) < _IN_FLIGHT
 
-    def _post(self, letter: Letter, problem: str | None) -> None:
+    def _post(self, letter: OutboxMessage, problem: str | None) -> None:
         self._events.put(partial(self._finish, letter, problem))
 
-    def _finish(self, letter: Letter, problem: str | None) -> None:
+    def _finish(self, letter: OutboxMessage, problem: str | None) -> None:
         del self._in_flight[letter.id]
         if problem is None:
             self._paused.pop(letter.lane, None)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel, Field, JsonValue, ValidationError
 
-from edge_agent.uplink.link import Link
+from edge_agent.uplink.mqtt import MqttClient
 
 _RETRY_S = 10.0
 _REFRESH_S = 3600.0
@@ -30,7 +30,7 @@ class _Response(BaseModel):
 
 
 @dataclass(frozen=True)
-class Answer:
+class ShadowResponse:
     """`desired` is None if there is no shadow, and `broker_s` if the answer was too slow to tell the time."""
 
     desired: JsonValue
@@ -39,7 +39,7 @@ class Answer:
 
 
 class ShadowReader:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: MqttClient) -> None:
         self._link = link
         self._session = 0
         self._subscribed = False
@@ -63,7 +63,7 @@ class ShadowReader:
         else:
             link.subscribe()
 
-    def receive(self, topic: str, payload: bytes, now_s: float) -> Answer | None:
+    def receive(self, topic: str, payload: bytes, now_s: float) -> ShadowResponse | None:
         if topic.endswith("/update/accepted"):
             self._due_s = now_s
             return None
@@ -77,4 +77,4 @@ class ShadowReader:
         if prompt and self._due_s > now_s:
             self._due_s = now_s + _REFRESH_S
         self._token = ""
-        return Answer(response.state.desired, response.timestamp if prompt else None, self._session)
+        return ShadowResponse(response.state.desired, response.timestamp if prompt else None, self._session)

@@ -3,11 +3,19 @@
 import hashlib
 
 from functions.alerts.events import Delivered
-from functions.alerts.machine import Situation
-from functions.alerts.requests import Notice
-from functions.store.bulletins import Bulletins, Condition
+from functions.alerts.state_machine import AlertContext
+from functions.store.bulletins import Bulletins, FaultState
 from functions.store.care_team import CareTeam, Contact
-from functions.store.sayings import Cause, FaultNews, LateNews, OtherNews, Saying, ToContact, ToOperator
+from functions.store.notifications import (
+    Bulletin,
+    Cause,
+    FaultNotification,
+    LateNotification,
+    Notification,
+    TextNotification,
+    ToContact,
+    ToOperator,
+)
 
 BLINDING: frozenset[Cause] = frozenset(
     {"device-offline", "signal-lost", "electrodes-off", "wrong-rate", "cloud-model-failed"}
@@ -15,16 +23,16 @@ BLINDING: frozenset[Cause] = frozenset(
 
 _REMEMBERED = 200
 
-BulletinEvent = Notice | LateNews | Delivered | None
+BulletinEvent = Bulletin | LateNotification | Delivered | None
 
 
-def step(board: Bulletins, situation: Situation, event: BulletinEvent, now_s: float) -> Bulletins:
+def step(board: Bulletins, situation: AlertContext, event: BulletinEvent, now_s: float) -> Bulletins:
     """The bulletins after an event, or with None after time alone. The ones given are left as they were."""
     board, team = board.model_copy(deep=True), situation.team
     match event:
-        case Notice():
+        case Bulletin():
             _take_notice(board, team, event, now_s)
-        case LateNews():
+        case LateNotification():
             _take_late(board, event, now_s + situation.escalate_after_s / 8)
         case Delivered():
             _take_delivery(board, team, event, now_s)
@@ -42,28 +50,28 @@ def _is_new(board: Bulletins, key: str) -> bool:
     return True
 
 
-def _take_notice(board: Bulletins, team: CareTeam, notice: Notice, now_s: float) -> None:
+def _take_notice(board: Bulletins, team: CareTeam, notice: Bulletin, now_s: float) -> None:
     if not _is_new(board, f"{notice.kind} {notice.key}"):
         return
     if notice.cause is None:
-        _tell(board, team, notice.key, OtherNews(text=notice.detail), now_s)
+        _tell(board, team, notice.key, TextNotification(text=notice.detail), now_s)
         return
     active = notice.kind == "fault"
     if not active:
         _is_new(board, f"fault {notice.key}")  # should its fault come after it, that is old news
-    condition = board.conditions.setdefault(notice.cause, Condition(active=active, at_s=notice.at_s))
+    condition = board.conditions.setdefault(notice.cause, FaultState(active=active, at_s=notice.at_s))
     if notice.at_s >= condition.at_s:
         condition.active, condition.at_s, condition.detail = active, notice.at_s, notice.detail[:300]
 
 
-def _take_late(board: Bulletins, late: LateNews, due_s: float) -> None:
+def _take_late(board: Bulletins, late: LateNotification, due_s: float) -> None:
     """Late warnings come in backlogs, so they are gathered for a moment and reported together."""
     if not _is_new(board, f"late {late.alert}"):
         return
     if board.late is None:
         board.late, board.late_due_s = late, max(due_s, board.late_reports.ready_s)
         return
-    board.late = LateNews(
+    board.late = LateNotification(
         alert=late.alert,
         count=board.late.count + 1,
         started_s=min(board.late.started_s, late.started_s),
@@ -90,7 +98,7 @@ def _tell_condition(board: Bulletins, team: CareTeam, cause: Cause, now_s: float
             return condition.recoveries.ready_s
         condition.recoveries.spend(now_s)
     condition.told_active = condition.active
-    news = FaultNews(
+    news = FaultNotification(
         cause=cause,
         recovered=not condition.active,
         at_s=condition.at_s,
@@ -112,11 +120,11 @@ def _tell_late(board: Bulletins, team: CareTeam, now_s: float) -> float | None:
     return None
 
 
-def _tell(board: Bulletins, team: CareTeam, subject: str, saying: Saying, now_s: float) -> None:
+def _tell(board: Bulletins, team: CareTeam, subject: str, saying: Notification, now_s: float) -> None:
     board.unreachable = []
     for contact in _readers(team):
         board.post(f"{contact.id} {subject}", ToContact(contact=contact.id, saying=saying), now_s)
-    if not _readers(team) and not isinstance(saying, OtherNews):
+    if not _readers(team) and not isinstance(saying, TextNotification):
         _tell_operator(board, now_s)
 
 

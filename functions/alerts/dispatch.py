@@ -9,28 +9,28 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Generic, TypeVar
 
-from functions.alerts.courier import Courier, Receipt
 from functions.alerts.events import Delivered
 from functions.alerts.failures import record_failure
-from functions.alerts.requests import Wake
-from functions.cloud import Cloud
-from functions.queues import MAX_DELAY_S, send
+from functions.alerts.publisher import Publisher, Receipt
+from functions.alerts.tasks import Timer
+from functions.aws.cloud import Cloud
+from functions.aws.queues import MAX_DELAY_S, send
+from functions.aws.table import Item, StaleError, retrying
 from functions.store.care_team import load_care_team
-from functions.store.outbox import Parcel, Sender
-from functions.store.patients import Patient
-from functions.store.sayings import ToContact
-from functions.store.table import Item, StaleError, retrying
+from functions.store.notifications import ToContact
+from functions.store.outbox import OutboxEntry, OutboxItem
+from functions.store.patients import PatientRecord
 
 _TRIES_UNTIL_UNREACHABLE = 3
 
-SenderT = TypeVar("SenderT", bound=Sender)
+SenderT = TypeVar("SenderT", bound=OutboxItem)
 EventT = TypeVar("EventT")
 
 
 class Dispatcher(ABC, Generic[SenderT, EventT]):
     """Drives one stored item through one event. A timer gives `not_before_s`, as clocks differ a little."""
 
-    def __init__(self, cloud: Cloud, patient: Patient, not_before_s: float = 0) -> None:
+    def __init__(self, cloud: Cloud, patient: PatientRecord, not_before_s: float = 0) -> None:
         self.cloud = cloud
         self.patient = patient
         self.team = load_care_team(cloud.table, patient.id)
@@ -47,7 +47,7 @@ class Dispatcher(ABC, Generic[SenderT, EventT]):
         """The item after the events, and what must be saved with it."""
 
     @abstractmethod
-    def timer(self, at_s: float) -> Wake: ...
+    def timer(self, at_s: float) -> Timer: ...
 
     def saved(self, before: SenderT, after: SenderT) -> None:
         """Called once for each change that was stored."""
@@ -55,7 +55,7 @@ class Dispatcher(ABC, Generic[SenderT, EventT]):
     def run(self, event: EventT | Delivered) -> SenderT:
         item, parcels = self._commit([event], [])
         while parcels:
-            receipts = Courier(self.cloud, self.patient, self.team).deliver(parcels)
+            receipts = Publisher(self.cloud, self.patient, self.team).deliver(parcels)
             item, parcels = self._commit(_deliveries(receipts), receipts)
             self._record_failures(receipts)
         self._set_timer(item)
@@ -81,8 +81,8 @@ class Dispatcher(ABC, Generic[SenderT, EventT]):
 
     def _commit(
         self, events: Sequence[EventT | Delivered], receipts: list[Receipt]
-    ) -> tuple[SenderT, list[Parcel]]:
-        def attempt() -> tuple[SenderT, list[Parcel]]:
+    ) -> tuple[SenderT, list[OutboxEntry]]:
+        def attempt() -> tuple[SenderT, list[OutboxEntry]]:
             before, now_s = self.load(), self.now_s()
             item = before.model_copy(deep=True)
             for receipt in receipts:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from functions.store.sayings import Outcome, Responder
+from functions.store.notifications import AlertOutcome, Responder
 from preictal.wire.messages import Alarm, Detection
 
 
@@ -36,7 +36,7 @@ class Acknowledged:
 
 @dataclass(frozen=True)
 class Answered:
-    outcome: Outcome
+    outcome: AlertOutcome
     level: int
     by: Responder
 
@@ -56,7 +56,7 @@ class Ticked:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class MonitorChecked:
     """A look at the monitor, without which no alert closes.
 
     `watching_s` is when the monitor last said that it can predict, if that still stands.
@@ -67,4 +67,4 @@ class Outlook:
     seizure_alert: bool = False
 
 
-Event = Reported | Detected | Acknowledged | Answered | Delivered | Ticked | Outlook
+AlertEvent = Reported | Detected | Acknowledged | Answered | Delivered | Ticked | MonitorChecked

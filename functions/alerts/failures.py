@@ -2,10 +2,10 @@
 
 import time
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import retrying
+from functions.aws.telemetry import logger, measure
 from functions.store.care_team import load_care_team, patient_of_contact
-from functions.store.table import retrying
-from functions.telemetry import logger, measure
 
 
 def record_failure(cloud: Cloud, contact_id: str, cause: str, message_id: str | None = None) -> None:

@@ -7,26 +7,26 @@ from pydantic import BaseModel, Field, TypeAdapter
 from functions.alerts.dispatchers import AlertDispatcher, BulletinDispatcher
 from functions.alerts.events import Acknowledged, Delivered, Detected, Reported
 from functions.alerts.failures import record_failure
-from functions.alerts.requests import AskForClip, Raise, ReportLate, Request, Tell, Wake
 from functions.alerts.review_list import list_for_review
-from functions.alerts.seizure_machine import button_of
+from functions.alerts.seizure_state_machine import button_of
+from functions.alerts.tasks import AlertTask, Notify, RaiseAlarm, ReportLate, RequestClip, Timer
 from functions.alerts.topics import contact_of_topic
-from functions.cloud import Cloud
-from functions.queues import send
-from functions.review.clips import send_clip_request
+from functions.aws.cloud import Cloud
+from functions.aws.queues import send
+from functions.aws.telemetry import logger
+from functions.clips.requests import send_clip_request
+from functions.iot.uplink import Uplink, open_envelope
 from functions.store.alerts import ALERT_PREFIX, alert_id_for
-from functions.store.allowances import load_openings
 from functions.store.care_team import patient_of_contact
 from functions.store.detections import DetectionRecord, detection_key
 from functions.store.outbox import DUE_SHARDS
-from functions.store.patients import Patient, find_patient, patient_partition
+from functions.store.patients import PatientRecord, find_patient, patient_partition
+from functions.store.rate_limits import load_alert_rate_limits
 from functions.store.seizure_log import load_seizure_log
-from functions.telemetry import logger
-from functions.uplink import Uplink, open_envelope
 from preictal.wire.messages import Alarm, Detection, decode_urgent
 
 _OVERDUE_S = 5
-_REQUEST: TypeAdapter[Request] = TypeAdapter(Request)
+_REQUEST: TypeAdapter[AlertTask] = TypeAdapter(AlertTask)
 
 
 class _Bounce(BaseModel):
@@ -56,20 +56,20 @@ def take_request(cloud: Cloud, body: str) -> None:
     if (patient := _patient(cloud, request.patient)) is None:
         return
     match request:
-        case Raise():
+        case RaiseAlarm():
             dispatcher = AlertDispatcher(
                 cloud, patient, alert_id_for(request.device, request.alarm.warning_id)
             )
             dispatcher.run(Reported(request.alarm, request.device, request.received_s, request.only))
-        case Wake(alert=str(alert_id)):
+        case Timer(alert=str(alert_id)):
             AlertDispatcher(cloud, patient, alert_id, request.at_s).wake()
-        case Wake():
+        case Timer():
             BulletinDispatcher(cloud, patient, request.at_s).run(None)
-        case Tell():
+        case Notify():
             BulletinDispatcher(cloud, patient).run(request.notice)
         case ReportLate():
             BulletinDispatcher(cloud, patient).run(request.late)
-        case AskForClip():
+        case RequestClip():
             if record := cloud.table.get(DetectionRecord, detection_key(patient.id, request.detection)):
                 send_clip_request(cloud, patient, record)
 
@@ -81,7 +81,10 @@ def take_bounce(cloud: Cloud, body: str) -> None:
     if (patient := _patient(cloud, patient_of_contact(contact_id))) is None:
         return
     record_failure(cloud, contact_id, "SNS could not deliver a message", bounce.message_id)
-    seizures, warnings = load_seizure_log(cloud.table, patient.id), load_openings(cloud.table, patient.id)
+    seizures, warnings = (
+        load_seizure_log(cloud.table, patient.id),
+        load_alert_rate_limits(cloud.table, patient.id),
+    )
     for alert_id in filter(None, (seizures.latest_alert, warnings.latest_alert)):
         dispatcher = AlertDispatcher(cloud, patient, alert_id)
         if dispatcher.load().closed_s is None:
@@ -94,7 +97,7 @@ def sweep(cloud: Cloud) -> None:
         for key in cloud.table.due(partition, time.time() - _OVERDUE_S):
             alert_id = key.sort.removeprefix(ALERT_PREFIX) if key.sort.startswith(ALERT_PREFIX) else None
             patient_id = key.partition.removeprefix(patient_partition(""))
-            send(cloud, "alerts", Wake(patient=patient_id, alert=alert_id))
+            send(cloud, "alerts", Timer(patient=patient_id, alert=alert_id))
 
 
 def _take_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> None:
@@ -118,7 +121,7 @@ def _take_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> None:
         list_for_review(cloud, patient, report)
 
 
-def _patient(cloud: Cloud, patient_id: str | None, device: str | None = None) -> Patient | None:
+def _patient(cloud: Cloud, patient_id: str | None, device: str | None = None) -> PatientRecord | None:
     patient = find_patient(cloud.table, patient_id) if patient_id else None
     if patient is None:
         logger.warning("A message is for no patient", patient=patient_id, device=device)

@@ -2,7 +2,7 @@
 
 from functions.alerts.events import Acknowledged, Delivered
 from functions.store.alerts import Alert
-from functions.store.sayings import ToDevice
+from functions.store.notifications import ToDevice
 from preictal.wire.messages import Acknowledgement
 
 

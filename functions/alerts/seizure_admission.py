@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from functions.alerts.clusters import cluster_size, counted_onsets_s
-from functions.store.alerts import Alert, Seizure
+from functions.store.alerts import Alert, AlertSeizure
 from functions.store.detections import duration_of, is_prolonged
+from functions.store.notifications import Backlog, ToOperator
 from functions.store.patients import StoredAnswer
-from functions.store.sayings import Backlog, ToOperator
-from functions.store.seizure_log import MOST_LOGGED, LoggedAlarm, SeizureLog
+from functions.store.seizure_log import MAX_LOGGED, LoggedAlarm, SeizureLog
 
 LATE_S = 120
 """A report is late when the EEG that it tells of is older than this. Clocks may differ by as much."""
@@ -16,7 +16,7 @@ GATHER_S = 5
 
 
 def admit(
-    alert: Alert, seizure: Seizure, log: SeizureLog, answers: Sequence[StoredAnswer], now_s: float
+    alert: Alert, seizure: AlertSeizure, log: SeizureLog, answers: Sequence[StoredAnswer], now_s: float
 ) -> float | None:
     """Set `alert.admitted` or `seizure.reported_with`, or else return when to try again."""
     own = _logged(alert, seizure, log)
@@ -43,7 +43,7 @@ def admit(
     return None
 
 
-def revise_backlog(alert: Alert, seizure: Seizure, log: SeizureLog, now_s: float) -> None:
+def revise_backlog(alert: Alert, seizure: AlertSeizure, log: SeizureLog, now_s: float) -> None:
     """Take in a newer copy. A seizure that proves worse than the page that covered it gets its own."""
     live = alert.phase(now_s) == "ongoing"
     if seizure.backlog:
@@ -63,12 +63,12 @@ def _paged_with(alert_id: str, log: SeizureLog) -> list[LoggedAlarm]:
     return [alarm for alarm in log.alarms if alert_id in (alarm.alert, alarm.reported_with)]
 
 
-def _logged(alert: Alert, seizure: Seizure, log: SeizureLog) -> LoggedAlarm:
+def _logged(alert: Alert, seizure: AlertSeizure, log: SeizureLog) -> LoggedAlarm:
     detection = seizure.detection
     own = next((alarm for alarm in log.alarms if alarm.alert == alert.id), None)
     if own is None:
         own = LoggedAlarm(alert=alert.id, onset_s=detection.onset_s)
-        log.alarms = [*log.alarms, own][-MOST_LOGGED:]
+        log.alarms = [*log.alarms, own][-MAX_LOGGED:]
     own.duration_s, own.ended = duration_of(detection), detection.ending == "ended"
     return own
 

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
 from functions.errors import ForbiddenError, NotFoundError
 from functions.store.alerts import ALERT_ID_LENGTH
 from functions.store.care_team import CONTACT_SUFFIX_LENGTH, patient_of_contact
@@ -25,7 +25,7 @@ class ExpiredLinkError(ForbiddenError):
 
 
 @dataclass(frozen=True)
-class Link:
+class LinkTarget:
     contact: str
     alert: str
 
@@ -42,18 +42,18 @@ def link_key(cloud: Cloud) -> bytes:
     )["Mac"]
 
 
-def sign(key: bytes, link: Link, now_s: float) -> str:
+def sign(key: bytes, link: LinkTarget, now_s: float) -> str:
     signed = f"1{link.contact}{link.alert}{int((now_s + LIFETIME_S) // 60):07x}"
     return signed + _mac(key, signed)
 
 
-def verify(key: bytes, token: str, now_s: float) -> Link:
+def verify(key: bytes, token: str, now_s: float) -> LinkTarget:
     parts = _TOKEN.fullmatch(token)
     if parts is None or not hmac.compare_digest(parts["mac"], _mac(key, parts["signed"])):
         raise NotFoundError("This link is not valid. Open it from the message again, with nothing cut off.")
     if now_s >= int(parts["minute"], 16) * 60:
         raise ExpiredLinkError("This link has expired. Sign in to the console to see or answer the alert.")
-    return Link(parts["contact"], parts["alert"])
+    return LinkTarget(parts["contact"], parts["alert"])
 
 
 def _mac(key: bytes, signed: str) -> str:

@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 from typing import Literal
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
 from functions.store.care_team import Channel, load_care_team
 
 Subscription = Literal["confirmed", "unconfirmed", "none"]

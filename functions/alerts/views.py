@@ -5,10 +5,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from functions.store.alerts import Alert, AlertEnding, AlertState, Seizure
+from functions.store.alerts import Alert, AlertEnding, AlertSeizure, AlertStage
 from functions.store.care_team import CareTeam
 from functions.store.detections import duration_of
-from functions.store.sayings import Backlog, Outcome, Phase
+from functions.store.notifications import AlertOutcome, Backlog, Phase
 
 
 class DeliveryView(BaseModel):
@@ -50,7 +50,7 @@ class AlertView(BaseModel):
     id: str
     kind: Literal["warning", "seizure"]
     patient: str
-    state: AlertState
+    state: AlertStage
     live: bool
     level: int
     test: bool
@@ -67,7 +67,7 @@ class AlertView(BaseModel):
     acknowledged_level: int | None
     acknowledged_s: float | None
     taken_by: str | None
-    outcome: Outcome | None
+    outcome: AlertOutcome | None
     closed_s: float | None
     ending: AlertEnding | None
     seizure: SeizureView | None = None
@@ -105,7 +105,7 @@ def _warning_fields(alert: Alert) -> dict[str, Any]:
     }
 
 
-def _seizure_fields(alert: Alert, seizure: Seizure, now_s: float) -> dict[str, Any]:
+def _seizure_fields(alert: Alert, seizure: AlertSeizure, now_s: float) -> dict[str, Any]:
     onset_s, duration_s = seizure.detection.onset_s, duration_of(seizure.detection)
     return {
         "kind": "seizure",

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from functions.diary.merging import is_same_seizure
-from functions.store.diary import Detected, DiaryEntry
+from functions.store.diary import DetectionSummary, DiaryEntry
 from functions.store.patients import StoredAnswer
 
-MOST_FALSE_ALARMS = 20
+MAX_FALSE_ALARMS = 20
 FALSE_ALARMS_SPAN_S = 28 * 86_400
 """A device holds false alarms against four weeks of its budget, so older ones must not add to them."""
 NEWEST_SEIZURES = 10
@@ -44,7 +44,7 @@ def _seizure(entry: DiaryEntry) -> StoredAnswer:
     return StoredAnswer(onset_s=times["onset_s"], end_s=times["end_s"], seizure=True)
 
 
-def _scored(detected: Detected, *, seizure: bool) -> StoredAnswer:
+def _scored(detected: DetectionSummary, *, seizure: bool) -> StoredAnswer:
     return StoredAnswer(
         onset_s=round(detected.onset_s, 1),
         end_s=round(detected.end_s, 1),
@@ -54,7 +54,7 @@ def _scored(detected: Detected, *, seizure: bool) -> StoredAnswer:
     )
 
 
-def _is_disputed(detected: Detected, seizures: list[DiaryEntry]) -> bool:
+def _is_disputed(detected: DetectionSummary, seizures: list[DiaryEntry]) -> bool:
     """Someone else logged a seizure at that time, so the threshold stays until a clinician decides."""
     return any(not entry.detected and is_same_seizure(entry, detected, strict=True) for entry in seizures)
 
@@ -66,7 +66,7 @@ def _most_useful(false_alarms: list[StoredAnswer]) -> list[StoredAnswer]:
     newest = false_alarms[-1]
     recent = [each for each in false_alarms if each.onset_s > newest.onset_s - FALSE_ALARMS_SPAN_S]
     recent.sort(key=lambda each: (each.detector == newest.detector, each.score or 0))
-    return recent[-MOST_FALSE_ALARMS:]
+    return recent[-MAX_FALSE_ALARMS:]
 
 
 def _lowest_scoring(seizures: list[StoredAnswer]) -> list[StoredAnswer]:

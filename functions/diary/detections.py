@@ -1,26 +1,26 @@
 """Put a detection in the review list and, if it alarmed, in the diary. Repeats change nothing."""
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Item, Table, retrying
+from functions.aws.telemetry import logger
+from functions.clips.requests import expect_clip
 from functions.diary.edit import DiaryEdit, detection_entry_id
-from functions.review.clips import expect_clip
 from functions.store.detections import (
     DetectionRecord,
+    DetectionVerdict,
     ReviewLimits,
-    Verdict,
     detection_key,
     duration_of,
     is_prolonged,
     load_review_limits,
 )
-from functions.store.diary import Detected, DiaryEntry
-from functions.store.patients import Patient
-from functions.store.sayings import GivenOutcome
-from functions.store.table import Item, Table, retrying
-from functions.telemetry import logger
+from functions.store.diary import DetectionSummary, DiaryEntry
+from functions.store.notifications import GivenOutcome
+from functions.store.patients import PatientRecord
 
 
 def record_detection(
-    cloud: Cloud, patient: Patient, report: DetectionRecord, answer: GivenOutcome | None, now_s: float
+    cloud: Cloud, patient: PatientRecord, report: DetectionRecord, answer: GivenOutcome | None, now_s: float
 ) -> DetectionRecord | None:
     """Returns the stored record, or None if the patient's review list is growing too fast to take it."""
 
@@ -38,7 +38,7 @@ def record_detection(
 
 
 def decide_detection(
-    edit: DiaryEdit, record: DetectionRecord, verdict: Verdict, clinician_id: str
+    edit: DiaryEdit, record: DetectionRecord, verdict: DetectionVerdict, clinician_id: str
 ) -> DiaryEntry | None:
     """Returns its confirmed entry, or None for a dismissed brief event, which stays out of the diary."""
     record.verdict = verdict
@@ -70,7 +70,7 @@ def _entry_for(record: DetectionRecord) -> DiaryEntry:
 
 
 def _updated_record(
-    table: Table, patient: Patient, report: DetectionRecord, answered: bool, now_s: float
+    table: Table, patient: PatientRecord, report: DetectionRecord, answered: bool, now_s: float
 ) -> tuple[DetectionRecord | None, list[Item]]:
     """The record with this copy taken in, and the items to save."""
     stored = table.get(DetectionRecord, detection_key(patient.id, report.id))
@@ -125,9 +125,9 @@ def _update_entry(entry: DiaryEntry, record: DetectionRecord, answer: GivenOutco
         entry.kind, entry.answered_s, entry.reported_by = "seizure", None, record.device
 
 
-def _detected(record: DetectionRecord) -> Detected:
+def _detected(record: DetectionRecord) -> DetectionSummary:
     detection = record.detection
-    return Detected(
+    return DetectionSummary(
         id=record.id,
         onset_s=detection.onset_s,
         duration_s=duration_of(detection),

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Item
 from functions.diary.answers import answers_of
 from functions.diary.merging import merge_entries
-from functions.downlink import sync_shadow
-from functions.store.detections import DetectionRecord, Verdict, detection_key
+from functions.iot.downlink import sync_shadow
+from functions.store.detections import DetectionRecord, DetectionVerdict, detection_key
 from functions.store.diary import DiaryEntry, whole_diary
 from functions.store.patients import load_patient
-from functions.store.table import Item
 from functions.store.training import load_training
 
 
@@ -88,7 +88,7 @@ def detection_entry_id(detection_id: str) -> str:
     return f"detection-{detection_id}"
 
 
-def _verdict_of(entry: DiaryEntry) -> Verdict | None:
+def _verdict_of(entry: DiaryEntry) -> DetectionVerdict | None:
     if entry.trains:
         return "seizure"
     return "dismissed" if entry.removed or entry.confirmed_by else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from functions.store.diary import Detected, DiaryEntry
+from functions.store.diary import DetectionSummary, DiaryEntry
 
 TOLERANCE_S = 120
 """How far outside the EEG's span a person's onset may lie."""
@@ -33,12 +33,12 @@ def merge_entries(entries: Collection[DiaryEntry]) -> None:
                 logged.add(entry.merged_into)
 
 
-def gap_s(entry: DiaryEntry, detected: Detected) -> float:
+def gap_s(entry: DiaryEntry, detected: DetectionSummary) -> float:
     """The time between an entry's onset, or its period, and the EEG's span. It is 0 if they overlap."""
     return max(0, detected.onset_s - entry.onset_s, (entry.earliest_s or entry.onset_s) - detected.end_s)
 
 
-def is_same_seizure(entry: DiaryEntry, detected: Detected, *, strict: bool = False) -> bool:
+def is_same_seizure(entry: DiaryEntry, detected: DetectionSummary, *, strict: bool = False) -> bool:
     logged_late = entry.confirmed_by is None and entry.earliest_s is None and entry.onset_s > detected.end_s
     return gap_s(entry, detected) <= (LOGGED_AFTER_S if logged_late and not strict else TOLERANCE_S)
 

@@ -1,16 +1,16 @@
 """Put the answer to a warning in the diary."""
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import retrying
 from functions.diary.edit import DiaryEdit
-from functions.store.diary import DiaryEntry, Kind
-from functions.store.table import retrying
+from functions.store.diary import DiaryEntry, EntryKind
 
 
 def record_outcome(
     cloud: Cloud,
     patient_id: str,
     alert_id: str,
-    outcome: Kind,
+    outcome: EntryKind,
     *,
     started_s: float,
     ends_s: float,

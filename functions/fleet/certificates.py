@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from botocore.exceptions import BotoCoreError, ClientError
 
 from functions.access import SYSTEM
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
 from functions.store.audit import audited
 from functions.store.devices import Device, load_device
 from preictal.errors import InputError

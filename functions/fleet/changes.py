@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Sequence
 
+from functions.aws.table import Item, Table, retrying
 from functions.errors import ConflictError
 from functions.fleet.health import judge, start_afresh, take_leave
-from functions.fleet.upkeep import fleet_entry, load_status, patient_of
+from functions.fleet.status import fleet_entry, load_status, patient_of
+from functions.store.device_history import load_device_history
 from functions.store.devices import Assignment, Device
-from functions.store.loans import load_loans
-from functions.store.patients import Patient, load_patient
+from functions.store.patients import PatientRecord, load_patient
 from functions.store.status import DeviceStatus
-from functions.store.table import Item, Table, retrying
 
-Change = Callable[[Device, DeviceStatus], Sequence[Item]]
+DeviceChange = Callable[[Device, DeviceStatus], Sequence[Item]]
 """Changes both in place, and returns the other items to save with them."""
 
 
 def save_device(
-    table: Table, load: Callable[[], Device], change: Change, now_s: float
+    table: Table, load: Callable[[], Device], change: DeviceChange, now_s: float
 ) -> tuple[Device, DeviceStatus]:
     """One transaction for the device, its status and its place in the fleet's list.
 
@@ -42,7 +42,7 @@ def reassign(
     others: list[Item] = []
     if former := patient_of(table, device):
         former.device = None
-        loans = load_loans(table, former.id)
+        loans = load_device_history(table, former.id)
         loans.unresolved = take_leave(status, former, now_s)
         others = [former, loans]
     start_afresh(status, now_s)
@@ -55,14 +55,14 @@ def lend(table: Table, device: Device, status: DeviceStatus) -> list[Item]:
     """The patient's side of the device's latest assignment."""
     if device.patient is None:
         return []
-    patient, loans = free_patient(table, device.patient), load_loans(table, device.patient)
+    patient, loans = free_patient(table, device.patient), load_device_history(table, device.patient)
     patient.device = device.id
     status.troubles, loans.unresolved = loans.unresolved, {}
     loans.devices = sorted({*loans.devices, device.id})
     return [patient, loans]
 
 
-def free_patient(table: Table, patient_id: str) -> Patient:
+def free_patient(table: Table, patient_id: str) -> PatientRecord:
     patient = load_patient(table, patient_id)
     if patient.device is not None:
         raise ConflictError(

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-from functions.alerts.requests import Cause, Notice
 from functions.store.devices import Device
-from functions.store.patients import Patient
-from functions.store.status import UNHEALTHY, Condition, DeviceStatus, Trouble, Unsent
+from functions.store.notifications import Bulletin, Cause
+from functions.store.patients import PatientRecord
+from functions.store.status import UNHEALTHY, ActiveFault, DeviceCondition, DeviceStatus, PendingBulletin
 from preictal.wire.messages import Heartbeat
 
 OFFLINE: Cause = "device-offline"
@@ -34,7 +34,7 @@ def hear(
         status.channels, status.rate_hz = len(beat.montage.channels), beat.montage.rate_hz
 
 
-def judge(status: DeviceStatus, device: Device, patient: Patient | None, now_s: float) -> None:
+def judge(status: DeviceStatus, device: Device, patient: PatientRecord | None, now_s: float) -> None:
     """Bring the troubles up to date, queue a notice for each change, and set the time of the next check.
 
     A fault is never held back, but recoveries are rationed, so no device can flood the queue that alerts use.
@@ -48,7 +48,7 @@ def judge(status: DeviceStatus, device: Device, patient: Patient | None, now_s: 
             status.recoveries.spend(now_s)
             _queue(status, patient, "recovery", cause, trouble, now_s)
     for cause, detail in found.items():
-        trouble = status.troubles.setdefault(cause, Trouble(since_s=now_s))
+        trouble = status.troubles.setdefault(cause, ActiveFault(since_s=now_s))
         trouble.detail = detail
         if patient and not trouble.told and not is_excused(cause, patient, now_s):
             trouble.told = True
@@ -61,9 +61,9 @@ def judge(status: DeviceStatus, device: Device, patient: Patient | None, now_s: 
     status.check_s = min((at_s for at_s in checks_s if at_s > now_s), default=None)
 
 
-def take_leave(status: DeviceStatus, patient: Patient, now_s: float) -> dict[Cause, Trouble]:
+def take_leave(status: DeviceStatus, patient: PatientRecord, now_s: float) -> dict[Cause, ActiveFault]:
     """Tell the care team that the device no longer watches. Returns all that they now believe is wrong."""
-    trouble = status.troubles.setdefault(OFFLINE, Trouble(since_s=now_s))
+    trouble = status.troubles.setdefault(OFFLINE, ActiveFault(since_s=now_s))
     if status.report and not trouble.told:
         trouble.told, trouble.detail = True, "An operator took it out of service."
         _queue(status, patient, "fault", OFFLINE, trouble, now_s)
@@ -91,7 +91,9 @@ def causes(status: DeviceStatus, now_s: float) -> dict[Cause, str]:
     return found | {fault.code: fault.detail for fault in status.report.faults}
 
 
-def condition(status: DeviceStatus, device: Device, patient: Patient | None, now_s: float) -> Condition:
+def condition(
+    status: DeviceStatus, device: Device, patient: PatientRecord | None, now_s: float
+) -> DeviceCondition:
     if patient is None:
         return "unassigned" if device.certificates else "revoked"
     found = [cause for cause in causes(status, now_s) if not is_excused(cause, patient, now_s)]
@@ -104,11 +106,11 @@ def condition(status: DeviceStatus, device: Device, patient: Patient | None, now
     return "new" if status.seen_s is None else "ok"
 
 
-def is_off_headset(patient: Patient | None, now_s: float) -> bool:
+def is_off_headset(patient: PatientRecord | None, now_s: float) -> bool:
     return patient is not None and now_s < (patient.off_headset_until_s or 0)
 
 
-def is_excused(cause: Cause, patient: Patient | None, now_s: float) -> bool:
+def is_excused(cause: Cause, patient: PatientRecord | None, now_s: float) -> bool:
     return cause in EXPECTED_OFF_HEADSET and is_off_headset(patient, now_s)
 
 
@@ -129,19 +131,19 @@ def _is_newer(status: DeviceStatus, beat: Heartbeat, received_s: float) -> bool:
 
 def _queue(
     status: DeviceStatus,
-    patient: Patient,
+    patient: PatientRecord,
     kind: Literal["fault", "recovery"],
     cause: Cause,
-    trouble: Trouble,
+    trouble: ActiveFault,
     now_s: float,
 ) -> None:
     # The later notice holds, and two functions' clocks may differ.
     status.told_s = max(now_s, status.told_s + 0.001)
-    notice = Notice(
+    notice = Bulletin(
         key=f"{cause}#{trouble.since_s:.3f}",
         kind=kind,
         at_s=status.told_s,
         cause=cause,
         detail=trouble.detail if kind == "fault" else "",
     )
-    status.unsent.append(Unsent(patient=patient.id, notice=notice))
+    status.unsent.append(PendingBulletin(patient=patient.id, notice=notice))

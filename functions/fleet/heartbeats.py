@@ -2,15 +2,15 @@
 
 import hashlib
 
-from functions.cloud import Cloud
-from functions.downlink import desired_state, sync_shadow
+from functions.aws.cloud import Cloud
 from functions.fleet.certificates import retire_older
 from functions.fleet.health import hear
-from functions.fleet.upkeep import review
+from functions.fleet.status import update_status
+from functions.iot.downlink import desired_state, sync_shadow
+from functions.iot.uplink import Uplink
 from functions.store.devices import Device
-from functions.store.patients import Patient
+from functions.store.patients import PatientRecord
 from functions.store.status import DeviceStatus
-from functions.uplink import Uplink
 from preictal.wire.messages import Heartbeat
 from preictal.wire.shadow import Desired
 
@@ -20,20 +20,20 @@ RESYNC_S = 900
 def take_heartbeat(cloud: Cloud, uplink: Uplink, beat: Heartbeat, now_s: float) -> None:
     wanted = Desired()
 
-    def change(status: DeviceStatus, device: Device, patient: Patient | None) -> None:
+    def change(status: DeviceStatus, device: Device, patient: PatientRecord | None) -> None:
         nonlocal wanted
         hear(status, device, beat, uplink.received_s, cloud.settings.offline_after_s)
         wanted = desired_state(device, patient)
 
     # The status comes first, so that trouble with the shadow never makes a live device look offline.
-    status = review(cloud, uplink.device, now_s, change)
+    status = update_status(cloud, uplink.device, now_s, change)
     if needs_sync(status, wanted, now_s):
         sync_shadow(cloud, uplink.device.id)
 
         def note_sync(status: DeviceStatus, *_: object) -> None:
             status.synced, status.synced_s = _digest(wanted), now_s
 
-        review(cloud, uplink.device, now_s, note_sync)
+        update_status(cloud, uplink.device, now_s, note_sync)
     retire_older(cloud, uplink.device, uplink.certificate, now_s)
 
 

@@ -2,11 +2,11 @@
 
 import re
 
+from functions.aws.table import Page, Table
 from functions.fleet.views import DeviceView, device_view
 from functions.store.devices import Device, device_key
-from functions.store.patients import Patient, patient_key
-from functions.store.status import CONDITIONS, FLEET, Condition, DeviceStatus, FleetEntry, status_key
-from functions.store.table import Page, Table
+from functions.store.patients import PatientRecord, patient_key
+from functions.store.status import CONDITIONS, FLEET, DeviceCondition, DeviceStatus, FleetEntry, status_key
 from preictal.errors import InputError
 
 SEARCHED_PER_SHARD = 200
@@ -16,7 +16,7 @@ _CURSOR = re.compile(r"\d\.[a-z0-9-]{1,32}")
 
 
 def fleet_page(
-    table: Table, search: str, only: Condition | None, limit: int, cursor: str | None, now_s: float
+    table: Table, search: str, only: DeviceCondition | None, limit: int, cursor: str | None, now_s: float
 ) -> Page[DeviceView]:
     if cursor and not _CURSOR.fullmatch(cursor):
         raise InputError("The cursor is not one that this list gave. Start again from the first page.")
@@ -31,7 +31,7 @@ def fleet_page(
 
 
 def _entries(
-    table: Table, only: Condition | None, after: str, per_shard: int
+    table: Table, only: DeviceCondition | None, after: str, per_shard: int
 ) -> tuple[list[FleetEntry], str | None]:
     """Entries in order, and the place up to which they are complete if more may follow."""
     prefix = f"{CONDITIONS.index(only)}#" if only else ""
@@ -65,6 +65,6 @@ def _views(table: Table, ids: list[str], now_s: float) -> list[DeviceView]:
     ]
 
 
-def _patients(table: Table, ids: list[str | None]) -> dict[str, Patient]:
-    found = table.get_many(Patient, [patient_key(each) for each in ids if each])
+def _patients(table: Table, ids: list[str | None]) -> dict[str, PatientRecord]:
+    found = table.get_many(PatientRecord, [patient_key(each) for each in ids if each])
     return {patient.id: patient for patient in found if not patient.erasing}

@@ -10,15 +10,15 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from functions.access import SYSTEM
-from functions.cloud import Cloud
-from functions.downlink import sync_shadow
-from functions.fleet.verdicts import Standing, next_stage, objection, quota, standing
+from functions.aws.cloud import Cloud
+from functions.aws.table import StaleError, Table
+from functions.fleet.rollout_health import MemberState, abort_reason, next_stage, quota, standing
+from functions.iot.downlink import sync_shadow
 from functions.store.audit import audited
 from functions.store.devices import load_device
 from functions.store.groups import devices_in, load_group
 from functions.store.rollouts import Member, Rollout, members_of
 from functions.store.status import DeviceStatus, status_key
-from functions.store.table import StaleError, Table
 
 
 def advance(cloud: Cloud, rollout: Rollout, now_s: float, budget_s: float) -> None:
@@ -33,7 +33,7 @@ def advance(cloud: Cloud, rollout: Rollout, now_s: float, budget_s: float) -> No
 
 def standings_of(
     table: Table, rollout: Rollout, members: Sequence[Member], now_s: float
-) -> dict[str, Standing]:
+) -> dict[str, MemberState]:
     statuses = _statuses(table, (member.device for member in members))
     return {member.device: standing(rollout, member, statuses[member.device], now_s) for member in members}
 
@@ -45,7 +45,7 @@ def healthy_among(table: Table, device_ids: Iterable[str]) -> set[str]:
 def _go_on(cloud: Cloud, rollout: Rollout, now_s: float, deadline: float) -> None:
     members = members_of(cloud.table, rollout.id)
     standings = standings_of(cloud.table, rollout, members, now_s)
-    if reason := objection(rollout, members, standings, now_s):
+    if reason := abort_reason(rollout, members, standings, now_s):
         return _stop(cloud, rollout, reason)
 
     others = [device.id for device in devices_in(cloud.table, rollout.group) if device.id not in standings]

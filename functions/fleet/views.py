@@ -2,12 +2,12 @@
 
 from pydantic import BaseModel
 
-from functions.alerts.requests import Cause
-from functions.fleet.glance import Detecting, detecting
 from functions.fleet.health import causes, condition
+from functions.fleet.patient_state import Detecting, detecting
 from functions.store.devices import Assignment, Device
-from functions.store.patients import Patient
-from functions.store.status import Condition, DeviceStatus
+from functions.store.notifications import Cause
+from functions.store.patients import PatientRecord
+from functions.store.status import DeviceCondition, DeviceStatus
 from preictal.wire.messages import DetectorStatus, MonitorState
 from preictal.wire.shadow import RemoteSettings
 
@@ -42,7 +42,7 @@ class DeviceView(BaseModel):
     group: str
     patient: str | None
     patient_name: str | None
-    condition: Condition
+    condition: DeviceCondition
     faults: list[FaultView]
     created_s: float
     last_seen_s: float | None
@@ -73,7 +73,9 @@ def fault_views(status: DeviceStatus, now_s: float) -> list[FaultView]:
     ]
 
 
-def device_view(device: Device, status: DeviceStatus, patient: Patient | None, now_s: float) -> DeviceView:
+def device_view(
+    device: Device, status: DeviceStatus, patient: PatientRecord | None, now_s: float
+) -> DeviceView:
     report = status.report
     return DeviceView(
         **device.model_dump(include={"id", "group", "created_s", "certificates", "assignments", "settings"}),

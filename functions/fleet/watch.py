@@ -5,14 +5,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Key
+from functions.aws.telemetry import log_failure, measure
 from functions.fleet.rollout import advance
-from functions.fleet.upkeep import review
+from functions.fleet.status import update_status
 from functions.store.devices import Device
 from functions.store.rollouts import ROLLOUTS, Rollout
 from functions.store.status import CHECKS
-from functions.store.table import Key
-from functions.telemetry import log_failure, measure
 
 
 def make_round(cloud: Cloud, now_s: float, budget_s: float) -> None:
@@ -20,7 +20,7 @@ def make_round(cloud: Cloud, now_s: float, budget_s: float) -> None:
     deadline = time.monotonic() + budget_s
 
     def check_device(key: Key) -> None:
-        review(cloud, cloud.table.require(Device, Key(key.partition, "device"), key.partition), now_s)
+        update_status(cloud, cloud.table.require(Device, Key(key.partition, "device"), key.partition), now_s)
 
     def move_rollout(key: Key) -> None:
         advance(cloud, cloud.table.require(Rollout, key, key.partition), now_s, deadline - time.monotonic())

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from functions.alerts import intake
-from functions.alerts.courier import prepare
-from functions.cloud import Cloud, lambda_cloud
-from functions.queues import consume
-from functions.settings import Queue
+from functions.alerts.publisher import prepare
+from functions.aws.cloud import Cloud, lambda_cloud
+from functions.aws.queues import consume
+from functions.aws.settings import Queue
 
 _TAKERS: dict[Queue, Callable[[Cloud, str], None]] = {
     "alarms": intake.take_urgent,

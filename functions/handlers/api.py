@@ -4,8 +4,8 @@ from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
-from functions.api.app import answer
-from functions.cloud import lambda_cloud
+from functions.aws.cloud import lambda_cloud
+from functions.web.api.app import answer
 
 
 def handler(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from functions.console import files
-from functions.console.responses import Response, respond
+from functions.web.console import files
+from functions.web.console.responses import Response, respond
 
 
 def handler(event: dict[str, Any], context: object) -> Response:
     method = event["requestContext"]["http"]["method"]
     if method == "POST":
         # Imported here, so that a cold start for a file does not wait for boto3 and pydantic.
-        from functions.cloud import lambda_cloud
-        from functions.console import sessions
+        from functions.aws.cloud import lambda_cloud
+        from functions.web.console import sessions
 
         return sessions.answer(lambda_cloud(), event)
     if method not in ("GET", "HEAD"):

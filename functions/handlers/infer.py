@@ -5,10 +5,10 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from functions.cloud import Cloud, lambda_cloud
+from functions.aws.cloud import Cloud, lambda_cloud
+from functions.aws.queues import consume
 from functions.inference.live import StopWaiting, stop_waiting, take_batch
-from functions.queues import consume
-from functions.uplink import open_envelope
+from functions.iot.uplink import open_envelope
 
 _ANY_OBJECT = TypeAdapter(dict[str, object])
 

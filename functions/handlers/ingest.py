@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from functions.cloud import lambda_cloud
-from functions.ingest.intake import ingest
-from functions.queues import consume
-from functions.uplink import open_envelope
+from functions.aws.cloud import lambda_cloud
+from functions.aws.queues import consume
+from functions.iot.uplink import open_envelope
+from functions.records.ingest import ingest
 
 
 def handler(event: dict[str, Any], context: object) -> Mapping[str, Any]:

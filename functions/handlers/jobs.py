@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from functions.cloud import Cloud, lambda_cloud
-from functions.jobs.running import check, start, tick
-from functions.jobs.tasks import Request, Start
-from functions.queues import consume
+from functions.aws.cloud import Cloud, lambda_cloud
+from functions.aws.queues import consume
+from functions.learning.jobs.lifecycle import check, start, tick
+from functions.learning.jobs.tasks import JobTask, StartJob
 
-_REQUEST: TypeAdapter[Request] = TypeAdapter(Request)
+_REQUEST: TypeAdapter[JobTask] = TypeAdapter(JobTask)
 
 
 def handler(event: dict[str, Any], context: object) -> Mapping[str, Any]:
@@ -27,7 +27,7 @@ def handler(event: dict[str, Any], context: object) -> Mapping[str, Any]:
 
 def _handle(cloud: Cloud, body: str) -> None:
     request = _REQUEST.validate_json(body)
-    if isinstance(request, Start):
+    if isinstance(request, StartJob):
         start(cloud, request.patient, time.time())
     else:
         check(cloud, request.name, time.time())

@@ -7,13 +7,13 @@ from aws_lambda_powertools.utilities.data_classes import APIGatewayProxyEventV2
 from botocore.exceptions import BotoCoreError, ClientError
 from pydantic import ValidationError
 
-from functions.alerts.links import open_link, submit
-from functions.alerts.page import alert_page, refusal_page
 from functions.alerts.tokens import ExpiredLinkError
-from functions.cloud import lambda_cloud
+from functions.aws.cloud import lambda_cloud
+from functions.aws.table import StaleError
+from functions.aws.telemetry import log_failure
 from functions.errors import NotFoundError
-from functions.store.table import StaleError
-from functions.telemetry import log_failure
+from functions.web.links.page import alert_page, refusal_page
+from functions.web.links.visit import open_link, submit
 from preictal.errors import InputError
 
 _HEADERS = {

@@ -4,8 +4,8 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from functions.cloud import lambda_cloud
-from functions.queues import consume
+from functions.aws.cloud import lambda_cloud
+from functions.aws.queues import consume
 from functions.records.tasks import RecordsTask
 from functions.records.work import do_task, enqueue_due
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from functions.cloud import Cloud, lambda_cloud
+from functions.aws.cloud import Cloud, lambda_cloud
+from functions.aws.queues import consume
+from functions.clips.requests import record_clip
 from functions.fleet.heartbeats import take_heartbeat
-from functions.models.delivery import offer_model
-from functions.queues import consume
-from functions.review.clips import record_clip
-from functions.uplink import open_envelope
+from functions.iot.uplink import open_envelope
+from functions.learning.models.delivery import offer_model
 from preictal.wire.messages import ClipReport, Heartbeat, ModelRequest, decode_status
 
 

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from functions.cloud import lambda_cloud
+from functions.aws.cloud import lambda_cloud
 from functions.fleet.watch import make_round
 
 _BUDGET_S = 40

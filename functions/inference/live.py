@@ -10,22 +10,23 @@ from typing import Literal
 
 import numpy as np
 
-from functions.alerts.requests import Notice, raise_alarm, tell_care_team
-from functions.cloud import Cloud
-from functions.downlink import send_down
+from functions.alerts.tasks import notify_care_team, raise_alarm
+from functions.aws.cloud import Cloud
+from functions.aws.queues import Task, send
+from functions.aws.table import StaleError
 from functions.inference.loading import loaded_model
 from functions.inference.ordering import admit, advance, gives_up_s
-from functions.queues import Task, send
-from functions.store.live import Live, Run, load_live
-from functions.store.patients import Patient, find_patient
-from functions.store.table import StaleError
-from functions.uplink import Uplink
+from functions.iot.downlink import send_down
+from functions.iot.uplink import Uplink
+from functions.store.live import BatchRisks, LiveState, load_live
+from functions.store.notifications import Bulletin
+from functions.store.patients import PatientRecord, find_patient
 from preictal.arrays import Risks
 from preictal.errors import InputError
-from preictal.model import Model
-from preictal.wire.batches import STAGE_COLUMN, Batch
+from preictal.model.runner import Model
+from preictal.wire.batches import STAGE_COLUMN, FeatureBatch
 
-_MOST_WINDOWS = 1000
+_MAX_WINDOWS = 1000
 _CAUSE: Literal["cloud-model-failed"] = "cloud-model-failed"
 
 
@@ -35,12 +36,12 @@ class StopWaiting(Task):
 
 
 def take_batch(cloud: Cloud, uplink: Uplink) -> None:
-    batch = Batch.decode(uplink.payload)
+    batch = FeatureBatch.decode(uplink.payload)
     header, block = batch.header, batch.block
     if header.stream is None or header.model_version is None:
         raise InputError("A live batch must name its stream and its model's version.")
-    if len(block) > _MOST_WINDOWS:
-        raise InputError(f"A live batch has {len(block)} windows; the limit is {_MOST_WINDOWS}.")
+    if len(block) > _MAX_WINDOWS:
+        raise InputError(f"A live batch has {len(block)} windows; the limit is {_MAX_WINDOWS}.")
     owner = uplink.device.patient_at(float(block.start_s[0]))
     patient = find_patient(cloud.table, owner) if owner else None
     if patient is None or not patient.consent.features or patient.active_model is None:
@@ -52,7 +53,7 @@ def take_batch(cloud: Cloud, uplink: Uplink) -> None:
         _tell_of_failure(cloud, patient.id, error)
         raise
     risks = [None if np.isnan(value) else value for value in risk.tolist()]
-    run = Run(
+    run = BatchRisks(
         stream=header.stream,
         sequence=header.sequence,
         version=header.model_version,
@@ -64,7 +65,7 @@ def take_batch(cloud: Cloud, uplink: Uplink) -> None:
         arrived_s=time.time(),
     )
 
-    def add(live: Live) -> None:
+    def add(live: LiveState) -> None:
         live.device = uplink.device.id
         admit(live, run)
 
@@ -76,7 +77,7 @@ def stop_waiting(cloud: Cloud, task: StopWaiting) -> None:
         _settle(cloud, patient, lambda live: None)
 
 
-def _risk(model: Model, batch: Batch) -> Risks:
+def _risk(model: Model, batch: FeatureBatch) -> Risks:
     block, wanted = batch.block, model.manifest.montage
     if wanted is None or wanted.fingerprint != batch.header.montage.fingerprint:
         raise InputError("The device's features come from other channels or another rate than the model's.")
@@ -89,10 +90,10 @@ def _risk(model: Model, batch: Batch) -> Risks:
     return risk
 
 
-def _settle(cloud: Cloud, patient: Patient, change: Callable[[Live], None]) -> Live:
+def _settle(cloud: Cloud, patient: PatientRecord, change: Callable[[LiveState], None]) -> LiveState:
     """Each step after the save is done again by whichever message comes next, so dying loses nothing."""
 
-    def step(live: Live) -> None:
+    def step(live: LiveState) -> None:
         change(live)
         advance(live, time.time())
 
@@ -102,7 +103,7 @@ def _settle(cloud: Cloud, patient: Patient, change: Callable[[Live], None]) -> L
     return _send_alarms(cloud, patient, live) if live.unsent else live
 
 
-def _send_alarms(cloud: Cloud, patient: Patient, live: Live) -> Live:
+def _send_alarms(cloud: Cloud, patient: PatientRecord, live: LiveState) -> LiveState:
     sent = live.unsent
     for alarm in sent:
         raise_alarm(cloud, patient.id, live.device, alarm)
@@ -110,7 +111,7 @@ def _send_alarms(cloud: Cloud, patient: Patient, live: Live) -> Live:
         for alarm in sent:
             send_down(cloud, patient.device, alarm)
 
-    def clear(live: Live) -> None:
+    def clear(live: LiveState) -> None:
         live.unsent = [alarm for alarm in live.unsent if alarm not in sent]
 
     return cloud.table.update(lambda: load_live(cloud.table, patient.id), clear)
@@ -119,25 +120,25 @@ def _send_alarms(cloud: Cloud, patient: Patient, live: Live) -> Live:
 def _tell_of_failure(cloud: Cloud, patient_id: str, error: Exception) -> None:
     now_s = time.time()
 
-    def mark(live: Live) -> None:
+    def mark(live: LiveState) -> None:
         live.failing_since_s = live.failing_since_s or now_s
 
     live = cloud.table.update(lambda: load_live(cloud.table, patient_id), mark)
     detail = str(error) if isinstance(error, InputError) else "The cloud could not load the model."
-    notice = Notice(key=_fault_key(live), kind="fault", at_s=now_s, cause=_CAUSE, detail=detail[:300])
-    tell_care_team(cloud, patient_id, notice)
+    notice = Bulletin(key=_fault_key(live), kind="fault", at_s=now_s, cause=_CAUSE, detail=detail[:300])
+    notify_care_team(cloud, patient_id, notice)
 
 
-def _tell_of_recovery(cloud: Cloud, live: Live) -> None:
+def _tell_of_recovery(cloud: Cloud, live: LiveState) -> None:
     if live.failing_since_s is None:
         return
-    tell_care_team(
-        cloud, live.patient, Notice(key=_fault_key(live), kind="recovery", at_s=time.time(), cause=_CAUSE)
+    notify_care_team(
+        cloud, live.patient, Bulletin(key=_fault_key(live), kind="recovery", at_s=time.time(), cause=_CAUSE)
     )
     live.failing_since_s = None
     with suppress(StaleError):  # the next batch says it again
         cloud.table.save(live)
 
 
-def _fault_key(live: Live) -> str:
+def _fault_key(live: LiveState) -> str:
     return f"{_CAUSE}-{live.failing_since_s:.0f}"

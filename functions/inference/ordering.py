@@ -2,7 +2,7 @@
 
 import math
 
-from functions.store.live import Live, Run
+from functions.store.live import BatchRisks, LiveState
 from preictal.alarms.rules import Memory
 from preictal.alarms.warner import Warner, WarnerState
 from preictal.wire.messages import Alarm
@@ -13,13 +13,13 @@ WAIT_S = 75
 It outlasts the live queue's visibility time-out, after which a batch comes again if its handler died.
 """
 
-MOST_WAITING_WINDOWS = 2000
+MAX_WAITING_WINDOWS = 2000
 
 _STREAMS_KEPT = 8
 _CLOCK_SLACK_S = 300
 
 
-def admit(live: Live, run: Run) -> None:
+def admit(live: LiveState, run: BatchRisks) -> None:
     """Put a run among those waiting, unless it is a repeat or its turn has passed."""
     state = _state(live)
     if state.last_s is not None and run.end_s[-1] <= state.last_s:
@@ -33,7 +33,7 @@ def admit(live: Live, run: Run) -> None:
         live.waiting = sorted([*live.waiting, run], key=lambda each: each.end_s[0])
 
 
-def advance(live: Live, now_s: float) -> None:
+def advance(live: LiveState, now_s: float) -> None:
     """Apply every waiting run whose turn has come, adding the alarms that they raise to `unsent`."""
     state = _state(live)
     while live.waiting:
@@ -51,22 +51,22 @@ def advance(live: Live, now_s: float) -> None:
         live.warner = state.dump()
 
 
-def gives_up_s(live: Live) -> float | None:
+def gives_up_s(live: LiveState) -> float | None:
     """When the run that has waited longest stops waiting."""
     return min(run.arrived_s for run in live.waiting) + WAIT_S if live.waiting else None
 
 
-def _is_next(live: Live, run: Run, state: WarnerState) -> bool:
+def _is_next(live: LiveState, run: BatchRisks, state: WarnerState) -> bool:
     if live.streams and run.stream == live.streams[-1]:
         return run.sequence <= live.sequence
     # A stream does not announce its end, so only time can show that none of the last one is still to come.
     return run.sequence == 0 and (state.last_s is None or run.end_s[0] - state.last_s < 1.5 * run.step_s)
 
 
-def _has_waited_enough(live: Live, now_s: float) -> bool:
-    crowded = sum(len(run.end_s) for run in live.waiting) > MOST_WAITING_WINDOWS
+def _has_waited_enough(live: LiveState, now_s: float) -> bool:
+    crowded = sum(len(run.end_s) for run in live.waiting) > MAX_WAITING_WINDOWS
     return crowded or now_s >= (gives_up_s(live) or now_s)
 
 
-def _state(live: Live) -> WarnerState:
+def _state(live: LiveState) -> WarnerState:
     return WarnerState.load(live.warner) if live.warner else WarnerState()

@@ -8,19 +8,19 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from functions.access import EVERYONE, STAFF, Actor
 from functions.alerts.dispatchers import AlertDispatcher
 from functions.alerts.events import Acknowledged, Answered
-from functions.alerts.requests import Raise, Wake
+from functions.alerts.tasks import RaiseAlarm, Timer
 from functions.alerts.views import AlertView, view_of
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.queues import send
+from functions.aws.table import Page
 from functions.errors import ConflictError, NotFoundError
 from functions.operations.contacts import require_contact
-from functions.queues import send
 from functions.store.alerts import Alert, alert_id_for, alert_key, alert_listing, started_between
 from functions.store.audit import audited
 from functions.store.care_team import CareTeam, Snooze, SnoozeKind, load_care_team
 from functions.store.fields import new_id
+from functions.store.notifications import AlertOutcome, Responder
 from functions.store.patients import load_patient
-from functions.store.sayings import Outcome, Responder
-from functions.store.table import Page
 from preictal.alarms.rules import ALARM, NOTICE, TOP_LEVEL
 from preictal.wire.messages import Alarm, Time
 
@@ -50,7 +50,7 @@ class Acknowledge(_Request):
 
 
 class Answer(Acknowledge):
-    outcome: Outcome
+    outcome: AlertOutcome
 
 
 class NewSnooze(_Request):
@@ -135,7 +135,9 @@ def send_test_alert(cloud: Cloud, actor: Actor, patient_id: str, request: NewTes
     )
     alert_id = alert_id_for(None, alarm.warning_id)
     cloud.table.save(audited(actor, "alert.test", patient_id, alert=alert_id, contact=request.contact))
-    task = Raise(patient=patient_id, device=None, alarm=alarm, received_s=now_s, only=request.contact or None)
+    task = RaiseAlarm(
+        patient=patient_id, device=None, alarm=alarm, received_s=now_s, only=request.contact or None
+    )
     send(cloud, "alerts", task)
     return SentTestAlert(alert=alert_id, contacts=[contact.id for contact in contacts])
 
@@ -177,7 +179,12 @@ def _page(cloud: Cloud, patient_id: str, query: AlertQuery) -> Page[Alert]:
 
 
 def _respond(
-    cloud: Cloud, actor: Actor, patient_id: str, alert_id: str, level: int | None, outcome: Outcome | None
+    cloud: Cloud,
+    actor: Actor,
+    patient_id: str,
+    alert_id: str,
+    level: int | None,
+    outcome: AlertOutcome | None,
 ) -> AlertView:
     current = show_alert(cloud, actor, patient_id, alert_id).level
     level, by = min(level or current, current), _responder(actor)
@@ -208,7 +215,7 @@ def _replace_snooze(
         a.id for a in _page(cloud, patient_id, AlertQuery(limit=_RECENT)).items if a.held and not a.closed_s
     ]
     for alert_id in [None, *held]:
-        send(cloud, "alerts", Wake(patient=patient_id, alert=alert_id))
+        send(cloud, "alerts", Timer(patient=patient_id, alert=alert_id))
     return team
 
 

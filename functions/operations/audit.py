@@ -5,10 +5,10 @@ import time
 from pydantic import BaseModel, Field
 
 from functions.access import OPERATORS, Actor
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page
 from functions.store.audit import AuditEntry, month_of, month_partition, patient_trail
 from functions.store.fields import Id
-from functions.store.table import Page
 
 
 class AuditQuery(BaseModel):

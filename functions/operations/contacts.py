@@ -9,16 +9,16 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from functions.access import OPERATORS, STAFF, Actor
 from functions.alerts import topics
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page
 from functions.errors import ConflictError, NotFoundError
 from functions.store.audit import audited
 from functions.store.care_team import CONTACT_SUFFIX_LENGTH, CareTeam, Channel, Contact, Tier, load_care_team
 from functions.store.fields import Name, new_id
 from functions.store.patients import load_patient
-from functions.store.table import Page
 from preictal.errors import InputError
 
-MOST_CONTACTS = 20
+MAX_CONTACTS = 20
 
 
 class NewContact(BaseModel):
@@ -152,8 +152,8 @@ def require_contact(team: CareTeam, contact_id: str) -> Contact:
 
 
 def _check_room(team: CareTeam, request: NewContact) -> None:
-    if len(team.contacts) >= MOST_CONTACTS:
-        raise ConflictError(f"Patient {team.patient} has {MOST_CONTACTS} contacts already. Remove one first.")
+    if len(team.contacts) >= MAX_CONTACTS:
+        raise ConflictError(f"Patient {team.patient} has {MAX_CONTACTS} contacts already. Remove one first.")
     for contact in team.contacts:
         if contact.address.casefold() == request.address.casefold():
             raise ConflictError(f"Contact {contact.id} has that address already. Change or remove that one.")

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from functions.access import OPERATORS, Actor
-from functions.cloud import Cloud
-from functions.settings import Queue
+from functions.aws.cloud import Cloud
+from functions.aws.settings import Queue
 from functions.store.audit import audited
 from functions.store.devices import Device, device_key
 from preictal.wire.topics import LANES
@@ -24,7 +24,7 @@ _DEAD_QUEUES: tuple[Queue, ...] = ("alert_dead_letters", "dead_letters")
 _HOLD_S = 300
 
 
-class LetterQuery(BaseModel):
+class DeadLetterQuery(BaseModel):
     """`ids` and `queue`, which is where a message came from, both narrow the choice."""
 
     model_config = ConfigDict(extra="forbid")
@@ -34,7 +34,7 @@ class LetterQuery(BaseModel):
     limit: int = Field(1000, ge=1, le=10_000)
 
 
-class LetterChoice(LetterQuery):
+class DeadLetterChoice(DeadLetterQuery):
     everything: bool = False
 
     @model_validator(mode="after")
@@ -44,7 +44,7 @@ class LetterChoice(LetterQuery):
         return self
 
 
-class Letter(BaseModel):
+class DeadLetter(BaseModel):
     """The body is left out, since it can be personal."""
 
     id: str
@@ -56,11 +56,11 @@ class Letter(BaseModel):
     size_bytes: int
 
 
-class Letters(BaseModel):
+class DeadLetters(BaseModel):
     """`left` are those that were chosen and cannot be sent back; `missing` are ids that were not found."""
 
-    letters: list[Letter] = []
-    left: list[Letter] = []
+    letters: list[DeadLetter] = []
+    left: list[DeadLetter] = []
     missing: list[str] = []
     more: bool = False
 
@@ -76,18 +76,18 @@ class _RuleFailure(BaseModel):
     failures: list[dict[str, str]]
 
 
-def list_letters(cloud: Cloud, actor: Actor, request: LetterQuery) -> Letters:
+def list_letters(cloud: Cloud, actor: Actor, request: DeadLetterQuery) -> DeadLetters:
     """Those of alarms and alerts come first."""
     actor.require(OPERATORS)
     return _go_through(cloud, request, None)
 
 
-def redrive_letters(cloud: Cloud, actor: Actor, request: LetterChoice) -> Letters:
+def redrive_letters(cloud: Cloud, actor: Actor, request: DeadLetterChoice) -> DeadLetters:
     """Send each back to its queue. One that is still wrong returns, under a new id."""
     actor.require(OPERATORS)
     cloud.table.save(audited(actor, "dead-letters.redrive", **request.model_dump(mode="json")))
 
-    def send_back(letter: Letter, body: str) -> bool:
+    def send_back(letter: DeadLetter, body: str) -> bool:
         original = _envelope(cloud, letter, body) if letter.origin == "rule-failed" else body
         if letter.queue is None or original is None:
             return False
@@ -97,18 +97,20 @@ def redrive_letters(cloud: Cloud, actor: Actor, request: LetterChoice) -> Letter
     return _go_through(cloud, request, send_back)
 
 
-def drop_letters(cloud: Cloud, actor: Actor, request: LetterChoice) -> Letters:
+def drop_letters(cloud: Cloud, actor: Actor, request: DeadLetterChoice) -> DeadLetters:
     actor.require(OPERATORS)
     cloud.table.save(audited(actor, "dead-letters.drop", **request.model_dump(mode="json")))
     return _go_through(cloud, request, lambda *_: True)
 
 
-def _go_through(cloud: Cloud, query: LetterQuery, settle: Callable[[Letter, str], bool] | None) -> Letters:
+def _go_through(
+    cloud: Cloud, query: DeadLetterQuery, settle: Callable[[DeadLetter, str], bool] | None
+) -> DeadLetters:
     """SQS cannot be browsed, so each message is held while the rest are read, and let go at the end."""
     held: dict[str, tuple[str, str]] = {}
     try:
         chosen = _chosen(cloud, query, held)
-        result = Letters(more=len(chosen) > query.limit)
+        result = DeadLetters(more=len(chosen) > query.limit)
         for letter, body in chosen[: query.limit]:
             if settle and not settle(letter, body):
                 result.left.append(letter)
@@ -124,7 +126,9 @@ def _go_through(cloud: Cloud, query: LetterQuery, settle: Callable[[Letter, str]
     return result
 
 
-def _chosen(cloud: Cloud, query: LetterQuery, held: dict[str, tuple[str, str]]) -> list[tuple[Letter, str]]:
+def _chosen(
+    cloud: Cloud, query: DeadLetterQuery, held: dict[str, tuple[str, str]]
+) -> list[tuple[DeadLetter, str]]:
     """All are read before any is sent back, or one that fails again would go round for ever."""
     chosen = []
     for url in [cloud.settings.queues[queue] for queue in _DEAD_QUEUES]:
@@ -154,12 +158,12 @@ def _receive(cloud: Cloud, url: str) -> list["MessageTypeDef"]:
     ).get("Messages", [])
 
 
-def _describe(cloud: Cloud, message: "MessageTypeDef") -> Letter:
+def _describe(cloud: Cloud, message: "MessageTypeDef") -> DeadLetter:
     body, system = message["Body"], message["Attributes"]
     given = {
         name: value.get("StringValue", "") for name, value in message.get("MessageAttributes", {}).items()
     }
-    letter = Letter(
+    letter = DeadLetter(
         id=message["MessageId"],
         device=_sender(body),
         sent_s=int(system["SentTimestamp"]) / 1000,
@@ -194,7 +198,7 @@ def _rule_failure(body: str) -> _RuleFailure | None:
         return None
 
 
-def _envelope(cloud: Cloud, letter: Letter, body: str) -> str | None:
+def _envelope(cloud: Cloud, letter: DeadLetter, body: str) -> str | None:
     """What the rule would have queued.
 
     The document names the client that the broker admitted and not its certificate, so the device's oldest

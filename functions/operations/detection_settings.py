@@ -3,12 +3,12 @@
 from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import STAFF, Actor
-from functions.cloud import Cloud
-from functions.downlink import sync_shadow
-from functions.fleet.glance import Detecting, detecting
+from functions.aws.cloud import Cloud
+from functions.fleet.patient_state import Detecting, detecting
+from functions.iot.downlink import sync_shadow
 from functions.store.audit import audited
 from functions.store.detections import load_review_limits
-from functions.store.patients import Patient, load_patient
+from functions.store.patients import PatientRecord, load_patient
 from functions.store.status import find_status
 from preictal.errors import InputError
 from preictal.wire.messages import DetectorStatus
@@ -53,7 +53,7 @@ def change_detection_settings(
     if not (given := request.model_dump(exclude_none=True)):
         raise InputError("Nothing was given to change.")
 
-    def change(patient: Patient) -> None:
+    def change(patient: PatientRecord) -> None:
         for name, value in given.items():
             setattr(patient, name, value)
 
@@ -63,7 +63,7 @@ def change_detection_settings(
     return _view(cloud, patient)
 
 
-def _view(cloud: Cloud, patient: Patient) -> DetectionSettingsView:
+def _view(cloud: Cloud, patient: PatientRecord) -> DetectionSettingsView:
     status = find_status(cloud.table, patient.device) if patient.device else None
     seizures = sum(answer.seizure for answer in patient.detection_answers)
     return DetectionSettingsView(

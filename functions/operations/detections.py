@@ -6,33 +6,33 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import STAFF, Actor
-from functions.cloud import Cloud
-from functions.diary.detections import decide_detection
-from functions.diary.edit import DiaryEdit, detection_entry_id
-from functions.errors import ConflictError
-from functions.jobs.tasks import nudge
-from functions.operations.diary import EntryView, refuse_confirmed_twin
-from functions.operations.review import NEARBY_S, TraceQuery
-from functions.review.clips import (
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, retrying
+from functions.clips.requests import (
     allows_clips,
     expect_clip,
     require_clip_consent,
     require_clip_source,
     send_clip_request,
 )
-from functions.review.traces import Traces, read_traces
+from functions.clips.traces import Traces, read_traces
+from functions.diary.detections import decide_detection
+from functions.diary.edit import DiaryEdit, detection_entry_id
+from functions.errors import ConflictError
+from functions.learning.jobs.tasks import nudge
+from functions.operations.diary import EntryView, refuse_confirmed_twin
+from functions.operations.review import NEARBY_S, TraceQuery
 from functions.store.audit import audited
 from functions.store.clips import ClipState
 from functions.store.detections import (
     DetectionRecord,
-    Verdict,
+    DetectionVerdict,
     duration_of,
     load_detection,
     newest_detections,
 )
-from functions.store.diary import DiaryEntry, Kind, entries_between, entry_key
-from functions.store.patients import Patient, load_patient
-from functions.store.table import Page, retrying
+from functions.store.diary import DiaryEntry, EntryKind, entries_between, entry_key
+from functions.store.patients import PatientRecord, load_patient
 
 
 class _Request(BaseModel):
@@ -46,7 +46,7 @@ class DetectionQuery(_Request):
 
 
 class Decision(_Request):
-    verdict: Verdict
+    verdict: DetectionVerdict
 
 
 class DetectionView(BaseModel):
@@ -64,7 +64,7 @@ class DetectionView(BaseModel):
     end_known: bool
     score: float
     detector: int | None
-    verdict: Verdict | None
+    verdict: DetectionVerdict | None
     clips_allowed: bool
     clip: ClipState
     clip_reason: str
@@ -73,7 +73,7 @@ class DetectionView(BaseModel):
 class DetectionDetail(DetectionView):
     """`outcome` is the care team's answer to its alert, until a clinician decides."""
 
-    outcome: Kind | None
+    outcome: EntryKind | None
     diary: list[EntryView]
 
 
@@ -150,7 +150,7 @@ def review_detection(
     return retrying(attempt)
 
 
-def _view(record: DetectionRecord, patient: Patient) -> DetectionView:
+def _view(record: DetectionRecord, patient: PatientRecord) -> DetectionView:
     allowed, detection = allows_clips(patient), record.detection
     return DetectionView(
         id=record.id,

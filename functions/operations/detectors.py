@@ -3,21 +3,22 @@
 import time
 
 from functions.access import STAFF, Actor
-from functions.alerts.requests import Notice, tell_care_team
-from functions.cloud import Cloud
-from functions.downlink import sync_shadow
+from functions.alerts.tasks import notify_care_team
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, Table, retrying
 from functions.errors import ConflictError
-from functions.jobs.detector_inputs import limits_of
-from functions.jobs.tasks import request_job
-from functions.models.detector_standing import gate_failures, news_of
-from functions.models.detector_views import DetectorTrainingView, DetectorView, detector_view
-from functions.models.views import JobView
+from functions.iot.downlink import sync_shadow
+from functions.learning.jobs.detector_inputs import limits_of
+from functions.learning.jobs.tasks import request_job
+from functions.learning.models.detector_eligibility import gate_failures, news_of
+from functions.learning.models.detector_views import DetectorTrainingView, DetectorView, detector_view
+from functions.learning.models.views import JobView
 from functions.operations.models import Listing
 from functions.store.audit import AuditEntry, audited
 from functions.store.detectors import find_detector, load_detector, newest_detectors
 from functions.store.diary import confirmed_onsets_s
-from functions.store.patients import Patient, load_patient
-from functions.store.table import Page, Table, retrying
+from functions.store.notifications import Bulletin
+from functions.store.patients import PatientRecord, load_patient
 from functions.store.training import DETECTOR_REASONS, Job, Training, job_key, load_training
 
 _SHOWN = 10
@@ -97,7 +98,7 @@ def roll_back_detector(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorT
     return retrying(attempt)
 
 
-def _training_view(table: Table, patient: Patient, training: Training) -> DetectorTrainingView:
+def _training_view(table: Table, patient: PatientRecord, training: Training) -> DetectorTrainingView:
     state, active = training.detector, find_detector(table, patient.id, patient.detector)
     job = table.get(Job, job_key(patient.id, state.job)) if state.job else None
     onsets_s, newest = (
@@ -117,9 +118,9 @@ def _training_view(table: Table, patient: Patient, training: Training) -> Detect
     )
 
 
-def _announce(cloud: Cloud, patient: Patient, entry: AuditEntry) -> None:
+def _announce(cloud: Cloud, patient: PatientRecord, entry: AuditEntry) -> None:
     sync_shadow(cloud, patient.device)
-    notice = Notice(
+    notice = Bulletin(
         key=f"detector-{entry.id}", kind="news", at_s=entry.at_s, detail=news_of(patient.detector)
     )
-    tell_care_team(cloud, patient.id, notice)
+    notify_care_team(cloud, patient.id, notice)

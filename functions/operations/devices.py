@@ -7,20 +7,20 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
 from functions.access import OPERATORS, Actor
-from functions.cloud import Cloud
-from functions.downlink import desired_state, sync_shadow, write_shadow
+from functions.aws.cloud import Cloud
+from functions.aws.table import Item, Page
 from functions.errors import ConflictError
 from functions.fleet.certificates import Certificate, issuing, revoke
-from functions.fleet.changes import Change, free_patient, lend, reassign, save_device
+from functions.fleet.changes import DeviceChange, free_patient, lend, reassign, save_device
 from functions.fleet.listing import fleet_page
-from functions.fleet.upkeep import load_status, patient_of, send_notices
+from functions.fleet.status import load_status, patient_of, send_notices
 from functions.fleet.views import DeviceView, device_view
+from functions.iot.downlink import desired_state, sync_shadow, write_shadow
 from functions.store.audit import audited
 from functions.store.devices import Assignment, Device, load_device
 from functions.store.fields import Id, new_id
 from functions.store.groups import load_group
-from functions.store.status import Condition, DeviceStatus
-from functions.store.table import Item, Page
+from functions.store.status import DeviceCondition, DeviceStatus
 
 _MAX_CERTIFICATES = 5
 
@@ -62,7 +62,7 @@ class FleetQuery(_Request):
     """`search` looks in the device's id and group, and in the patient's id and name."""
 
     search: Annotated[str, StringConstraints(strip_whitespace=True, max_length=80)] = ""
-    condition: Condition | None = None
+    condition: DeviceCondition | None = None
     limit: int = Field(50, ge=1, le=200)
     cursor: str | None = None
 
@@ -200,7 +200,7 @@ def move_device(cloud: Cloud, actor: Actor, device_id: str, request: Regrouping)
     return _change(cloud, actor, device_id, move)
 
 
-def _change(cloud: Cloud, actor: Actor, device_id: str, change: Change) -> DeviceView:
+def _change(cloud: Cloud, actor: Actor, device_id: str, change: DeviceChange) -> DeviceView:
     _, status = save_device(cloud.table, lambda: load_device(cloud.table, device_id), change, time.time())
     sync_shadow(cloud, device_id)
     send_notices(cloud, status)

@@ -8,22 +8,22 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from functions.access import EVERYONE, STAFF, Actor
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, retrying
 from functions.diary.edit import DiaryEdit
 from functions.errors import ConflictError, NotFoundError
-from functions.jobs.tasks import nudge
+from functions.learning.jobs.tasks import nudge
 from functions.store.audit import AuditEntry, audited
-from functions.store.diary import DiaryEntry, Kind, Source, newest_entries
+from functions.store.diary import DiaryEntry, EntryKind, EntrySource, newest_entries
 from functions.store.features import END_OF_TIME_S
 from functions.store.fields import Note, new_id
 from functions.store.patients import load_patient
-from functions.store.table import Page, retrying
 from preictal.errors import InputError
 
 SAME_SEIZURE_S = 30
 """Onsets this close are one seizure, entered twice."""
 
-MOST_SEIZURES_AT_ONCE = 5000
+MAX_SEIZURES_AT_ONCE = 5000
 
 _CLOCK_SLACK_S = 300
 _PER_TRANSACTION = 90
@@ -58,7 +58,7 @@ class NewSeizure(PastSeizure):
 class Correction(_Request):
     """One left out stays as it is."""
 
-    kind: Kind | None = None
+    kind: EntryKind | None = None
     onset_s: Onset | None = None
     duration_s: Duration | None = None
     note: Note | None = None
@@ -66,7 +66,7 @@ class Correction(_Request):
 
 
 class SeizureList(_Request):
-    seizures: list[PastSeizure] = Field(max_length=MOST_SEIZURES_AT_ONCE)
+    seizures: list[PastSeizure] = Field(max_length=MAX_SEIZURES_AT_ONCE)
     confirmed: bool = True
 
 
@@ -84,12 +84,12 @@ class EntryView(BaseModel):
     """
 
     id: str
-    kind: Kind
+    kind: EntryKind
     onset_s: float
     earliest_s: float | None
     duration_s: float
     note: str
-    source: Source
+    source: EntrySource
     alert: str | None
     reported_by: str
     confirmed: bool
@@ -204,7 +204,7 @@ def import_seizures(cloud: Cloud, actor: Actor, patient_id: str, request: Seizur
 
 
 def _new_seizure(
-    patient_id: str, actor: Actor, source: Source, seizure: PastSeizure, *, confirmed: bool
+    patient_id: str, actor: Actor, source: EntrySource, seizure: PastSeizure, *, confirmed: bool
 ) -> DiaryEntry:
     return DiaryEntry(
         patient=patient_id,

@@ -6,22 +6,23 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import OPERATORS, STAFF, Actor
-from functions.alerts.requests import Notice, tell_care_team
-from functions.cloud import Cloud
-from functions.downlink import sync_shadow
+from functions.alerts.tasks import notify_care_team
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, retrying
 from functions.errors import ConflictError, NotFoundError
-from functions.jobs.pool import all_consent
-from functions.jobs.tasks import nudge, request_job
-from functions.models.registry import read_report
-from functions.models.standing import activate, gate_failures, lost_a_seizure, news_of
-from functions.models.uploads import keep_needed_sets
-from functions.models.views import JobView, ModelView, TrainingView, model_view, training_view
+from functions.iot.downlink import sync_shadow
+from functions.learning.jobs.pool import all_consent
+from functions.learning.jobs.tasks import nudge, request_job
+from functions.learning.models.eligibility import activate, gate_failures, lost_a_seizure, news_of
+from functions.learning.models.registry import read_report
+from functions.learning.models.uploads import keep_needed_sets
+from functions.learning.models.views import JobView, ModelView, TrainingView, model_view, training_view
 from functions.store.audit import AuditEntry, audited
 from functions.store.diary import confirmed_onsets_s
 from functions.store.fields import Note
 from functions.store.models import ModelRecord, Override, find_model, load_model, newest_models
-from functions.store.patients import Patient, load_patient
-from functions.store.table import Page, retrying
+from functions.store.notifications import Bulletin
+from functions.store.patients import PatientRecord, load_patient
 from functions.store.training import Job, job_key, load_training, newest_jobs
 from preictal.errors import InputError
 from preictal.job import METHOD_SETS
@@ -211,11 +212,11 @@ def _jobs(cloud: Cloud, patient_id: str | None, request: Listing) -> Page[JobVie
     return Page([JobView.of(job) for job in page.items], page.cursor)
 
 
-def _active(cloud: Cloud, patient: Patient) -> ModelRecord | None:
+def _active(cloud: Cloud, patient: PatientRecord) -> ModelRecord | None:
     return find_model(cloud.table, patient.id, patient.active_model)
 
 
-def _rollback_target(cloud: Cloud, patient: Patient, request: Rollback) -> int | None:
+def _rollback_target(cloud: Cloud, patient: PatientRecord, request: Rollback) -> int | None:
     active = _active(cloud, patient)
     if active is None and request.to is None:
         raise ConflictError("No model is active, so there is nothing to roll back.")
@@ -237,7 +238,7 @@ def _rollback_target(cloud: Cloud, patient: Patient, request: Rollback) -> int |
     return version
 
 
-def _require_runnable(cloud: Cloud, patient: Patient, record: ModelRecord) -> None:
+def _require_runnable(cloud: Cloud, patient: PatientRecord, record: ModelRecord) -> None:
     if record.withdrawn or not all_consent(cloud.table, record.donors):
         raise ConflictError(f"Model {record.version} learnt from a patient who no longer consents to that.")
     if patient.placement == "split" and record.stages < 2:
@@ -246,7 +247,7 @@ def _require_runnable(cloud: Cloud, patient: Patient, record: ModelRecord) -> No
         )
 
 
-def _require_placeable(patient: Patient, active: ModelRecord | None) -> None:
+def _require_placeable(patient: PatientRecord, active: ModelRecord | None) -> None:
     if patient.placement != "edge" and not patient.consent.features:
         raise ConflictError(
             f"The {patient.placement} placement sends features, and the patient does not consent."
@@ -260,9 +261,9 @@ def _require_placeable(patient: Patient, active: ModelRecord | None) -> None:
         )
 
 
-def _announce(cloud: Cloud, patient: Patient, entry: AuditEntry) -> None:
+def _announce(cloud: Cloud, patient: PatientRecord, entry: AuditEntry) -> None:
     sync_shadow(cloud, patient.device)
-    notice = Notice(
+    notice = Bulletin(
         key=f"model-{entry.id}", kind="news", at_s=entry.at_s, detail=news_of(patient.active_model)
     )
-    tell_care_team(cloud, patient.id, notice)
+    notify_care_team(cloud, patient.id, notice)

@@ -7,15 +7,15 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from functions.access import EVERYONE, OPERATORS, Actor
-from functions.cloud import Cloud
-from functions.downlink import sync_shadow
-from functions.fleet.upkeep import review
-from functions.models.uploads import keep_needed_sets
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page
+from functions.fleet.status import update_status
+from functions.iot.downlink import sync_shadow
+from functions.learning.models.uploads import keep_needed_sets
 from functions.store.audit import AuditEntry, audited
 from functions.store.devices import load_device
 from functions.store.fields import Name, Zone, new_id
-from functions.store.patients import PATIENTS, Consent, Patient, load_patient, patient_key
-from functions.store.table import Page
+from functions.store.patients import PATIENTS, Consent, PatientRecord, load_patient, patient_key
 from functions.store.training import new_training
 from preictal.errors import InputError
 from preictal.features import feature_set
@@ -108,7 +108,7 @@ class PatientView(BaseModel):
 
 def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
     actor.require(OPERATORS)
-    patient = Patient(
+    patient = PatientRecord(
         id=new_id("p"),
         created_s=time.time(),
         consent=request.consent.applied_to(Consent()),
@@ -126,11 +126,13 @@ def list_patients(cloud: Cloud, actor: Actor, request: PatientQuery) -> Page[Pat
     """Those in the actor's care, by id."""
     actor.require(EVERYONE)
     if actor.role == "operator":
-        page = cloud.table.page(Patient, PATIENTS, listing=True, limit=request.limit, cursor=request.cursor)
+        page = cloud.table.page(
+            PatientRecord, PATIENTS, listing=True, limit=request.limit, cursor=request.cursor
+        )
     else:
         later = sorted(each for each in actor.patients if each > (request.cursor or ""))
         ids = later[: request.limit]
-        patients = cloud.table.get_many(Patient, [patient_key(each) for each in ids])
+        patients = cloud.table.get_many(PatientRecord, [patient_key(each) for each in ids])
         page = Page(patients, ids[-1] if len(later) > len(ids) else None)
     return Page([_view(patient) for patient in page.items if not patient.erasing], page.cursor)
 
@@ -147,7 +149,7 @@ def change_patient(cloud: Cloud, actor: Actor, patient_id: str, request: Patient
     if not given:
         raise InputError("Nothing was given to change.")
 
-    def change(patient: Patient) -> None:
+    def change(patient: PatientRecord) -> None:
         for name, value in given.items():
             setattr(patient, name, value)
         keep_needed_sets(cloud.table, patient)
@@ -165,7 +167,7 @@ def set_consent(cloud: Cloud, actor: Actor, patient_id: str, request: ConsentCha
     if not (given := request.model_dump(exclude_none=True)):
         raise InputError("Name a consent to give or withdraw: features, clips or pooling.")
 
-    def change(patient: Patient) -> None:
+    def change(patient: PatientRecord) -> None:
         patient.consent = request.applied_to(patient.consent)
 
     patient = _update(cloud, patient_id, change, audited(actor, "patient.consent", patient_id, **given))
@@ -178,21 +180,23 @@ def set_off_headset(cloud: Cloud, actor: Actor, patient_id: str, request: OffHea
     actor.require(EVERYONE, patient_id)
     now_s = time.time()
 
-    def change(patient: Patient) -> None:
+    def change(patient: PatientRecord) -> None:
         patient.off_headset_until_s = now_s + request.minutes * 60 if request.minutes else None
 
     entry = audited(actor, "patient.off-headset", patient_id, minutes=request.minutes)
     patient = _update(cloud, patient_id, change, entry)
     if patient.device:
-        review(cloud, load_device(cloud.table, patient.device), now_s)
+        update_status(cloud, load_device(cloud.table, patient.device), now_s)
     return _view(patient)
 
 
-def _update(cloud: Cloud, patient_id: str, change: Callable[[Patient], None], entry: AuditEntry) -> Patient:
+def _update(
+    cloud: Cloud, patient_id: str, change: Callable[[PatientRecord], None], entry: AuditEntry
+) -> PatientRecord:
     return cloud.table.update(lambda: load_patient(cloud.table, patient_id), change, also=[entry])
 
 
-def _view(patient: Patient) -> PatientView:
+def _view(patient: PatientRecord) -> PatientView:
     view = PatientView.model_validate(patient)
     if (view.off_headset_until_s or 0) <= time.time():
         view.off_headset_until_s = None

@@ -6,14 +6,14 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from functions.access import OPERATORS, Actor
-from functions.cloud import Cloud
-from functions.queues import send
+from functions.aws.cloud import Cloud
+from functions.aws.queues import send
+from functions.aws.table import retrying
 from functions.records.tasks import RecordsTask
 from functions.store.audit import audited
 from functions.store.fields import new_id
 from functions.store.patients import load_patient
 from functions.store.records import EXPORT_KEPT_S, Erasure, Export, erasure_key, export_key, export_object_key
-from functions.store.table import retrying
 from preictal.errors import InputError
 
 LINK_S = 900

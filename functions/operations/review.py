@@ -5,11 +5,9 @@ import time
 from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import STAFF, Actor
-from functions.cloud import Cloud
-from functions.errors import ConflictError
-from functions.jobs.tasks import nudge
-from functions.operations.diary import EntryView
-from functions.review.clips import (
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, retrying
+from functions.clips.requests import (
     MARGIN_S,
     allows_clips,
     expect_clip,
@@ -17,15 +15,17 @@ from functions.review.clips import (
     require_clip_source,
     send_clip_request,
 )
-from functions.review.traces import Traces, read_traces
+from functions.clips.traces import Traces, read_traces
+from functions.errors import ConflictError
+from functions.learning.jobs.tasks import nudge
+from functions.operations.diary import EntryView
 from functions.store.audit import audited
 from functions.store.clips import ClipState
 from functions.store.diary import DiaryEntry, entries_between, entry_key
 from functions.store.episodes import Episode, load_episode, newest_episodes
-from functions.store.patients import Patient, load_patient
-from functions.store.table import Page, retrying
+from functions.store.patients import PatientRecord, load_patient
 from functions.store.training import load_training
-from preictal.job import Answer
+from preictal.job import EpisodeAnswer
 
 LABELS_FOR_A_JOB = 5
 NEARBY_S = 4 * 3600
@@ -42,7 +42,7 @@ class EpisodeQuery(_Request):
 
 
 class Label(_Request):
-    answer: Answer
+    answer: EpisodeAnswer
 
 
 class TraceQuery(_Request):
@@ -60,7 +60,7 @@ class EpisodeView(BaseModel):
     end_s: float
     confidence: float
     asked_s: float
-    answer: Answer | None
+    answer: EpisodeAnswer | None
     answered_by: str | None
     answered_s: float | None
     clips_allowed: bool
@@ -169,7 +169,7 @@ def _diary_changes(cloud: Cloud, actor: Actor, episode: Episode, now_s: float) -
     return [new]
 
 
-def _view(episode: Episode, patient: Patient) -> EpisodeView:
+def _view(episode: Episode, patient: PatientRecord) -> EpisodeView:
     allowed = allows_clips(patient)
     return EpisodeView(
         **episode.model_dump(include={"id", "asked_s", "answer", "answered_by", "answered_s"}),

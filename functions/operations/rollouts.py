@@ -7,15 +7,15 @@ from itertools import islice, pairwise
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from functions.access import OPERATORS, Actor
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, retrying
 from functions.errors import ConflictError
 from functions.fleet.rollout import advance, healthy_among, standings_of
-from functions.fleet.verdicts import Standing
+from functions.fleet.rollout_health import MemberState
 from functions.store.audit import audited
 from functions.store.fields import Id, new_id
 from functions.store.groups import devices_in, load_group
 from functions.store.rollouts import ROLLOUTS, Rollout, RolloutState, load_rollout, members_of
-from functions.store.table import Page, retrying
 from preictal.errors import InputError
 from preictal.wire.shadow import RemoteSettings
 
@@ -75,7 +75,7 @@ class RolloutView(BaseModel):
     confirmed_s: float | None
     ended_s: float | None
     reason: str | None
-    standings: dict[Standing, int] = {}
+    standings: dict[MemberState, int] = {}
 
 
 def start_rollout(cloud: Cloud, actor: Actor, request: NewRollout) -> RolloutView:

@@ -10,26 +10,26 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import EVERYONE, STAFF, Actor
 from functions.alerts.views import AlertView
-from functions.cloud import Cloud
-from functions.fleet.glance import Detecting, UnknownCause, detecting, glance
+from functions.aws.cloud import Cloud
 from functions.fleet.health import is_off_headset
+from functions.fleet.patient_state import Detecting, UnknownCause, detecting, glance
 from functions.fleet.views import FaultView, fault_views
 from functions.operations.alerts import AlertQuery, list_alerts, list_snoozes, open_alerts
 from functions.store.bulletins import load_bulletins
 from functions.store.care_team import Snooze
 from functions.store.days import DAY_S, MONITORED, UNUSABLE, Minutes, read_minutes, risks_of
 from functions.store.diary import newest_entries
+from functions.store.notifications import AlertOutcome
 from functions.store.patients import load_patient
-from functions.store.sayings import Outcome
 from functions.store.status import find_status
 from preictal.wire.messages import MonitorState
 
-Period = Literal["day", "month"]
+TimelinePeriod = Literal["day", "month"]
 
-_BIN_MINUTES: dict[Period, int] = {"day": 5, "month": 60}
-_LEAST_GAP_MINUTES: dict[Period, int] = {"day": 1, "month": 30}
-_MOST_WARNINGS = 200
-_MOST_ENTRIES = 1000
+_BIN_MINUTES: dict[TimelinePeriod, int] = {"day": 5, "month": 60}
+_MIN_GAP_MINUTES: dict[TimelinePeriod, int] = {"day": 1, "month": 30}
+_MAX_WARNINGS = 200
+_MAX_ENTRIES = 1000
 
 
 class PatientState(BaseModel):
@@ -61,7 +61,7 @@ class TimelineQuery(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    period: Period = "day"
+    period: TimelinePeriod = "day"
     date: dt.date | None = Field(None, ge=dt.date(1970, 2, 1), le=dt.date(2200, 1, 1))
 
 
@@ -70,7 +70,7 @@ class WarningSpan(BaseModel):
     start_s: float
     end_s: float
     level: int
-    outcome: Outcome | None
+    outcome: AlertOutcome | None
 
 
 class SeizureMark(BaseModel):
@@ -95,7 +95,7 @@ class Timeline(BaseModel):
 
     patient: str
     zone: str
-    period: Period
+    period: TimelinePeriod
     date: dt.date
     start_s: float
     end_s: float
@@ -152,9 +152,9 @@ def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery
     risks = [risks_of(each) for each in bins]
     past = minutes[: max(0, int((now_s - start_s) // 60))]
     # A warning that began the day before may reach into the period.
-    query = AlertQuery(since_s=start_s - DAY_S, until_s=end_s - 0.001, limit=_MOST_WARNINGS)
+    query = AlertQuery(since_s=start_s - DAY_S, until_s=end_s - 0.001, limit=_MAX_WARNINGS)
     alerts = list_alerts(cloud, actor, patient_id, query)
-    entries = newest_entries(cloud.table, patient_id, start_s, end_s - 0.001, _MOST_ENTRIES, None)
+    entries = newest_entries(cloud.table, patient_id, start_s, end_s - 0.001, _MAX_ENTRIES, None)
     return Timeline(
         patient=patient_id,
         zone=patient.zone,
@@ -166,7 +166,7 @@ def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery
         risk=[round(float(each.mean()), 3) if len(each) else None for each in risks],
         peak_risk=[round(float(each.max()), 3) if len(each) else None for each in risks],
         monitored=[round(float((each >= MONITORED).mean()), 2) for each in bins],
-        gaps=_gaps(past, start_s, _LEAST_GAP_MINUTES[request.period]),
+        gaps=_gaps(past, start_s, _MIN_GAP_MINUTES[request.period]),
         warnings=_spans([alert for alert in alerts.items if alert.kind == "warning"], start_s),
         seizure_alarms=_spans([alert for alert in alerts.items if alert.kind == "seizure"], start_s),
         seizures=[
@@ -187,7 +187,7 @@ def _spans(newest_first: list[AlertView], start_s: float) -> list[WarningSpan]:
     ]
 
 
-def _dates(period: Period, date: dt.date) -> tuple[dt.date, dt.date]:
+def _dates(period: TimelinePeriod, date: dt.date) -> tuple[dt.date, dt.date]:
     if period == "day":
         return date, date + dt.timedelta(days=1)
     first = date.replace(day=1)

@@ -7,12 +7,12 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from functions.access import EVERYONE, OPERATORS, Actor, Role
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import Page, StaleError
 from functions.errors import ConflictError
 from functions.store.audit import audited
 from functions.store.fields import Id, Name
 from functions.store.patients import load_patient
-from functions.store.table import Page, StaleError
 from functions.store.users import USERS, Grant, User, grants_of, user_key
 
 Email = Annotated[

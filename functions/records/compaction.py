@@ -8,7 +8,9 @@ can be repeated. The parts stay for `GRACE_S`, for whoever listed them before. A
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import StaleError
+from functions.aws.telemetry import logger
 from functions.records.objects import delete_objects
 from functions.store.days import Day, day_name
 from functions.store.features import (
@@ -23,19 +25,17 @@ from functions.store.features import (
 )
 from functions.store.patients import find_patient
 from functions.store.records import DETECTION_FEATURES
-from functions.store.table import StaleError
-from functions.telemetry import logger
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from preictal.wire.merge import merge_blocks
 
 GRACE_S = 2 * 86_400
 JOINED_BYTES = 32 * 2**20
 """Unpacked. A joined object ends at the first break between two parts after this much."""
 
-_MOST_BYTES = 3 * JOINED_BYTES
+_MAX_BYTES = 3 * JOINED_BYTES
 _READ_AHEAD, _READ_AHEAD_BYTES = 16, 4 * 2**20
 
-_Part = tuple[StoredBatch, Batch]
+_Part = tuple[StoredBatch, FeatureBatch]
 
 
 def compact_day(cloud: Cloud, day: Day, now_s: float) -> None:
@@ -65,7 +65,7 @@ def _compact(cloud: Cloud, patient_id: str, stored: Sequence[StoredBatch], now_s
     settled = [one for one in live if now_s >= one.written_s + QUIET_S]
     for run in _runs(cloud, settled if len(settled) > 1 else []):
         if len(run) > 1:
-            joined = Batch(run[0][1].header, merge_blocks([batch.block for _, batch in run]))
+            joined = FeatureBatch(run[0][1].header, merge_blocks([batch.block for _, batch in run]))
             write_object(cloud, patient_id, joined, joins_upto_s=max(one.written_s for one, _ in run))
             again_s.append(now_s + GRACE_S + QUIET_S)
     return again_s
@@ -80,7 +80,7 @@ def _runs(cloud: Cloud, stored: Sequence[StoredBatch]) -> Iterator[list[_Part]]:
             if size_bytes >= JOINED_BYTES and one.first_s > last_s:
                 yield run
                 run, size_bytes = [], 0
-            elif size_bytes >= _MOST_BYTES:
+            elif size_bytes >= _MAX_BYTES:
                 logger.warning("Objects overlap too much to be joined", folder=one.folder)
                 return
             run.append((one, batch))

@@ -4,16 +4,16 @@ from contextlib import suppress
 from functools import partial
 
 from functions.alerts.topics import delete_topics
-from functions.cloud import Cloud
-from functions.downlink import sync_shadow
+from functions.aws.cloud import Cloud
+from functions.aws.table import Item, StaleError
 from functions.fleet.changes import reassign, save_device
+from functions.iot.downlink import sync_shadow
 from functions.records.objects import delete_objects
+from functions.store.device_history import load_device_history
 from functions.store.devices import Device, load_device
-from functions.store.loans import load_loans
 from functions.store.patients import patient_partition
 from functions.store.records import PATIENT_FOLDERS, Erasure
 from functions.store.status import DeviceStatus
-from functions.store.table import Item, StaleError
 
 LATER_SWEEPS_S = (3600, 86_400, 3 * 86_400)
 """A handler, an upload or a training job that began before the erasure may still write after it."""
@@ -30,7 +30,7 @@ def sweep(cloud: Cloud, erasure: Erasure, now_s: float) -> None:
         status.unsent = [unsent for unsent in status.unsent if unsent.patient != patient_id]
         return others
 
-    for device_id in load_loans(cloud.table, patient_id).devices:
+    for device_id in load_device_history(cloud.table, patient_id).devices:
         save_device(cloud.table, partial(load_device, cloud.table, device_id), forget, now_s)
         sync_shadow(cloud, device_id)
     delete_topics(cloud, patient_id)

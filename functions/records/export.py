@@ -8,15 +8,15 @@ from contextlib import suppress
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import StaleError
 from functions.records.objects import uploading
 from functions.store.audit import AuditEntry
+from functions.store.device_history import load_device_history
 from functions.store.devices import Device, device_key
 from functions.store.features import FEATURES, RISKS, list_objects, unreplaced
-from functions.store.loans import load_loans
 from functions.store.patients import find_patient, patient_partition
 from functions.store.records import DETECTION_FEATURES, PATIENT_FOLDERS, Export, export_object_key
-from functions.store.table import StaleError
 
 GIVE_UP_S = 6 * 3600
 
@@ -77,7 +77,9 @@ def _tables(cloud: Cloud, patient_id: str) -> dict[str, list[dict[str, Any]]]:
         tables.setdefault(key.sort.partition("#")[0], []).append(document)
     trail = cloud.table.all(AuditEntry, f"audit#{partition}", listing=True)
     tables["audit"] = [entry.model_dump(mode="json") for entry in trail]
-    devices = cloud.table.get_many(Device, [*map(device_key, load_loans(cloud.table, patient_id).devices)])
+    devices = cloud.table.get_many(
+        Device, [*map(device_key, load_device_history(cloud.table, patient_id).devices)]
+    )
     tables["devices"] = [
         {"device": device.id, "since_s": turn.since_s, "until_s": following.since_s if following else None}
         for device in devices

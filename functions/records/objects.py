@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
@@ -13,14 +13,14 @@ if TYPE_CHECKING:
 
 PART_BYTES = 8 * 2**20
 
-_MOST_DELETES = 1000
+_MAX_DELETES = 1000
 
 
 def delete_objects(cloud: Cloud, objects: Sequence["ObjectIdentifierTypeDef"]) -> None:
     """S3 answers 200 even when some of a request's objects were not deleted."""
-    for at in range(0, len(objects), _MOST_DELETES):
+    for at in range(0, len(objects), _MAX_DELETES):
         answer = cloud.s3.delete_objects(
-            Bucket=cloud.settings.bucket, Delete={"Objects": objects[at : at + _MOST_DELETES], "Quiet": True}
+            Bucket=cloud.settings.bucket, Delete={"Objects": objects[at : at + _MAX_DELETES], "Quiet": True}
         )
         if errors := answer.get("Errors"):
             raise RuntimeError(f"S3 kept {len(errors)} objects, the first for {errors[0].get('Code')}.")

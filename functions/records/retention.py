@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.table import StaleError
 from functions.records.objects import delete_objects
 from functions.store.days import DAY_S, Day, day_name
 from functions.store.diary import DiaryEntry, whole_diary
 from functions.store.features import DETECTION_KEPT_S, StoredBatch, list_objects
 from functions.store.records import DETECTION_FEATURES
-from functions.store.table import StaleError
 from preictal.job import LEAD_IN_S
 
 _RECHECK_S = 90 * DAY_S

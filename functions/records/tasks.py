@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from functions.queues import Task
+from functions.aws.queues import Task
 
 
 class RecordsTask(Task):

@@ -1,7 +1,8 @@
 """Finding and doing the records function's work. Each kind is safe to repeat, so none is ever claimed."""
 
-from functions.cloud import Cloud
-from functions.queues import send
+from functions.aws.cloud import Cloud
+from functions.aws.queues import send
+from functions.aws.table import Key
 from functions.records.compaction import compact_day
 from functions.records.erasure import sweep
 from functions.records.export import run_export
@@ -9,7 +10,6 @@ from functions.records.retention import prune_day
 from functions.records.tasks import RecordsTask
 from functions.store.days import COMPACTIONS, Day
 from functions.store.records import ERASURES, EXPORTS, Erasure, Export
-from functions.store.table import Key
 
 
 def enqueue_due(cloud: Cloud, now_s: float) -> None:

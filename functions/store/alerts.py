@@ -6,10 +6,10 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from functions.store.outbox import Sender
+from functions.aws.table import Key, sortable
+from functions.store.notifications import AlertOutcome, Backlog, Ending, GivenOutcome, Phase, Responder
+from functions.store.outbox import OutboxItem
 from functions.store.patients import patient_partition
-from functions.store.sayings import Backlog, Ending, GivenOutcome, Outcome, Phase, Responder
-from functions.store.table import Key, sortable
 from preictal.alarms.rules import ALARM, TOP_LEVEL
 from preictal.wire.messages import Alarm, Detection
 
@@ -18,7 +18,7 @@ ALERT_PREFIX = "alert#"
 
 _UNMATCHED_S = 30 * 86_400
 
-AlertState = Literal["opened", "notified", "acknowledged", "closed"]
+AlertStage = Literal["opened", "notified", "acknowledged", "closed"]
 AlertEnding = Ending | Literal["ended"]
 """A seizure alert closes as `ended` or `unknown`, and never as an all-clear."""
 
@@ -31,7 +31,7 @@ class Delivery(BaseModel):
     unreachable: bool = False
 
 
-class Seizure(BaseModel):
+class AlertSeizure(BaseModel):
     """The part of an alert that only a detected seizure has. `detection` is the newest copy."""
 
     detection: Detection
@@ -52,7 +52,7 @@ class Seizure(BaseModel):
     answer: GivenOutcome | None = None
 
 
-class Alert(Sender):
+class Alert(OutboxItem):
     """A warning's alert has `alarm`, the newest copy, and a seizure's has `seizure`.
 
     Both are None while only a press of the device's button has come, ahead of what it answers.
@@ -62,7 +62,7 @@ class Alert(Sender):
     device: str | None = None
     only: str | None = None
     alarm: Alarm | None = None
-    seizure: Seizure | None = None
+    seizure: AlertSeizure | None = None
     opened_s: float = 0
     received_s: float = 0
     live_until_s: float = 0
@@ -85,7 +85,7 @@ class Alert(Sender):
     acknowledged_s: float | None = None
     taken_by: Responder | None = None
     taken_told_level: int = 0
-    outcome: Outcome | None = None
+    outcome: AlertOutcome | None = None
     pressed_level: int = 0
     pressed_s: float | None = None
     """The latest press of the device's button, by the device's clock."""
@@ -132,7 +132,7 @@ class Alert(Sender):
         return self.admitted and self.closed_s is None
 
     @property
-    def state(self) -> AlertState:
+    def state(self) -> AlertStage:
         if self.closed_s is not None:
             return "closed"
         if self.acknowledged:

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from pydantic import Field, JsonValue
 
 from functions.access import Actor
+from functions.aws.table import Item, Key, sortable
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, sortable
 
 
 class AuditEntry(Item):

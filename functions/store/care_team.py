@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from functions.aws.table import Item, Key, Table
 from functions.store.fields import Id, Name
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Table
 
 CONTACT_SUFFIX_LENGTH = 5
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Literal
 
-from functions.store.table import Item
+from functions.aws.table import Item
 
 ClipState = Literal["none", "requested", "stored", "missing"]
 

@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from functions.aws.table import Due, Item, Key, Table
 from functions.store.patients import patient_partition
 from functions.store.shards import Shards
-from functions.store.table import Due, Item, Key, Table
 from preictal.arrays import FeatureBlock
 
 DAY_S = 86_400

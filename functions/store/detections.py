@@ -2,15 +2,15 @@
 
 from typing import Literal
 
-from functions.store.allowances import Allowance
+from functions.aws.table import Item, Key, Page, Table, sortable
 from functions.store.clips import ClipOwner
 from functions.store.fields import Id
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Page, Table, sortable
+from functions.token_bucket import TokenBucket
 from preictal.alarms.rules import TOP_LEVEL
 from preictal.wire.messages import Detection
 
-Verdict = Literal["seizure", "dismissed"]
+DetectionVerdict = Literal["seizure", "dismissed"]
 
 PROLONGED_S = 300
 BRIEF_KEPT_S = 30 * 86_400
@@ -25,7 +25,7 @@ class DetectionRecord(ClipOwner):
     detection: Detection
     received_s: float
     alarmed: bool = False
-    verdict: Verdict | None = None
+    verdict: DetectionVerdict | None = None
 
     def key(self) -> Key:
         return detection_key(self.patient, self.id)
@@ -56,9 +56,9 @@ class ReviewLimits(Item):
     """How fast a patient's review list may grow. `unlisted_s` is when an event was last left out."""
 
     patient: Id
-    brief: Allowance = Allowance(burst=50, every_s=1800)
-    sustained: Allowance = Allowance(burst=200, every_s=300)
-    brief_clips: Allowance = Allowance(burst=5, every_s=86_400 / 5)
+    brief: TokenBucket = TokenBucket(burst=50, every_s=1800)
+    sustained: TokenBucket = TokenBucket(burst=200, every_s=300)
+    brief_clips: TokenBucket = TokenBucket(burst=5, every_s=86_400 / 5)
     unlisted_s: float | None = None
 
     def key(self) -> Key:

@@ -3,8 +3,8 @@
 Detectors share the version counter with predictors, but not their key, so neither can be taken for the other.
 """
 
+from functions.aws.table import Item, Key, Page, Table
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Page, Table
 from preictal.detection.gate import DetectorLimits, DetectorTrial
 from preictal.job import BUNDLE, DataSeen
 

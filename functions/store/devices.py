@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel
 
+from functions.aws.table import Item, Key, Table
 from functions.store.fields import Id
-from functions.store.table import Item, Key, Table
 from preictal.wire.shadow import RemoteSettings
 
 

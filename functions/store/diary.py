@@ -4,17 +4,17 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from functions.aws.table import Item, Key, Page, Table, sortable
 from functions.store.fields import Note
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Page, Table, sortable
 
-Kind = Literal["seizure", "false-alarm"]
-Source = Literal["person", "alert", "import", "review", "detection"]
+EntryKind = Literal["seizure", "false-alarm"]
+EntrySource = Literal["person", "alert", "import", "review", "detection"]
 
 _PREFIX = "diary#"
 
 
-class Detected(BaseModel):
+class DetectionSummary(BaseModel):
     """What the detector saw of an entry. `id` is in the review list; `detector` None is the generic one."""
 
     id: str
@@ -39,18 +39,18 @@ class DiaryEntry(Item):
 
     patient: str
     id: str
-    kind: Kind = "seizure"
+    kind: EntryKind = "seizure"
     onset_s: float
     earliest_s: float | None = None
     duration_s: float = 0
     note: Note = ""
-    source: Source
+    source: EntrySource
     alert: str | None = None
     reported_by: str
     reported_s: float
     confirmed_by: str | None = None
     removed: bool = False
-    detected: Detected | None = None
+    detected: DetectionSummary | None = None
     answered_s: float | None = None
     """When a person last said what a detection was."""
     merged_into: str | None = None

@@ -1,9 +1,9 @@
 """Episodes: the stretches of EEG that a clinician is asked to label."""
 
+from functions.aws.table import Key, Page, Table, sortable
 from functions.store.clips import ClipOwner
 from functions.store.patients import patient_partition
-from functions.store.table import Key, Page, Table, sortable
-from preictal.job import Answer, Question
+from preictal.job import EpisodeAnswer, Question
 
 _PREFIX = "episode#"
 
@@ -11,7 +11,7 @@ _PREFIX = "episode#"
 class Episode(ClipOwner):
     question: Question
     asked_s: float
-    answer: Answer | None = None
+    answer: EpisodeAnswer | None = None
     answered_by: str | None = None
     answered_s: float | None = None
 

@@ -20,15 +20,15 @@ from functools import partial
 
 import numpy as np
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
+from functions.aws.objects import put_once
+from functions.aws.table import sortable
 from functions.store.days import DAY_S, Day, Minutes, day_key, day_name, minutes_of
-from functions.store.objects import put_once
-from functions.store.patients import Patient
+from functions.store.patients import PatientRecord
 from functions.store.records import DETECTION_FEATURES
-from functions.store.table import sortable
 from preictal.errors import InputError
 from preictal.features import DETECTION_SET
-from preictal.wire.batches import RISK_SET, Batch
+from preictal.wire.batches import RISK_SET, FeatureBatch
 from preictal.wire.merge import SUFFIX, decode_stored, stored_header
 
 FEATURES, RISKS = "features", "risks"
@@ -70,7 +70,9 @@ class StoredBatch:
         )
 
 
-def put_batch(cloud: Cloud, patient: Patient, batch: Batch, *, shown: bool | None = None) -> bool:
+def put_batch(
+    cloud: Cloud, patient: PatientRecord, batch: FeatureBatch, *, shown: bool | None = None
+) -> bool:
     """Store features or risks of any length, and note them on the timeline. False without consent.
 
     Risks are `shown` there if they are the active model's, unless the caller knows better. The detector's
@@ -86,15 +88,17 @@ def put_batch(cloud: Cloud, patient: Patient, batch: Batch, *, shown: bool | Non
     numbers = block.start_s // DAY_S
     for number in map(int, np.unique(numbers)):
         rows = block.rows(numbers == number)
-        write_object(cloud, patient.id, Batch(header, rows))
+        write_object(cloud, patient.id, FeatureBatch(header, rows))
         minutes = None if header.feature_set == DETECTION_SET else minutes_of(rows, number, as_risk=as_risk)
         _note_day(cloud, patient.id, number, minutes)
     return True
 
 
-def write_object(cloud: Cloud, patient_id: str, batch: Batch, joins_upto_s: float | None = None) -> None:
+def write_object(
+    cloud: Cloud, patient_id: str, batch: FeatureBatch, joins_upto_s: float | None = None
+) -> None:
     """Write rows of one day, unless they are there: the bucket would keep each duplicate as a version."""
-    batch = Batch(stored_header(batch.header), batch.block)
+    batch = FeatureBatch(stored_header(batch.header), batch.block)
     put_once(cloud, _object_key(patient_id, batch, joins_upto_s), batch.encode())
 
 
@@ -127,7 +131,7 @@ def list_batches(
     return sorted(unreplaced(found), key=lambda one: (one.first_s, one.key))
 
 
-def read_objects(cloud: Cloud, stored: Sequence[StoredBatch]) -> list[Batch]:
+def read_objects(cloud: Cloud, stored: Sequence[StoredBatch]) -> list[FeatureBatch]:
     get = partial(cloud.s3.get_object, Bucket=cloud.settings.bucket)
     with ThreadPoolExecutor(8) as pool:
         return list(pool.map(lambda one: decode_stored(get(Key=one.key)["Body"].read()), stored))
@@ -161,7 +165,7 @@ def unreplaced(stored: Sequence[StoredBatch]) -> list[StoredBatch]:
     return [one for one in stored if not any(whole.replaces(one) for whole in joined.get(one.folder, []))]
 
 
-def _object_key(patient_id: str, batch: Batch, joins_upto_s: float | None) -> str:
+def _object_key(patient_id: str, batch: FeatureBatch, joins_upto_s: float | None) -> str:
     header, block = batch.header, batch.block
     is_risk = header.feature_set == RISK_SET
     root, series = _root(header.feature_set), f"v{header.model_version}" if is_risk else header.feature_set

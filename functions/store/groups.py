@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from functions.aws.table import Item, Key, Table
 from functions.store.devices import Device, group_partition
-from functions.store.table import Item, Key, Table
 from preictal.wire.shadow import RemoteSettings
 
 

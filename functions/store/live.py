@@ -2,14 +2,14 @@
 
 from pydantic import BaseModel
 
+from functions.aws.table import Item, Key, Table
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Table
 from preictal.alarms.rules import Rule
 from preictal.alarms.warner import Horizon
 from preictal.wire.messages import Alarm
 
 
-class Run(BaseModel):
+class BatchRisks(BaseModel):
     """The risks of one live batch, by each window's end. An unusable window's is None.
 
     It carries its model's rule, so that applying it later depends on nothing that could fail.
@@ -26,7 +26,7 @@ class Run(BaseModel):
     arrived_s: float
 
 
-class Live(Item):
+class LiveState(Item):
     """`waiting` holds, in time order, the runs that came ahead of their turn.
 
     `streams` are those seen lately, the current one last, and `sequence` is the next one wanted of it.
@@ -39,7 +39,7 @@ class Live(Item):
     sequence: int = 0
     version: int | None = None
     warner: str | None = None
-    waiting: list[Run] = []
+    waiting: list[BatchRisks] = []
     unsent: list[Alarm] = []
     failing_since_s: float | None = None
 
@@ -47,6 +47,6 @@ class Live(Item):
         return Key(patient_partition(self.patient), "live")
 
 
-def load_live(table: Table, patient_id: str) -> Live:
-    new = Live(patient=patient_id)
-    return table.get(Live, new.key()) or new
+def load_live(table: Table, patient_id: str) -> LiveState:
+    new = LiveState(patient=patient_id)
+    return table.get(LiveState, new.key()) or new

@@ -2,12 +2,12 @@
 
 from pydantic import BaseModel
 
+from functions.aws.table import Item, Key, Page, Table
 from functions.errors import ConflictError
 from functions.store.detectors import find_detector
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Page, Table
-from preictal.gate import Figures
 from preictal.job import BUNDLE, REPORT, WEIGHTS, DataSeen, Evidence
+from preictal.model.gate import Figures
 
 _PREFIX = "model#"
 

@@ -2,10 +2,10 @@
 
 from pydantic import BaseModel
 
+from functions.aws.table import Due, Item
 from functions.store.fields import Id
-from functions.store.sayings import Cargo
+from functions.store.notifications import OutboxPayload
 from functions.store.shards import Shards
-from functions.store.table import Due, Item
 
 LEASE_S = 10.0
 DUE_SHARDS = Shards("alerts", 8)
@@ -15,23 +15,23 @@ _EAGER_TRIES, _EAGER_PAUSE_S = 120, 30  # about an hour
 _MOST_TRIES, _LONGEST_PAUSE_S = 400, 300  # about a day
 
 
-class Parcel(BaseModel):
+class OutboxEntry(BaseModel):
     """`behind` is the parcel that this one replaced while it was being sent, and must not overtake."""
 
     id: int
     slot: str
-    cargo: Cargo
+    cargo: OutboxPayload
     not_before_s: float
     tries: int = 0
     leased: bool = False
     behind: int | None = None
 
 
-class Sender(Item):
+class OutboxItem(Item):
     """An item that sends things and sets timers. `wake_s` is its next decision; `timer_s` its next timer."""
 
     patient: Id
-    outbox: list[Parcel] = []
+    outbox: list[OutboxEntry] = []
     posted: int = 0
     wake_s: float | None = None
     timer_s: float = 0
@@ -44,17 +44,17 @@ class Sender(Item):
     def due(self) -> Due | None:
         return None if self.next_s is None else Due(DUE_SHARDS.of(self.patient), self.next_s)
 
-    def post(self, slot: str, cargo: Cargo, now_s: float) -> None:
+    def post(self, slot: str, cargo: OutboxPayload, now_s: float) -> None:
         """Add a parcel. It replaces an unsent one in the same slot, whose news is now stale."""
         self.posted += 1
-        parcel = Parcel(id=self.posted, slot=slot, cargo=cargo, not_before_s=now_s)
+        parcel = OutboxEntry(id=self.posted, slot=slot, cargo=cargo, not_before_s=now_s)
         for old in self.outbox:
             if old.slot == slot and (old.leased or old.behind):
                 parcel.not_before_s = max(now_s, old.not_before_s)
                 parcel.behind = old.id if old.leased else old.behind
         self.outbox = [*(old for old in self.outbox if old.slot != slot), parcel]
 
-    def claim(self, now_s: float) -> list[Parcel]:
+    def claim(self, now_s: float) -> list[OutboxEntry]:
         """Lease what is ready. If the claimant dies, it is ready again when the lease ends."""
         ready = [parcel for parcel in self.outbox if parcel.not_before_s <= now_s]
         for parcel in ready:

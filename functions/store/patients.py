@@ -2,10 +2,10 @@
 
 from pydantic import BaseModel, Field
 
+from functions.aws.table import Item, Key, Table
 from functions.errors import NotFoundError
 from functions.store.fields import Id, Name, Zone
-from functions.store.table import Item, Key, Table
-from preictal.gate import DEFAULT_LIMITS, Limits
+from preictal.model.gate import DEFAULT_LIMITS, GateLimits
 from preictal.wire.shadow import (
     DEFAULT_FALSE_ALARMS_PER_WEEK,
     DEFAULT_UPLOAD_SETS,
@@ -28,7 +28,7 @@ class StoredAnswer(DetectionAnswer):
     detector: int | None = None
 
 
-class Patient(Item):
+class PatientRecord(Item):
     id: Id
     name: Name
     zone: Zone = "UTC"
@@ -64,8 +64,8 @@ class Patient(Item):
         return Key(PATIENTS, self.id)
 
     @property
-    def limits(self) -> Limits:
-        return Limits(**self.model_dump(include=set(Limits.model_fields)))
+    def limits(self) -> GateLimits:
+        return GateLimits(**self.model_dump(include=set(GateLimits.model_fields)))
 
 
 def patient_partition(patient_id: str) -> str:
@@ -76,13 +76,13 @@ def patient_key(patient_id: str) -> Key:
     return Key(patient_partition(patient_id), "patient")
 
 
-def find_patient(table: Table, patient_id: str) -> Patient | None:
+def find_patient(table: Table, patient_id: str) -> PatientRecord | None:
     """A patient who is being erased is already gone, so that nothing new is stored about them."""
-    patient = table.get(Patient, patient_key(patient_id))
+    patient = table.get(PatientRecord, patient_key(patient_id))
     return None if patient is None or patient.erasing else patient
 
 
-def load_patient(table: Table, patient_id: str) -> Patient:
+def load_patient(table: Table, patient_id: str) -> PatientRecord:
     if (patient := find_patient(table, patient_id)) is None:
         raise NotFoundError(f"There is no patient {patient_id}. `preictal patient list` shows the ids.")
     return patient

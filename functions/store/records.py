@@ -1,7 +1,7 @@
 """Requests to export or erase a patient's data."""
 
+from functions.aws.table import Due, Item, Key
 from functions.store.patients import patient_partition
-from functions.store.table import Due, Item, Key
 
 EXPORTS, ERASURES = "exports", "erasures"
 PREFIXES = ("features", "risks", "models", "jobs", "clips", "exports")

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from functions.store.table import Due, Item, Key, Table, sortable
+from functions.aws.table import Due, Item, Key, Table, sortable
 from preictal.wire.shadow import RemoteSettings
 
 ROLLOUTS = "rollouts"

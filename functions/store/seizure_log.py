@@ -2,13 +2,13 @@
 
 from pydantic import BaseModel
 
+from functions.aws.table import Item, Key, Table
 from functions.store.alerts import Alert, alert_key
-from functions.store.allowances import Allowance
 from functions.store.fields import Id
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Table
+from functions.token_bucket import TokenBucket
 
-MOST_LOGGED = 100
+MAX_LOGGED = 100
 
 _LATEST = 3
 
@@ -29,9 +29,9 @@ class SeizureLog(Item):
 
     patient: Id
     alarms: list[LoggedAlarm] = []
-    live: Allowance = Allowance(burst=10, every_s=60)
-    late: Allowance = Allowance(burst=2, every_s=300)
-    floods: Allowance = Allowance(burst=1, every_s=3600)
+    live: TokenBucket = TokenBucket(burst=10, every_s=60)
+    late: TokenBucket = TokenBucket(burst=2, every_s=300)
+    floods: TokenBucket = TokenBucket(burst=1, every_s=3600)
     latest_alert: str | None = None
 
     def key(self) -> Key:

@@ -4,24 +4,24 @@ from typing import Literal, get_args
 
 from pydantic import BaseModel
 
-from functions.alerts.requests import Cause, Notice
-from functions.store.allowances import Allowance
+from functions.aws.table import Due, Item, Key, Table
 from functions.store.devices import device_partition
+from functions.store.notifications import Bulletin, Cause
 from functions.store.shards import Shards
-from functions.store.table import Due, Item, Key, Table
+from functions.token_bucket import TokenBucket
 from preictal.wire.messages import Heartbeat
 
 CHECKS = Shards("check", 16)
 FLEET = Shards("fleet", 8)
 
-Condition = Literal["offline", "fault", "new", "off-headset", "ok", "unassigned", "revoked"]
+DeviceCondition = Literal["offline", "fault", "new", "off-headset", "ok", "unassigned", "revoked"]
 
-CONDITIONS: tuple[Condition, ...] = get_args(Condition)
+CONDITIONS: tuple[DeviceCondition, ...] = get_args(DeviceCondition)
 """Worst first."""
-UNHEALTHY: tuple[Condition, ...] = ("offline", "fault")
+UNHEALTHY: tuple[DeviceCondition, ...] = ("offline", "fault")
 
 
-class Trouble(BaseModel):
+class ActiveFault(BaseModel):
     """`told` is whether the care team believes it is there."""
 
     since_s: float
@@ -29,9 +29,9 @@ class Trouble(BaseModel):
     told: bool = False
 
 
-class Unsent(BaseModel):
+class PendingBulletin(BaseModel):
     patient: str
-    notice: Notice
+    notice: Bulletin
 
 
 class DeviceStatus(Item):
@@ -50,13 +50,13 @@ class DeviceStatus(Item):
     channels: int | None = None
     rate_hz: float | None = None
     skewed_since_s: float | None = None
-    troubles: dict[Cause, Trouble] = {}
-    condition: Condition | None = None
+    troubles: dict[Cause, ActiveFault] = {}
+    condition: DeviceCondition | None = None
     unhealthy_s: float | None = None
     """When it last turned unhealthy, which a rollout must see even if it has recovered since."""
-    unsent: list[Unsent] = []
+    unsent: list[PendingBulletin] = []
     told_s: float = 0
-    recoveries: Allowance = Allowance(burst=20, every_s=60)
+    recoveries: TokenBucket = TokenBucket(burst=20, every_s=60)
     check_s: float | None = None
     synced: str = ""
     synced_s: float = 0
@@ -75,7 +75,7 @@ class FleetEntry(Item):
     device: str
     patient: str | None
     group: str
-    condition: Condition
+    condition: DeviceCondition
 
     def key(self) -> Key:
         return entry_key(self.device)

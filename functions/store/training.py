@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from functions.aws.table import Due, Item, Key, Page, Table, sortable
 from functions.store.patients import patient_partition
-from functions.store.table import Due, Item, Key, Page, Table, sortable
 
-Reason = Literal[
+TrainingReason = Literal[
     "asked",
     "seizure",
     "diary",
@@ -20,7 +20,7 @@ Reason = Literal[
 ]
 JobKind = Literal["predictor", "detector"]
 JobState = Literal["starting", "running", "finishing", "ended"]
-Outcome = Literal["trained", "too-little-data", "cancelled", "failed"]
+JobOutcome = Literal["trained", "too-little-data", "cancelled", "failed"]
 
 # A patient writes to these a few times a day at most, so even a large fleet needs no shards.
 WANTED, ROUTINE, SCHEDULED, ALL_JOBS = "training-wanted", "training-routine", "training-scheduled", "jobs"
@@ -29,7 +29,7 @@ FIRST_LOOK_S = 3600
 SETTLE_S = 60
 """How long a change waits for more changes, so that one job takes them all."""
 
-DETECTOR_REASONS: frozenset[Reason] = frozenset({"detector-asked", "detector-schedule"})
+DETECTOR_REASONS: frozenset[TrainingReason] = frozenset({"detector-asked", "detector-schedule"})
 
 _ASKED, _ROUTINE = {"asked", "detector-asked"}, {"schedule", "detector-schedule"}
 _JOB = "job#"
@@ -53,7 +53,7 @@ class Training(Item):
     """`wanted` holds the reasons that no job has yet taken up; `running` is the job that took the last."""
 
     patient: str
-    wanted: list[Reason] = []
+    wanted: list[TrainingReason] = []
     wanted_s: float = 0
     start_s: float = 0
     scheduled_s: float
@@ -85,7 +85,7 @@ class Training(Item):
             return Due(SCHEDULED, self.scheduled_s)
         return Due(ROUTINE if _ROUTINE.issuperset(self.wanted) else WANTED, self.start_s)
 
-    def want(self, reason: Reason, now_s: float) -> None:
+    def want(self, reason: TrainingReason, now_s: float) -> None:
         start_s = now_s if reason in _ASKED | _ROUTINE else now_s + SETTLE_S
         self.wanted_s, self.start_s = now_s, min(start_s, self.start_s) if self.wanted else start_s
         if reason not in self.wanted:
@@ -97,7 +97,7 @@ class Training(Item):
         return "detector" if self.wanted and DETECTOR_REASONS.issuperset(self.wanted) else "predictor"
 
     @property
-    def next_reasons(self) -> list[Reason]:
+    def next_reasons(self) -> list[TrainingReason]:
         for_detector = self.next_kind == "detector"
         return [reason for reason in self.wanted if (reason in DETECTOR_REASONS) == for_detector]
 
@@ -114,12 +114,12 @@ class Job(Item):
     number: int
     name: str
     backend: Literal["sagemaker", "worker"]
-    reasons: list[Reason]
+    reasons: list[TrainingReason]
     method: str
     started_s: float
     kind: JobKind = "predictor"
     state: JobState = "starting"
-    outcome: Outcome | None = None
+    outcome: JobOutcome | None = None
     reason: str | None = None
     ended_s: float | None = None
     version: int | None = None

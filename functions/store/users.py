@@ -1,9 +1,9 @@
 """The people who sign in, and which patients each may reach. Cognito holds only their passwords."""
 
 from functions.access import Actor, Role
+from functions.aws.table import Item, Key, Table
 from functions.store.fields import Name
 from functions.store.patients import patient_partition
-from functions.store.table import Item, Key, Table
 
 USERS = "users"
 

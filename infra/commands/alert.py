@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from infra.display import Cursor, Limit, PatientId, note_more, patient_zone, when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.display import Cursor, Limit, PatientId, note_more, patient_zone, when
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.terminal import JsonFlag, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 app = operator_app("See, answer, snooze and test a patient's alerts.")
 
 AlertId = Annotated[str, typer.Argument(metavar="ALERT", help="The id that `alert list` shows.")]
-Kind = Annotated[
+SnoozeKindOption = Annotated[
     Literal["notices", "warnings", "faults"],
     typer.Argument(help="notices: early notices. warnings: those and urgent alerts. faults: device faults."),
 ]
@@ -97,7 +97,7 @@ def send_test(
 @app.command()
 def snooze(
     patient: PatientId,
-    kind: Kind,
+    kind: SnoozeKindOption,
     minutes: Annotated[float, typer.Option(help="At most 120 for warnings, and 720 for the others.")] = 30,
     json: JsonFlag = False,
 ) -> None:
@@ -113,7 +113,7 @@ def snooze(
 
 
 @app.command()
-def unsnooze(patient: PatientId, kind: Kind, json: JsonFlag = False) -> None:
+def unsnooze(patient: PatientId, kind: SnoozeKindOption, json: JsonFlag = False) -> None:
     """End a snooze early."""
     from functions.operations.alerts import end_snooze
 

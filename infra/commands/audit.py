@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from infra.display import Cursor, Limit, note_more, print_page_json, when
-from infra.operator import current_actor, current_cloud, operator_command
+from infra.commands.common.display import Cursor, Limit, note_more, print_page_json, when
+from infra.commands.common.stack import current_actor, current_cloud, operator_command
 from preictal.terminal import JsonFlag, print_table
 
 

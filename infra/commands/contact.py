@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.display import PatientId, when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.display import PatientId, when
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, print_json, print_table, say, warn
 

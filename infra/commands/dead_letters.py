@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.display import when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.display import when
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from functions.operations.dead_letters import LetterChoice, Letters
+    from functions.operations.dead_letters import DeadLetterChoice, DeadLetters
 
 app = operator_app("See messages that could not be handled, and send them back or drop them.")
 
@@ -25,7 +25,7 @@ def list_(queue: FromQueue = None, limit: Most = 100, as_json: JsonFlag = False)
     """List dead letters with their reasons, those of alarms and alerts first."""
     from functions.operations import dead_letters
 
-    query = dead_letters.LetterQuery.model_validate({"queue": queue, "limit": limit})
+    query = dead_letters.DeadLetterQuery.model_validate({"queue": queue, "limit": limit})
     found = dead_letters.list_letters(current_cloud(), current_actor(), query)
     if not as_json:
         rows = ((each.id, when(each.sent_s), each.queue, each.device, each.reason) for each in found.letters)
@@ -63,16 +63,16 @@ def drop(
     _report(dead_letters.drop_letters(current_cloud(), current_actor(), choice), "Dropped", as_json)
 
 
-def _choice(ids: list[str] | None, queue: str | None, everything: bool, limit: int) -> "LetterChoice":
-    from functions.operations.dead_letters import LetterChoice
+def _choice(ids: list[str] | None, queue: str | None, everything: bool, limit: int) -> "DeadLetterChoice":
+    from functions.operations.dead_letters import DeadLetterChoice
 
     if not (ids or queue or everything):
         raise InputError("Name the messages by their ids or with --queue, or add --all.")
     given = {"ids": ids or (), "queue": queue, "everything": everything, "limit": limit}
-    return LetterChoice.model_validate(given)
+    return DeadLetterChoice.model_validate(given)
 
 
-def _report(result: "Letters", verb: str, as_json: bool) -> None:
+def _report(result: "DeadLetters", verb: str, as_json: bool) -> None:
     for letter in result.left:
         warn(f"{letter.id} was left: its queue is unknown, or its device is not enrolled or is revoked.")
     if result.more:

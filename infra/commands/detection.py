@@ -4,9 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.commands.diary import print_entries
-from infra.detector_text import detecting_text, threshold_text
-from infra.display import (
+from infra.commands.common.detector_status import detecting_text, threshold_text
+from infra.commands.common.display import (
     Cursor,
     Limit,
     PatientId,
@@ -16,13 +15,14 @@ from infra.display import (
     print_page_json,
     when,
 )
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.diary import print_entries
 from preictal.terminal import JsonFlag, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from functions.operations.detection_settings import DetectionSettingsView
     from functions.operations.detections import DetectionView
-    from functions.store.detections import Verdict
+    from functions.store.detections import DetectionVerdict
 
 app = operator_app("Switch a patient's seizure alarm, see its threshold, and review detections.")
 
@@ -115,7 +115,7 @@ def request_clip(patient: PatientId, detection: DetectionId, as_json: JsonFlag =
     return print_json(view.model_dump()) if as_json else _print_detections([view], patient)
 
 
-def _decide(patient: str, detection: str, verdict: "Verdict", as_json: bool) -> None:
+def _decide(patient: str, detection: str, verdict: "DetectionVerdict", as_json: bool) -> None:
     from functions.operations import detections
 
     decision = detections.Decision(verdict=verdict)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.detector_text import detecting_text, threshold_text
-from infra.display import Cursor, Limit, note_more, print_fields, print_page_json, when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.detector_status import detecting_text, threshold_text
+from infra.commands.common.display import Cursor, Limit, note_more, print_fields, print_page_json, when
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
 
 if TYPE_CHECKING:

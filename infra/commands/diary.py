@@ -6,9 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from infra.display import Cursor, Limit, PatientId, note_more, patient_zone, print_page_json, when
-from infra.moments import read_moment
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.display import (
+    Cursor,
+    Limit,
+    PatientId,
+    note_more,
+    patient_zone,
+    print_page_json,
+    when,
+)
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import read_moment
 from preictal.commands.options import (
     DateOrderFlag,
     DecimalFlag,
@@ -26,8 +34,10 @@ if TYPE_CHECKING:
 app = operator_app("Keep a patient's diary of seizures, and import their history.")
 
 EntryId = Annotated[str, typer.Argument(metavar="ENTRY", help="The entry's id.")]
-Onset = Annotated[str | None, typer.Option(metavar="WHEN", help="When it began, on the patient's clock.")]
-Duration = Annotated[float | None, typer.Option(metavar="SECONDS", help="How long it lasted.")]
+OnsetOption = Annotated[
+    str | None, typer.Option(metavar="WHEN", help="When it began, on the patient's clock.")
+]
+DurationOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="How long it lasted.")]
 Text = Annotated[str | None, typer.Option("--note", help="A note for the care team.")]
 Confirmed = Annotated[
     bool, typer.Option("--confirmed/--unconfirmed", help="Only a confirmed seizure trains.")
@@ -38,7 +48,7 @@ Confirmed = Annotated[
 def add(
     patient: PatientId,
     onset: Annotated[str, typer.Argument(help="Such as '2026-03-31 02:15' on the patient's clock, or now.")],
-    duration: Duration = None,
+    duration: DurationOption = None,
     text: Text = None,
     confirmed: Confirmed = True,
     as_json: JsonFlag = False,
@@ -70,8 +80,8 @@ def list_(patient: PatientId, limit: Limit = 50, cursor: Cursor = None, as_json:
 def confirm(
     patient: PatientId,
     entry: EntryId,
-    onset: Onset = None,
-    duration: Duration = None,
+    onset: OnsetOption = None,
+    duration: DurationOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Confirm an entry. One that came from a warning or a review needs its onset."""
@@ -82,8 +92,8 @@ def confirm(
 def correct(
     patient: PatientId,
     entry: EntryId,
-    onset: Onset = None,
-    duration: Duration = None,
+    onset: OnsetOption = None,
+    duration: DurationOption = None,
     text: Text = None,
     kind: Annotated[Literal["seizure", "false-alarm"] | None, typer.Option(help="What it was.")] = None,
     confirmed: Annotated[bool | None, typer.Option("--confirmed/--unconfirmed")] = None,
@@ -145,7 +155,7 @@ def import_recordings(
     as_json: JsonFlag = False,
 ) -> None:
     """Store past recordings as features, and add their seizures. No raw EEG is uploaded."""
-    from infra.history import import_history
+    from infra.history_import import import_history
     from preictal.recordings import open_timeline
 
     zone = options.timezone or patient_zone(patient)

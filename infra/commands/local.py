@@ -29,8 +29,8 @@ def up(
     """Deploy the template to a local emulator, and serve until Ctrl-C. State is kept in .preictal/local."""
     if os.name != "posix":
         raise InputError("The local stack needs Linux or macOS. On Windows, run it under WSL.")
-    from infra.local.address import DEFAULT_FOLDER
     from infra.local.stack import LocalStack
+    from infra.local_address import DEFAULT_FOLDER
 
     parameters = dict(map(_name_and_value, parameter or []))
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -46,7 +46,7 @@ def up(
 @app.command()
 def env() -> None:
     """Print what points the AWS CLI and SAM at the local stack: eval "$(preictal local env)"."""
-    from infra.local.address import DEFAULT_FOLDER, Address, aws_variables
+    from infra.local_address import DEFAULT_FOLDER, Address, aws_variables
 
     address = Address.load(DEFAULT_FOLDER)
     if address is None:

@@ -7,20 +7,28 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from infra.commands import model_detector
-from infra.display import Cursor, Limit, PatientId, note_more, print_fields, print_page_json, when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.display import (
+    Cursor,
+    Limit,
+    PatientId,
+    note_more,
+    print_fields,
+    print_page_json,
+    when,
+)
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
 from preictal.files import write_atomically
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from functions.models.views import JobView, ModelView, TrainingView
-    from preictal.gate import Figures
+    from functions.learning.models.views import JobView, ModelView, TrainingView
+    from preictal.model.gate import Figures
 
 app = operator_app("Train a patient's models, and choose which one gives the warnings.")
 app.add_typer(model_detector.app, name="detector")
 
-Version = Annotated[int, typer.Argument(min=1, help="The model's version.")]
+ModelVersionArgument = Annotated[int, typer.Argument(min=1, help="The model's version.")]
 
 _SLOW_S = 60
 
@@ -80,7 +88,7 @@ def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json:
 @app.command()
 def show(
     patient: PatientId,
-    version: Version,
+    version: ModelVersionArgument,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also save its report.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -96,7 +104,7 @@ def show(
 @app.command()
 def promote(
     patient: PatientId,
-    version: Version,
+    version: ModelVersionArgument,
     reason: Annotated[str | None, typer.Option(help="Why it should warn although it fails the gate.")] = None,
     as_json: JsonFlag = False,
 ) -> None:

@@ -5,18 +5,26 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.display import Cursor, Limit, PatientId, note_more, print_fields, print_page_json, when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.display import (
+    Cursor,
+    Limit,
+    PatientId,
+    note_more,
+    print_fields,
+    print_page_json,
+    when,
+)
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, note, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from functions.models.detector_views import DetectorTrainingView, DetectorView, FiguresView
-    from functions.models.views import JobView
+    from functions.learning.models.detector_views import DetectorTrainingView, DetectorView, FiguresView
+    from functions.learning.models.views import JobView
 
 app = operator_app("Train a patient's own seizure detector, and choose between it and the generic one.")
 
-Version = Annotated[int, typer.Argument(min=1, help="The detector's version.")]
+DetectorVersionArgument = Annotated[int, typer.Argument(min=1, help="The detector's version.")]
 
 _SLOW_S = 60
 
@@ -74,7 +82,7 @@ def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json:
 
 
 @app.command()
-def show(patient: PatientId, version: Version, as_json: JsonFlag = False) -> None:
+def show(patient: PatientId, version: DetectorVersionArgument, as_json: JsonFlag = False) -> None:
     """Show a detector: how it did, what it learnt from, and what the gate says."""
     from functions.operations import detectors
 
@@ -82,7 +90,7 @@ def show(patient: PatientId, version: Version, as_json: JsonFlag = False) -> Non
 
 
 @app.command()
-def promote(patient: PatientId, version: Version, as_json: JsonFlag = False) -> None:
+def promote(patient: PatientId, version: DetectorVersionArgument, as_json: JsonFlag = False) -> None:
     """Use a detector that passes the gate."""
     from functions.operations import detectors
 

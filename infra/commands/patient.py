@@ -9,9 +9,17 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from infra.detector_text import detecting_text
-from infra.display import Cursor, Limit, PatientId, note_more, print_fields, print_page_json, when
-from infra.operator import current_actor, current_cloud, operator_app
+from infra.commands.common.detector_status import detecting_text
+from infra.commands.common.display import (
+    Cursor,
+    Limit,
+    PatientId,
+    note_more,
+    print_fields,
+    print_page_json,
+    when,
+)
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, note, print_json, print_table, say
 
@@ -21,11 +29,15 @@ if TYPE_CHECKING:
 
 app = operator_app("Enrol patients, record their consent, and export or erase their data.")
 
-Features = Annotated[bool | None, typer.Option(help="Consent to store features and risks in the cloud.")]
-Clips = Annotated[bool | None, typer.Option(help="Consent to upload short clips of raw EEG for review.")]
+FeaturesConsentOption = Annotated[
+    bool | None, typer.Option(help="Consent to store features and risks in the cloud.")
+]
+ClipsConsentOption = Annotated[
+    bool | None, typer.Option(help="Consent to upload short clips of raw EEG for review.")
+]
 Pooling = Annotated[bool | None, typer.Option(help="Consent to help train new patients' first models.")]
-Zone = Annotated[str | None, typer.Option(help="The patient's time zone, such as Europe/Berlin.")]
-UploadSets = Annotated[
+ZoneOption = Annotated[str | None, typer.Option(help="The patient's time zone, such as Europe/Berlin.")]
+UploadSetsOption = Annotated[
     list[str] | None,
     typer.Option("--upload-set", help="A set to upload beside the method's own. Repeatable."),
 ]
@@ -48,11 +60,11 @@ _WAIT_S = 1800
 @app.command()
 def add(
     name: Annotated[str, typer.Argument(help="What alerts call the patient.")],
-    zone: Zone = None,
-    features: Features = None,
-    clips: Clips = None,
+    zone: ZoneOption = None,
+    features: FeaturesConsentOption = None,
+    clips: ClipsConsentOption = None,
     pooling: Pooling = None,
-    upload_sets: UploadSets = None,
+    upload_sets: UploadSetsOption = None,
     escalate_after: EscalateAfter = None,
     seizure_alarm: Annotated[bool, typer.Option(help="Sound and page when a seizure is detected.")] = True,
     as_json: JsonFlag = False,
@@ -102,8 +114,8 @@ def show(patient: PatientId, as_json: JsonFlag = False) -> None:
 def set_(
     patient: PatientId,
     name: Annotated[str | None, typer.Option(help="What alerts call the patient.")] = None,
-    zone: Zone = None,
-    upload_sets: UploadSets = None,
+    zone: ZoneOption = None,
+    upload_sets: UploadSetsOption = None,
     escalate_after: EscalateAfter = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -117,8 +129,8 @@ def set_(
 @app.command()
 def consent(
     patient: PatientId,
-    features: Features = None,
-    clips: Clips = None,
+    features: FeaturesConsentOption = None,
+    clips: ClipsConsentOption = None,
     pooling: Pooling = None,
     as_json: JsonFlag = False,
 ) -> None:

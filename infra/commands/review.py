@@ -4,9 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from infra.commands.common.display import (
+    Cursor,
+    Limit,
+    PatientId,
+    note_more,
+    patient_zone,
+    print_page_json,
+    when,
+)
+from infra.commands.common.stack import current_actor, current_cloud, operator_app
 from infra.commands.diary import print_entries
-from infra.display import Cursor, Limit, PatientId, note_more, patient_zone, print_page_json, when
-from infra.operator import current_actor, current_cloud, operator_app
 from preictal.terminal import JsonFlag, note, print_json, print_table, say
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from infra.operator import current_cloud, operator_command
+from infra.commands.common.stack import current_cloud, operator_command
 from preictal.errors import InputError
 from preictal.terminal import note
 

@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 
 from functions.operations import alerts, diary
-from infra.demo.bedside import Bedside
-from infra.demo.clinic import Clinic, Enrolled, Household
-from infra.demo.lives import FIRST_NIGHT_S, in_a_first_seizure
-from infra.demo.progress import DemoError, Progress
-from infra.demo.recording import Recording
+from infra.demo.device import DemoDevice
+from infra.demo.enrolment import Clinic, Enrolled, Household
+from infra.demo.progress import DemoError, DemoProgress
+from infra.demo.recording import DemoRecording
+from infra.demo.scenarios import FIRST_NIGHT_S, in_a_first_seizure
 from infra.local.inbox import Inbox, Received
 
 NEWCOMER = Household("Chiyo", "Haruto", "+15555550102")
@@ -25,17 +25,17 @@ class FirstNight:
     """`onset_s` is the true onset, where it is known."""
 
     household: Household
-    bedside: Bedside
+    bedside: DemoDevice
     page: Received
     entry: diary.EntryView
     onset_s: float | None = None
 
 
-def play_simulated(clinic: Clinic, seed: int, progress: Progress) -> FirstNight:
+def play_simulated(clinic: Clinic, seed: int, progress: DemoProgress) -> FirstNight:
     """The seizure then runs on to its end in real time, and the caregiver answers."""
     with progress.step(f"Playing the first night of {NEWCOMER.name}, who has no model") as step:
         who, life = clinic.enrol(NEWCOMER), in_a_first_seizure(seed, now_s := time.time())
-        bedside = Bedside.simulated(clinic, who, life.later)
+        bedside = DemoDevice.simulated(clinic, who, life.later)
         bedside.played_s = int(now_s) - FIRST_NIGHT_S
         page, entry = _play(clinic, bedside, int(now_s))
         bedside.go_live()
@@ -47,14 +47,14 @@ def play_simulated(clinic: Clinic, seed: int, progress: Progress) -> FirstNight:
     return FirstNight(NEWCOMER, bedside, page, entry, life.next_onset_s)
 
 
-def play_recording(clinic: Clinic, recording: Recording, progress: Progress) -> FirstNight:
+def play_recording(clinic: Clinic, recording: DemoRecording, progress: DemoProgress) -> FirstNight:
     """It is dated so that its first alarm falls at about the present, and goes on from there in real time."""
     assert recording.alarm
     assert recording.alarm.detected_s is not None
     with progress.step(f"Playing {recording.name} through the agent, as the EEG of {OWN_EEG.name}") as step:
         who, alarm_s = clinic.enrol(OWN_EEG, recording.source), recording.alarm.detected_s
         first_s = int(time.time() + _START_S + recording.took_s - alarm_s)
-        bedside = Bedside(clinic, who, recording.source.path, first_s)
+        bedside = DemoDevice(clinic, who, recording.source.path, first_s)
         page, entry = _play(clinic, bedside, first_s + int(alarm_s) + 2)
         bedside.played_s = first_s + int(alarm_s) - 1  # within the recording, even if it ends at its alarm
         bedside.go_live()
@@ -62,7 +62,7 @@ def play_recording(clinic: Clinic, recording: Recording, progress: Progress) -> 
     return FirstNight(OWN_EEG, bedside, page, entry)
 
 
-def _play(clinic: Clinic, bedside: Bedside, until_s: float) -> tuple[Received, diary.EntryView]:
+def _play(clinic: Clinic, bedside: DemoDevice, until_s: float) -> tuple[Received, diary.EntryView]:
     inbox = Inbox(clinic.cloud, bedside.who.topic)
     bedside.start_exact_replay(until_s)
     deadline_s = math.inf

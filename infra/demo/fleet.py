@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functions.access import Role
 from functions.operations import users
 from functions.operations.timeline import PatientState, patient_state
-from infra.demo.bedside import Bedside
-from infra.demo.clinic import Clinic, Household
-from infra.demo.lives import after_a_seizure, newly_fitted
-from infra.demo.progress import Progress, Step
+from infra.demo.device import DemoDevice
+from infra.demo.enrolment import Clinic, Household
+from infra.demo.progress import DemoProgress, Step
+from infra.demo.scenarios import after_a_seizure, newly_fitted
 from infra.demo.story import HOUSEHOLD
 
 AT_LOW_RISK = Household("Bruno", "Renata", "+15555550101")
@@ -32,17 +32,21 @@ class SignIn:
 
 @dataclass(frozen=True)
 class Fleet:
-    bedsides: list[Bedside]
+    bedsides: list[DemoDevice]
     states: list[PatientState]
     sign_ins: list[SignIn]
 
 
-def gather(clinic: Clinic, warned: Bedside, newcomer: Bedside, seed: int, progress: Progress) -> Fleet:
+def gather(
+    clinic: Clinic, warned: DemoDevice, newcomer: DemoDevice, seed: int, progress: DemoProgress
+) -> Fleet:
     """`warned` is the story's patient, whose EEG now goes on in real time, as the `newcomer`'s does."""
     with progress.step("Adding two patients whose devices have faults"):
         warned.go_live()
         unplugged, dead = (
-            Bedside.simulated(clinic, clinic.enrol(household), newly_fitted(seed + number, time.time()).later)
+            DemoDevice.simulated(
+                clinic, clinic.enrol(household), newly_fitted(seed + number, time.time()).later
+            )
             for number, household in enumerate([UNPLUGGED, HEADSET_DEAD], 2)
         )
         unplugged.start_replay(time.time())
@@ -62,18 +66,18 @@ def gather(clinic: Clinic, warned: Bedside, newcomer: Bedside, seed: int, progre
     return Fleet(bedsides, states, sign_ins)
 
 
-def alone(clinic: Clinic, bedside: Bedside) -> Fleet:
+def alone(clinic: Clinic, bedside: DemoDevice) -> Fleet:
     """One patient, as they are now."""
     patient = bedside.who.patient
     state = patient_state(clinic.cloud, clinic.operator, patient)
     return Fleet([bedside], [state], _add_users(clinic, [patient], patient))
 
 
-def _add_with_model(clinic: Clinic, seed: int, step: Step) -> Bedside:
+def _add_with_model(clinic: Clinic, seed: int, step: Step) -> DemoDevice:
     who, life = clinic.enrol(AT_LOW_RISK), after_a_seizure(seed, time.time())
     clinic.import_past(who, life.past, step)
     job = clinic.start_training(who, _QUESTIONS)
-    bedside = Bedside.simulated(clinic, who, life.later)
+    bedside = DemoDevice.simulated(clinic, who, life.later)
     model = clinic.trained_model(who, job, step)
     step.detail = " ".join([f"Model {model.version} is {model.status}.", *model.gate_failures])
     bedside.start_replay(time.time())
@@ -82,7 +86,7 @@ def _add_with_model(clinic: Clinic, seed: int, step: Step) -> Bedside:
     return bedside
 
 
-def _settled_state(clinic: Clinic, bedside: Bedside, fault: str | None, step: Step) -> PatientState:
+def _settled_state(clinic: Clinic, bedside: DemoDevice, fault: str | None, step: Step) -> PatientState:
     """An agent that has just started knows nothing until its first window is whole."""
 
     def settled() -> PatientState | None:

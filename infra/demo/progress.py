@@ -27,7 +27,7 @@ class Step:
     detail: str = ""
 
 
-class Progress:
+class DemoProgress:
     """`unfinished` is the step that is running, or the one that an error or a signal ended."""
 
     def __init__(self) -> None:

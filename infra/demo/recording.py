@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 from edge_agent.config import ReplayConfig
 from edge_agent.models.detector import detector_misfit
-from edge_agent.sources.contract import end_of
-from edge_agent.sources.replay import Replay
+from edge_agent.sources.base import end_of
+from edge_agent.sources.replay import ReplaySource
 from preictal.arrays import Chunk
 from preictal.detection.detector import Detector
 from preictal.detection.events import SeizureEvent
@@ -21,7 +21,7 @@ _ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
-class Recording:
+class DemoRecording:
     """Times count from its start. It was read up to `read_s`, which is its end unless there is an `alarm`.
 
     `brief` counts the events for review on the way, and `took_s` is how long the reading took.
@@ -39,10 +39,10 @@ class Recording:
         return self.source.path.name
 
 
-def read_recording(source: ReplayConfig) -> Recording:
+def read_recording(source: ReplayConfig) -> DemoRecording:
     """With the agent's own source, so that the agent will find the same. Raises `InputError`."""
     began_s, name = time.monotonic(), source.path.name
-    replay = Replay(source.model_copy(update={"speed": 0, "start": _ORIGIN}))
+    replay = ReplaySource(source.model_copy(update={"speed": 0, "start": _ORIGIN}))
     if misfit := detector_misfit(replay.montage):
         raise InputError(f"{name}: {misfit}")
     extractor, detector = Extractor(DETECTION_SET, replay.montage, name=name), Detector(generic_detector())
@@ -63,4 +63,4 @@ def read_recording(source: ReplayConfig) -> Recording:
         raise InputError(f"There is no usable EEG to detect a seizure in. {why}")
     alarm = next((each for each in news if each.sustained), None)
     brief = sum(not each.sustained for each in [*news, *detector.interrupt()])
-    return Recording(source, alarm, brief, read_s, usable_s, time.monotonic() - began_s)
+    return DemoRecording(source, alarm, brief, read_s, usable_s, time.monotonic() - began_s)

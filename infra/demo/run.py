@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from edge_agent.config import ReplayConfig
-from functions.alerts.clock import Clock
-from infra.demo.clinic import PARAMETERS, Clinic
+from functions.alerts.local_time import LocalTimeFormatter
+from infra.demo.enrolment import PARAMETERS, Clinic
 from infra.demo.first_night import play_recording, play_simulated
 from infra.demo.fleet import Fleet, alone, gather
-from infra.demo.progress import Progress
+from infra.demo.progress import DemoProgress
 from infra.demo.recording import read_recording
 from infra.demo.story import play
 from infra.demo.summary import console_text, first_night_text, nothing_detected_text, story_text
@@ -31,7 +31,7 @@ class _Signalled(KeyboardInterrupt):
 
 def run(seed: int, *, check: bool, source: ReplayConfig | None = None) -> int:
     """Gives the exit code. Stopping the demo is no failure once the console is open."""
-    progress, serving, recording = Progress(), False, None
+    progress, serving, recording = DemoProgress(), False, None
     if source:
         with progress.step(f"Reading {source.path.name}"):
             recording = read_recording(source)
@@ -49,9 +49,9 @@ def run(seed: int, *, check: bool, source: ReplayConfig | None = None) -> int:
                 night = play_recording(clinic, recording, progress)
             else:
                 night = play_simulated(clinic, seed + _NEWCOMER_SEED, progress)
-            say(first_night_text(night, Clock(clinic.zone, time.time())))
+            say(first_night_text(night, LocalTimeFormatter(clinic.zone, time.time())))
             if story := None if recording else play(clinic, seed, progress):
-                say(story_text(story, Clock(clinic.zone, time.time())))
+                say(story_text(story, LocalTimeFormatter(clinic.zone, time.time())))
             if check:
                 passed = story is None or story.verdict.outcome == "timely"
                 say(f"The check {'passed' if passed else 'failed'}, after {progress.elapsed}.")
@@ -74,7 +74,7 @@ def run(seed: int, *, check: bool, source: ReplayConfig | None = None) -> int:
             _ignore_signals()
 
 
-def _open_clinic(exits: ExitStack, progress: Progress) -> Clinic:
+def _open_clinic(exits: ExitStack, progress: DemoProgress) -> Clinic:
     with progress.step("Deploying template.yaml to a local AWS emulator") as step:
         folder = Path(exits.enter_context(tempfile.TemporaryDirectory(prefix="preictal-demo-")))
         # Child processes inherit these, so that their scratch files and caches go with the folder.

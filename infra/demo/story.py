@@ -3,14 +3,14 @@
 import time
 from dataclasses import dataclass
 
-from functions.models.views import ModelView
+from functions.aws.settings import Queue
+from functions.learning.models.views import ModelView
 from functions.operations import alerts, devices
-from functions.settings import Queue
-from infra.demo.bedside import Bedside
-from infra.demo.clinic import Clinic, Enrolled, Household
-from infra.demo.lives import HOUR_S, Life, nearing_a_seizure
-from infra.demo.progress import DemoError, Progress, Step
-from infra.demo.verdict import Raised, Verdict, judge
+from infra.demo.device import DemoDevice
+from infra.demo.enrolment import Clinic, Enrolled, Household
+from infra.demo.outcome import DemoOutcome, Raised, judge
+from infra.demo.progress import DemoError, DemoProgress, Step
+from infra.demo.scenarios import HOUR_S, Scenario, nearing_a_seizure
 from infra.local.inbox import Inbox, Received
 from preictal.alarms.warner import Horizon
 
@@ -21,18 +21,18 @@ _PAGE_WAIT_S = 30
 
 @dataclass(frozen=True)
 class Story:
-    bedside: Bedside
+    bedside: DemoDevice
     model: ModelView
     onset_s: float
     warnings: list[Raised]
     page: Received | None
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> DemoOutcome:
         return judge(self.warnings, self.page.published_s if self.page else None, self.onset_s, Horizon())
 
 
-def play(clinic: Clinic, seed: int, progress: Progress) -> Story:
+def play(clinic: Clinic, seed: int, progress: DemoProgress) -> Story:
     with progress.step("Enrolling a patient, a contact and a device") as step:
         who = clinic.enrol(HOUSEHOLD)
         inbox = Inbox(clinic.cloud, who.topic)
@@ -60,10 +60,10 @@ def play(clinic: Clinic, seed: int, progress: Progress) -> Story:
     return Story(bedside, model, life.next_onset_s, warnings, page)
 
 
-def _train(clinic: Clinic, who: Enrolled, life: Life, step: Step) -> tuple[Bedside, ModelView]:
+def _train(clinic: Clinic, who: Enrolled, life: Scenario, step: Step) -> tuple[DemoDevice, ModelView]:
     # The device holds no raw EEG yet, so an episode from this job could have no clip.
     job = clinic.start_training(who, questions=0)
-    bedside = Bedside.simulated(clinic, who, life.later)
+    bedside = DemoDevice.simulated(clinic, who, life.later)
     model = clinic.trained_model(who, job, step)
     if model.status != "active":
         raise DemoError(f"The gate keeps this seed's model {model.status}. {' '.join(model.gate_failures)}")
@@ -71,7 +71,7 @@ def _train(clinic: Clinic, who: Enrolled, life: Life, step: Step) -> tuple[Bedsi
     return bedside, model
 
 
-def _monitor(clinic: Clinic, bedside: Bedside, onset_s: float) -> list[Raised]:
+def _monitor(clinic: Clinic, bedside: DemoDevice, onset_s: float) -> list[Raised]:
     """Replay up to the present. If no warning of the seizure runs by then, go on ahead of the clock."""
     for until_s in (min(time.time(), onset_s - Horizon().lead_s), onset_s):
         bedside.start_replay(until_s)

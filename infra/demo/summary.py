@@ -3,14 +3,14 @@
 import math
 import textwrap
 
-from functions.alerts.clock import Clock
+from functions.alerts.local_time import LocalTimeFormatter
 from functions.operations.timeline import PatientState
 from infra.demo.first_night import FirstNight
 from infra.demo.fleet import Fleet
-from infra.demo.recording import Recording
+from infra.demo.recording import DemoRecording
 from infra.demo.story import HOUSEHOLD, Story
 from infra.local.inbox import Received
-from preictal.gate import Figures
+from preictal.model.gate import Figures
 
 _STATES = {
     "seizure": "possible seizure",
@@ -21,7 +21,7 @@ _STATES = {
 _WIDTH = 96
 
 
-def first_night_text(night: FirstNight, clock: Clock) -> str:
+def first_night_text(night: FirstNight, clock: LocalTimeFormatter) -> str:
     entry = night.entry
     if night.onset_s is None:
         timing = f"The EEG shows it from {_offset(entry.onset_s - night.bedside.first_s)} into the recording."
@@ -35,7 +35,7 @@ def first_night_text(night: FirstNight, clock: Clock) -> str:
     return "\n" + "\n\n".join([*_message(night.page, night.household.carer, clock), _wrapped(text)]) + "\n"
 
 
-def nothing_detected_text(recording: Recording) -> str:
+def nothing_detected_text(recording: DemoRecording) -> str:
     brief = f"{recording.brief} brief event{'' if recording.brief == 1 else 's'}"
     return _wrapped(
         f"No seizure was detected in {recording.name}, so no caregiver would have been paged. It lasts "
@@ -45,7 +45,7 @@ def nothing_detected_text(recording: Recording) -> str:
     )
 
 
-def story_text(story: Story, clock: Clock) -> str:
+def story_text(story: Story, clock: LocalTimeFormatter) -> str:
     parts = [
         *_message(story.page, HOUSEHOLD.carer, clock),
         _wrapped(_timing(story, clock)),
@@ -69,14 +69,14 @@ def console_text(fleet: Fleet, url: str, simulated: bool = True) -> str:
     return "\n".join(lines)
 
 
-def _message(page: Received | None, carer: str, clock: Clock) -> list[str]:
+def _message(page: Received | None, carer: str, clock: LocalTimeFormatter) -> list[str]:
     if page is None:
         return []
     heading = f"A subscriber to {carer}'s topic received this from SNS at {clock.at(page.published_s)}:"
     return [heading, textwrap.indent(_wrapped(page.text), "  | ")]
 
 
-def _timing(story: Story, clock: Clock) -> str:
+def _timing(story: Story, clock: LocalTimeFormatter) -> str:
     seizure = f"The simulated seizure begins at {clock.at(story.onset_s)}."
     warning = next((each for each in story.warnings if each.covers(story.onset_s)), None)
     if warning is None:

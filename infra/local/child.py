@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from infra.local import tether
+from infra.local import supervisor
 
 
 class Child:
@@ -19,7 +19,7 @@ class Child:
         self.log = log
         with log.open("wb") as output:
             self._tether = subprocess.Popen(
-                [sys.executable, "-I", "-S", tether.__file__, sys.executable, "-P", "-m", *arguments],
+                [sys.executable, "-I", "-S", supervisor.__file__, sys.executable, "-P", "-m", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=subprocess.STDOUT,

@@ -14,8 +14,8 @@ from botocore.exceptions import ClientError
 from samtranslator.yaml_helper import yaml_parse
 
 from infra.build.sources import ROOT, packages_of, source_files
-from infra.local.address import Address, dummy_session
 from infra.local.emulator import LocalStackError
+from infra.local_address import Address, dummy_session
 
 if TYPE_CHECKING:
     from mypy_boto3_cloudformation import CloudFormationClient

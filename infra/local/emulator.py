@@ -9,8 +9,8 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
-from infra.local.address import HOST, REGION, Address
 from infra.local.child import Child
+from infra.local_address import HOST, REGION, Address
 from preictal.errors import InputError
 
 LAMBDA_LOG = "lambda.log"

@@ -10,7 +10,7 @@ from hypercorn.config import Config
 from ministack.app import app
 
 from infra.local import shims
-from infra.local.address import HOST, Address
+from infra.local_address import HOST, Address
 
 _OPEN_FILES = 8192
 

@@ -19,8 +19,8 @@ from ministack.services import apigateway, iot, lambda_svc, sns, sqs
 from ministack.services.cloudformation import provisioners
 
 from infra.build.sources import ALL_PACKAGES
-from infra.local.address import HOST, Address
 from infra.local.emulator import LAMBDA_LOG, MESSAGES_LOG
+from infra.local_address import HOST, Address
 
 _BATCHES_AT_ONCE = 2
 

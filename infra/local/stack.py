@@ -9,12 +9,12 @@ from typing import Any, Self
 
 from botocore.config import Config
 
-from functions.cloud import Cloud
+from functions.aws.cloud import Cloud
 from infra.deployment import DEFAULT_STACK, open_stack
-from infra.local.address import dummy_session
 from infra.local.child import Child
 from infra.local.deploy import deploy
 from infra.local.emulator import Emulator, LocalStackError
+from infra.local_address import dummy_session
 
 _ONCE = Config(read_timeout=900, retries={"total_max_attempts": 1})
 

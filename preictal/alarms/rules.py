@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from preictal.alarms.tally import Tally
+from preictal.alarms.moving_mean import MovingMean
 
 SAFE = -1
 """Withdraws an open warning."""
@@ -18,14 +18,14 @@ COMMITTED = 4
 TOP_LEVEL = 6
 
 # A mean over less of its span than this is too noisy to wake anyone, or to tell them that they are safe.
-_LEAST_COVERAGE = 0.5
+_MIN_COVERAGE = 0.5
 
 
 @dataclass(slots=True)
 class Memory:
     """All that a rule remembers."""
 
-    tally: Tally = field(default_factory=Tally)
+    tally: MovingMean = field(default_factory=MovingMean)
     preictal_s: float = 0.0
 
 
@@ -43,7 +43,7 @@ class _SpanRule(_Rule):
     span_s: float
 
     def can_judge(self, memory: Memory, step_s: float) -> bool:
-        return len(memory.tally) * step_s >= _LEAST_COVERAGE * self.span_s
+        return len(memory.tally) * step_s >= _MIN_COVERAGE * self.span_s
 
 
 class Smoothed(_SpanRule):

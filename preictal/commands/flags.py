@@ -5,14 +5,14 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-Command = Callable[..., None]
+CommandFunction = Callable[..., None]
 
 
-def flag_group(name: str, build: Callable[..., object]) -> Callable[[Command], Command]:
+def flag_group(name: str, build: Callable[..., object]) -> Callable[[CommandFunction], CommandFunction]:
     """A decorator: the parameters of `build` replace the command's `name`, which receives its result."""
     flags = inspect.signature(build).parameters
 
-    def decorate(command: Command) -> Command:
+    def decorate(command: CommandFunction) -> CommandFunction:
         parameters = [
             parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
             for parameter in (*inspect.signature(command).parameters.values(), *flags.values())

@@ -33,7 +33,7 @@ def inspect(
 
 
 def _show(found: "Inspection") -> None:
-    from preictal.recordings.selection import some
+    from preictal.recordings.channel_selection import some
 
     for name, value in found.table.items():
         shown = f"{len(value)} ({some(value)})" if isinstance(value, tuple) else value

@@ -14,7 +14,7 @@ from preictal.terminal import JsonFlag, print_json, print_table, say, warn
 if TYPE_CHECKING:
     from preictal.alarms.warner import SeizureWarning
     from preictal.arrays import Risks, Times
-    from preictal.model import Model
+    from preictal.model.runner import Model
     from preictal.recordings import Placed, ReadOptions, Recording
 
 
@@ -36,8 +36,8 @@ def predict(
     import numpy as np
 
     from preictal.alarms.warner import replay
-    from preictal.bundle import Bundle
-    from preictal.model import Model
+    from preictal.model.bundle import Bundle
+    from preictal.model.runner import Model
 
     model = Model(Bundle.load(model_path), model_path.name)
     recordings = _recordings(path, options)

@@ -8,10 +8,10 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 
 from preictal.detection.reading import Coverage
-from preictal.detection.scan import Found, Scan, ScannedStream
+from preictal.detection.scan import FoundStreams, Scan, ScannedStream
 from preictal.errors import InputError
 from preictal.files import write_atomically
-from preictal.recordings.people import absolute
+from preictal.recordings.folders.people import absolute
 
 COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 
@@ -24,7 +24,7 @@ _Row = tuple[float, float, str]
 class EventsWriter:
     """One file, or a folder with a file for each recording. A bad `out` is refused before the long work."""
 
-    def __init__(self, out: Path, found: Found, zone: tzinfo) -> None:
+    def __init__(self, out: Path, found: FoundStreams, zone: tzinfo) -> None:
         self._out, self._zone = out, zone
         self._targets: dict[Path, Path] = {}
         if out.is_dir() or (found.root.is_dir() and out.suffix.lower() != ".tsv"):
@@ -118,7 +118,7 @@ def _events_name(recording: Path) -> str:
     return re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
 
 
-def _mirrored(out: Path, found: Found) -> dict[Path, Path]:
+def _mirrored(out: Path, found: FoundStreams) -> dict[Path, Path]:
     """SzCORE looks for each file at its reference's path, from the `sub-` folder down."""
     root = found.root if found.root.is_dir() else found.root.parent
     root = next((each.parent for each in (root, *root.parents) if each.name.startswith("sub-")), root)

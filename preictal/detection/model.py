@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from preictal.arrays import Features, Mask, Risks
-from preictal.bundle import Probe, pack, read_bundle_file, unpack
 from preictal.detection.context import COLUMNS
 from preictal.detection.events import DetectionRule
 from preictal.errors import InputError
 from preictal.features import DETECTION_SET
 from preictal.files import write_atomically
-from preictal.model import checked_stages
+from preictal.model.bundle import Probe, pack, read_bundle_file, unpack
+from preictal.model.runner import checked_stages
 
 GENERIC_PATH = Path(__file__).with_name("generic.model")
 

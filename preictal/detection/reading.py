@@ -13,10 +13,10 @@ from preictal.detection.recordings import Stream
 from preictal.errors import InputError
 from preictal.extractor import Extractor, chunk_s
 from preictal.features import DETECTION_SET
-from preictal.quality import Quality
 from preictal.recordings import Placed
-from preictal.recordings.folders import cause
-from preictal.recordings.selection import some
+from preictal.recordings.channel_selection import some
+from preictal.recordings.folders.contents import cause
+from preictal.signal.quality import Quality
 
 MIN_UNSEEN_S = 10.0
 """A shorter unusable stretch is counted, but not listed."""

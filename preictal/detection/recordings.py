@@ -9,12 +9,12 @@ from pathlib import Path
 from preictal.errors import InputError
 from preictal.features import DETECTION_SET, feature_set
 from preictal.recordings import Placed, ReadOptions, Recording
-from preictal.recordings.bids import read_scans
-from preictal.recordings.edf_header import patient_code
-from preictal.recordings.folders import cause
+from preictal.recordings.edf.header import patient_code
+from preictal.recordings.folders.contents import cause
+from preictal.recordings.folders.start_times import place
 from preictal.recordings.formats import Format, read_recording
-from preictal.recordings.placement import place
-from preictal.recordings.seizure_lists import DAY_S, ListedFile
+from preictal.recordings.seizure_lists.bids import read_scans
+from preictal.recordings.seizure_lists.types import DAY_S, ListedFile
 
 _NO_DATE = date(1985, 1, 1)
 # A header gives whole seconds.

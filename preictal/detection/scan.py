@@ -13,14 +13,14 @@ from preictal.detection.reading import Coverage, StreamReader
 from preictal.detection.recordings import Stream, open_recordings, streams_of
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions
-from preictal.recordings.people import absolute, find_files
-from preictal.recordings.timelines import condensed
+from preictal.recordings.folders.people import absolute, find_files
+from preictal.recordings.folders.timelines import condensed
 
-Verdict = Literal["seizure", "possible", "none-found", "incomplete", "unknown"]
+ScanVerdict = Literal["seizure", "possible", "none-found", "incomplete", "unknown"]
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundStreams:
     """The streams under `root`, and why each other file that may hold EEG was skipped."""
 
     root: Path
@@ -70,7 +70,7 @@ class Scan:
         return not (self.skipped or self.too_short) and all(each.complete for each in self.coverage)
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> ScanVerdict:
         if events := [event for stream in self.streams for event in stream.events]:
             return "seizure" if any(event.sustained for event in events) else "possible"
         if all(not each.usable_windows or each.path in self.too_short for each in self.coverage):
@@ -85,7 +85,7 @@ def load_detector(path: Path | None) -> DetectorModel:
     return DetectorModel.load(path)
 
 
-def find_streams(path: Path, options: ReadOptions) -> Found:
+def find_streams(path: Path, options: ReadOptions) -> FoundStreams:
     """Raises `InputError` unless there is something to read."""
     options = replace(options, ignore_annotations=True, seizures=None)
     files = find_files(path, options)
@@ -95,13 +95,15 @@ def find_streams(path: Path, options: ReadOptions) -> Found:
         streams += streams_of(opened.recordings, files.lists, options)
         skipped |= opened.skipped
     others = tuple(f"{file.name}: left out, being no recording." for file in files.other_tables)
-    found = Found(absolute(path), tuple(streams), skipped, others)
+    found = FoundStreams(absolute(path), tuple(streams), skipped, others)
     if not streams:
         raise _nothing_read(found.root, skipped)
     return found
 
 
-def scan(found: Found, model: DetectorModel, progress: Callable[[Coverage], None] = lambda _: None) -> Scan:
+def scan(
+    found: FoundStreams, model: DetectorModel, progress: Callable[[Coverage], None] = lambda _: None
+) -> Scan:
     streams = []
     for stream in found.streams:
         reader = StreamReader(stream, progress)

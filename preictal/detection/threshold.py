@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from preictal.detection.events import DetectionRule, SeizureEvent
 from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK, DetectionAnswer
 
-Reason = Literal["default", "background", "false-alarms", "confirmed-seizure"]
+ThresholdReason = Literal["default", "background", "false-alarms", "confirmed-seizure"]
 
 MARGIN = 0.25
 """How far the threshold stays above a false alarm, or below a confirmed seizure."""
@@ -47,7 +47,7 @@ class PersonalThreshold:
     def __init__(self, rule: DetectionRule, memory: ThresholdMemory) -> None:
         self.memory = memory
         self.value = rule.threshold
-        self.reason: Reason = "default"
+        self.reason: ThresholdReason = "default"
         self._rule = rule
         self._budget = DEFAULT_FALSE_ALARMS_PER_WEEK
         self._answers: Sequence[DetectionAnswer] = ()
@@ -91,7 +91,7 @@ class PersonalThreshold:
     def _decide(self) -> None:
         rule = self._rule
         false_scores = self._scores(seizure=False)
-        wanted: list[tuple[float, Reason]] = [(self._for_background(false_scores), "background")]
+        wanted: list[tuple[float, ThresholdReason]] = [(self._for_background(false_scores), "background")]
         # Raising the threshold cannot help with a false alarm that lies above its upper bound.
         avoidable = sorted((score for score in false_scores if score < rule.max_threshold), reverse=True)
         if len(avoidable) > self._allowed:

@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 from preictal.arrays import Features
 from preictal.features.bands import BandSums, between, dropped, frequencies, kept
-from preictal.features.batch import Batch, bin_power
+from preictal.features.batch import WindowBatch, bin_power
 from preictal.features.definition import Definition
 from preictal.features.mains import clear_of_hum
 from preictal.features.naming import per_channel
@@ -17,7 +17,7 @@ def _names(montage: Montage) -> tuple[str, ...]:
     return per_channel(montage, [f"bandpower_{band}" for band in kept(_BANDS, montage)])
 
 
-def _measure(batch: Batch) -> Features:
+def _measure(batch: WindowBatch) -> Features:
     return _sums(batch.size, batch.montage)(batch.energy)
 
 

@@ -14,7 +14,7 @@ TINY = 1e-20
 """Stands in for zero under a division or a logarithm."""
 
 # Any less of a band below Nyquist could lie wholly in a mains notch.
-_LEAST_WIDTH_HZ = 2.0
+_MIN_WIDTH_HZ = 2.0
 
 
 class Band(NamedTuple):
@@ -27,7 +27,7 @@ class Band(NamedTuple):
         return f"{self.low_hz:g}-{self.high_hz:g}hz"
 
     def fits(self, montage: Montage) -> bool:
-        return self.low_hz + _LEAST_WIDTH_HZ <= montage.rate_hz / 2
+        return self.low_hz + _MIN_WIDTH_HZ <= montage.rate_hz / 2
 
     def holds(self, frequencies_hz: NDArray[np.float64]) -> Mask:
         return (frequencies_hz >= self.low_hz) & (frequencies_hz < self.high_hz)

@@ -19,7 +19,7 @@ _FFT_LANES = 4
 _Number = TypeVar("_Number", bound=np.number)
 
 
-class Batch:
+class WindowBatch:
     """Arrays are (windows, channels, samples or bins).
 
     Sums over samples go through `matmul` and `vecdot` on these stacks, which treat each window alone. One
@@ -81,7 +81,7 @@ class Batch:
 
 
 def bin_power(size: int) -> NDArray[np.float64]:
-    """What turns each bin of `Batch.energy` into its share of the signal's power, in square microvolts."""
+    """The factor that converts each bin of `WindowBatch.energy` to power, in square microvolts."""
     taper = _taper(size).astype(np.float64)
     return sides(size) / (size * float(taper @ taper))
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Features, Samples
-from preictal.features.batch import Batch
+from preictal.features.batch import WindowBatch
 from preictal.montage import Montage
 
 # Enough to hide the cost of each call, and few enough to keep the intermediate arrays small.
@@ -20,7 +20,7 @@ class Definition:
     """`measure` gives (windows, ...), whose later axes flatten into the order of `names`."""
 
     names: Callable[[Montage], tuple[str, ...]]
-    measure: Callable[[Batch], NDArray[np.floating]]
+    measure: Callable[[WindowBatch], NDArray[np.floating]]
     dropped_bands: Callable[[Montage], tuple[str, ...]] = lambda montage: ()
 
     def compute(self, windows_uv: Samples, montage: Montage) -> Features:
@@ -30,10 +30,10 @@ class Definition:
         step = max(1, _BATCH_SAMPLES // (channels * size))
         # Absurd amplitudes overflow; the extractor then marks those windows unusable.
         with np.errstate(over="ignore", invalid="ignore"):
-            batches = (Batch(windows_uv[at : at + step], montage) for at in range(0, count, step))
+            batches = (WindowBatch(windows_uv[at : at + step], montage) for at in range(0, count, step))
             return np.concatenate([self.rows(batch) for batch in batches], dtype=np.float32)
 
-    def rows(self, batch: Batch) -> NDArray[np.floating]:
+    def rows(self, batch: WindowBatch) -> NDArray[np.floating]:
         values = self.measure(batch)
         return values.reshape(len(values), -1)
 

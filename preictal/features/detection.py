@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from preictal.arrays import Features
 from preictal.errors import InputError
-from preictal.features.batch import Batch
+from preictal.features.batch import WindowBatch
 from preictal.features.definition import Definition
 from preictal.features.fft import irfft, rfft
 from preictal.features.naming import per_channel
@@ -66,7 +66,7 @@ def _names(montage: Montage) -> tuple[str, ...]:
     return per_channel(montage, QUANTITIES)
 
 
-def _measure(batch: Batch) -> Features:
+def _measure(batch: WindowBatch) -> Features:
     spectrum = batch.detrended_spectrum(_BINS) * (_PASSBAND * np.float32(_SIZE / batch.size))
     power = np.square(spectrum.real) + np.square(spectrum.imag)
     signal = irfft(spectrum, _SIZE)

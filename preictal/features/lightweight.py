@@ -6,7 +6,7 @@ import numpy as np
 
 from preictal.arrays import Features, Samples
 from preictal.features.bands import TINY, Band, BandSums, between, dropped, frequencies, kept
-from preictal.features.batch import Batch, sides
+from preictal.features.batch import WindowBatch, sides
 from preictal.features.definition import Definition
 from preictal.features.fft import irfft, rfft
 from preictal.features.naming import per_channel
@@ -26,7 +26,7 @@ def _names(montage: Montage) -> tuple[str, ...]:
     return per_channel(montage, [*shares, "std", *waves])
 
 
-def _measure(batch: Batch) -> Features:
+def _measure(batch: WindowBatch) -> Features:
     signal_uv, size = batch.clean_uv, batch.size
     spectrum = rfft(batch.clean_rows_uv)
     band_sums, wave_bins = _layout(size, batch.montage)

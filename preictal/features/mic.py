@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Features, Samples
-from preictal.features.batch import Batch
+from preictal.features.batch import WindowBatch
 from preictal.features.definition import Definition
 from preictal.features.naming import per_pair
 
-_MOST_SAMPLES = 1024
+_MAX_SAMPLES = 1024
 _CELLS_EXPONENT = 0.6
 _CUTS_PER_COLUMN = 3
 
 
-def _measure(batch: Batch) -> Features:
-    stride = math.ceil(batch.size / _MOST_SAMPLES)
+def _measure(batch: WindowBatch) -> Features:
+    stride = math.ceil(batch.size / _MAX_SAMPLES)
     return np.stack([coefficients(window[:, ::stride]) for window in batch.clean_uv])
 
 

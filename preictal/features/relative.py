@@ -6,7 +6,7 @@ import numpy as np
 
 from preictal.arrays import Features
 from preictal.features.bands import TINY, between, dropped, frequencies, kept
-from preictal.features.batch import Batch
+from preictal.features.batch import WindowBatch
 from preictal.features.definition import Definition
 from preictal.features.mains import clear_of_hum
 from preictal.features.naming import per_channel
@@ -20,7 +20,7 @@ def _names(montage: Montage) -> tuple[str, ...]:
     return per_channel(montage, [f"log_share_{band}" for band in kept(_BANDS, montage)])
 
 
-def _measure(batch: Batch) -> Features:
+def _measure(batch: WindowBatch) -> Features:
     # All bins weigh the same, so a run's power is the squared length of its real and imaginary parts.
     parts = batch.spectrum.view(np.float32)
     bands = _runs(batch.size, batch.montage)

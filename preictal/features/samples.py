@@ -2,7 +2,7 @@
 
 from preictal.features.definition import Definition
 from preictal.features.naming import per_channel
-from preictal.features.table import FEATURE_SETS
+from preictal.features.registry import FEATURE_SETS
 from preictal.montage import Montage
 
 

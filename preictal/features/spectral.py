@@ -6,7 +6,7 @@ import numpy as np
 
 from preictal.arrays import Features
 from preictal.features.bands import Band, BandSums, between, dropped, frequencies, kept
-from preictal.features.batch import Batch, bin_power
+from preictal.features.batch import WindowBatch, bin_power
 from preictal.features.definition import Definition
 from preictal.features.mains import clear_of_hum
 from preictal.features.naming import per_channel
@@ -20,7 +20,7 @@ def _names(bands: tuple[Band, ...], montage: Montage) -> tuple[str, ...]:
     return per_channel(montage, [f"{kind}_{band}" for kind in kinds for band in kept(bands, montage)])
 
 
-def _measure(bands: tuple[Band, ...], batch: Batch) -> Features:
+def _measure(bands: tuple[Band, ...], batch: WindowBatch) -> Features:
     amplitude, power = _sums(bands, batch.size, batch.montage)
     return np.concatenate([amplitude(batch.magnitude), power(batch.energy)], axis=-1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.features.bands import TINY, Band, frequencies
-from preictal.features.batch import Batch, bin_power
+from preictal.features.batch import WindowBatch, bin_power
 from preictal.features.definition import Definition
 from preictal.features.mains import clear_of_hum
 from preictal.montage import Montage
@@ -22,7 +22,7 @@ def _names(montage: Montage) -> tuple[str, ...]:
     return tuple(f"{first}~{second}:log_covariance" for first, second in pairs)
 
 
-def _measure(batch: Batch) -> NDArray[np.float64]:
+def _measure(batch: WindowBatch) -> NDArray[np.float64]:
     weights = _weights(batch.size, batch.montage)
     parts = (batch.spectrum[..., : len(weights)] * weights).view(np.float32)
     covariance = (parts @ parts.mT).astype(np.float64)

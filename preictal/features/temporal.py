@@ -21,7 +21,7 @@ _QUANTITIES = (
     "peak_variation",
 )
 # A perfectly regular wave has no spread, and its peak variation would be infinite.
-_LEAST_SPREAD = 1e-9
+_MIN_SPREAD = 1e-9
 
 _Values = NDArray[np.float64]
 _Indices = NDArray[np.intp]
@@ -45,7 +45,7 @@ def shape_measures(signal_uv: Samples, rate_hz: float) -> _Values:
         np.log10(np.maximum(peak_energy, TINY)),
         np.log10(np.maximum(valley_energy, TINY)),
         peaks / np.maximum(line_length / (size - 1), TINY),
-        1 / np.maximum(spread / rate_hz, _LEAST_SPREAD),
+        1 / np.maximum(spread / rate_hz, _MIN_SPREAD),
     ]
     return np.stack(columns, axis=-1).reshape(*signal_uv.shape[:-1], -1)
 

@@ -1,8 +1,8 @@
 """Reading recordings, feature tables and seizure lists as people have them."""
 
-from preictal.recordings.folders import patient_paths
+from preictal.recordings.folders.contents import patient_paths
+from preictal.recordings.opening import open_recording, open_source, open_timeline, read_seizure_list
 from preictal.recordings.options import ReadOptions
-from preictal.recordings.sources import open_recording, open_source, open_timeline, read_seizure_list
 from preictal.recordings.types import (
     Clip,
     Clips,
@@ -11,9 +11,9 @@ from preictal.recordings.types import (
     Diary,
     Placed,
     Recording,
+    RecordingTimeline,
     Seizure,
     Source,
-    Timeline,
     TimelineTable,
 )
 
@@ -26,9 +26,9 @@ __all__ = [
     "Placed",
     "ReadOptions",
     "Recording",
+    "RecordingTimeline",
     "Seizure",
     "Source",
-    "Timeline",
     "TimelineTable",
     "open_recording",
     "open_source",

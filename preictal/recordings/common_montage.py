@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from preictal.channels import recipes
-from preictal.conform import RATE_FOR_EVERY_BAND_HZ, fast_enough
 from preictal.montage import Montage
-from preictal.recordings.selection import some
+from preictal.recordings.channel_selection import some
 from preictal.recordings.types import Recording
+from preictal.signal.channels import recipes
+from preictal.signal.montage_adapter import RATE_FOR_EVERY_BAND_HZ, fast_enough
 
 Channels = tuple[str, ...]
 

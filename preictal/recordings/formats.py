@@ -7,24 +7,24 @@ from itertools import pairwise
 from pathlib import Path
 
 from preictal.errors import InputError
-from preictal.recordings.bids import read_events, read_scans
-from preictal.recordings.dates import is_date
-from preictal.recordings.diary import find_diary, read_diary
-from preictal.recordings.edf import open_edf
-from preictal.recordings.edf_annotations import read_annotations
-from preictal.recordings.edf_header import is_edf, read_header
-from preictal.recordings.kaggle import open_segment
+from preictal.recordings.annotations import seizures_in
+from preictal.recordings.edf.annotations import read_annotations
+from preictal.recordings.edf.header import is_edf, read_header
+from preictal.recordings.edf.reader import open_edf
+from preictal.recordings.feature_tables import TIME_S
+from preictal.recordings.kaggle.clips import open_segment
 from preictal.recordings.limits import MIN_RATE_HZ
-from preictal.recordings.marks import seizures_in
-from preictal.recordings.numbers import Numbers, holds_text
-from preictal.recordings.openbci import is_openbci, open_openbci
 from preictal.recordings.options import ReadOptions
-from preictal.recordings.plain_csv import open_csv
-from preictal.recordings.seizure_lists import Entry, SeizureList
-from preictal.recordings.sheet import Sheet, find_numbers, find_table
-from preictal.recordings.summaries import is_summary, read_summary
-from preictal.recordings.tables import TIME_S
-from preictal.recordings.text import head
+from preictal.recordings.seizure_lists.bids import read_events, read_scans
+from preictal.recordings.seizure_lists.diary import find_diary, read_diary
+from preictal.recordings.seizure_lists.summaries import is_summary, read_summary
+from preictal.recordings.seizure_lists.types import ListedSeizure, ParsedSeizureList
+from preictal.recordings.text.dates import is_date
+from preictal.recordings.text.lines import head
+from preictal.recordings.text.numbers import Numbers, holds_text
+from preictal.recordings.text.sheet import Sheet, find_numbers, find_table
+from preictal.recordings.text_recordings.openbci import is_openbci, open_openbci
+from preictal.recordings.text_recordings.plain_csv import open_csv
 from preictal.recordings.types import Recording
 
 
@@ -90,7 +90,7 @@ def read_recording(path: Path, kind: Format, options: ReadOptions) -> Recording:
     return {Format.EDF: open_edf, Format.OPENBCI: open_openbci, Format.CSV: open_csv}[kind](path, options)
 
 
-def read_list(path: Path, kind: Format, options: ReadOptions) -> SeizureList:
+def read_list(path: Path, kind: Format, options: ReadOptions) -> ParsedSeizureList:
     """Whatever is not a list of another kind is tried as a diary, whose errors say what one needs."""
     readers = {
         Format.SUMMARY: read_summary,
@@ -101,7 +101,7 @@ def read_list(path: Path, kind: Format, options: ReadOptions) -> SeizureList:
     return readers.get(kind, read_diary)(path, options)
 
 
-def _annotated_seizures(path: Path, options: ReadOptions) -> SeizureList:
+def _annotated_seizures(path: Path, options: ReadOptions) -> ParsedSeizureList:
     header = read_header(path, options.zone)
     annotations = read_annotations(header)
     seizures, warnings = seizures_in(path.name, annotations.marks)
@@ -109,8 +109,10 @@ def _annotated_seizures(path: Path, options: ReadOptions) -> SeizureList:
     for seizure in seizures:
         offset = timedelta(seconds=annotations.lead_s + seizure.onset_s)
         onset = header.start.astimezone(UTC) + offset if header.start else seizure.onset_s
-        entries.append(Entry(path.name, onset, seizure.duration_s, None if header.start else path.name))
-    return SeizureList(path, tuple(entries), (), tuple(warnings))
+        entries.append(
+            ListedSeizure(path.name, onset, seizure.duration_s, None if header.start else path.name)
+        )
+    return ParsedSeizureList(path, tuple(entries), (), tuple(warnings))
 
 
 def _text_format(path: Path, options: ReadOptions) -> Format | None:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
+from preictal.recordings.folders.start_times import same_file
+from preictal.recordings.folders.timelines import Survey
+from preictal.recordings.opening import survey
 from preictal.recordings.options import ReadOptions
-from preictal.recordings.placement import same_file
-from preictal.recordings.seizure_lists import ListedFile, SeizureList, misfit
-from preictal.recordings.sources import survey
-from preictal.recordings.timelines import Survey
+from preictal.recordings.seizure_lists.types import ListedFile, ParsedSeizureList, misfit
 from preictal.recordings.types import Clips, ClipTable, Recording, Seizure, TimelineTable
 
 
@@ -120,7 +120,7 @@ def _of_timeline_table(table: TimelineTable) -> Inspection:
     return Inspection("timeline-table", [], seizures, table.warnings, counts)
 
 
-def _of_lists(lists: Sequence[SeizureList], options: ReadOptions) -> Inspection:
+def _of_lists(lists: Sequence[ParsedSeizureList], options: ReadOptions) -> Inspection:
     files: dict[str, ListedFile] = {}
     for file in sorted(
         (file for listing in lists for file in listing.files), key=lambda file: not file.start

@@ -41,7 +41,7 @@ class Placed:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class RecordingTimeline:
     """One patient's recordings and seizures in time order, in seconds since the Unix epoch.
 
     Every recording can be conformed to `montage`. A file's clock that names no zone is read as UTC
@@ -95,7 +95,7 @@ class TimelineTable:
     warnings: tuple[str, ...] = ()
 
 
-Source = Timeline | Clips | ClipTable | TimelineTable
+Source = RecordingTimeline | Clips | ClipTable | TimelineTable
 
 
 @dataclass(frozen=True)

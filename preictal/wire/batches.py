@@ -31,7 +31,7 @@ _MAGIC = b"PFB"
 _LENGTH = struct.Struct("<I")
 
 
-class Header(BaseModel):
+class BatchHeader(BaseModel):
     """On the live lane, `stream` names an unbroken run of batches and `sequence` counts them from 0."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -43,15 +43,15 @@ class Header(BaseModel):
     sequence: int = Field(0, ge=0, lt=2**62)
 
 
-class _Layout(Header):
+class _Layout(BatchHeader):
     names: tuple[str, ...] = Field(min_length=1)
     window_s: float = Field(gt=0, le=3600)
     windows: int = Field(ge=1)
 
 
 @dataclass(frozen=True)
-class Batch:
-    header: Header
+class FeatureBatch:
+    header: BatchHeader
     block: FeatureBlock
 
     def encode(self) -> bytes:
@@ -63,7 +63,7 @@ class Batch:
         return _MAGIC + bytes([FORMAT]) + zlib.compress(_LENGTH.pack(len(text)) + b"".join(parts), 1)
 
     @classmethod
-    def decode(cls, payload: bytes, limit_bytes: int = MAX_UNPACKED_BYTES) -> "Batch":
+    def decode(cls, payload: bytes, limit_bytes: int = MAX_UNPACKED_BYTES) -> "FeatureBatch":
         body = _unpack(payload, limit_bytes)
         times_at = _LENGTH.size + _LENGTH.unpack_from(body)[0]
         try:
@@ -84,7 +84,7 @@ class Batch:
             raise InputError("The batch's times are out of range or out of order.")
         if not np.isfinite(values).all():
             raise InputError("The batch holds a value that is not a number.")
-        header = Header(**{name: getattr(layout, name) for name in Header.model_fields})
+        header = BatchHeader(**{name: getattr(layout, name) for name in BatchHeader.model_fields})
         return cls(header, FeatureBlock(layout.names, layout.window_s, start_s, values, usable))
 
 

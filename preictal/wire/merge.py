@@ -7,7 +7,7 @@ import numpy as np
 
 from preictal.arrays import FeatureBlock, concatenate
 from preictal.errors import InputError
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 
 SUFFIX = ".pfb"
 
@@ -16,33 +16,33 @@ _MAX_STORED_BYTES = 512 * 2**20
 _STEP_TOLERANCE = 0.98
 
 
-def decode_stored(content: bytes) -> Batch:
+def decode_stored(content: bytes) -> FeatureBatch:
     """An object that the cloud wrote, which may be far larger than a device's message."""
-    return Batch.decode(content, _MAX_STORED_BYTES)
+    return FeatureBatch.decode(content, _MAX_STORED_BYTES)
 
 
-def read_stored(folder: Path) -> Iterator[Batch]:
+def read_stored(folder: Path) -> Iterator[FeatureBatch]:
     """Every batch in or below a folder."""
     return map(read_batch, sorted(folder.rglob(f"*{SUFFIX}")))
 
 
-def read_batch(path: Path) -> Batch:
+def read_batch(path: Path) -> FeatureBatch:
     try:
         return decode_stored(path.read_bytes())
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
 
-def merge_batches(batches: Iterable[Batch], step_s: float = 0) -> list[Batch]:
+def merge_batches(batches: Iterable[FeatureBatch], step_s: float = 0) -> list[FeatureBatch]:
     """One batch for each set, model, montage and list of columns; the one with the latest window is last."""
-    kinds: dict[object, list[Batch]] = {}
+    kinds: dict[object, list[FeatureBatch]] = {}
     for batch in batches:
         header, block = batch.header, batch.block
         kind = (header.feature_set, header.model_version, header.montage.fingerprint, block.names)
         if len(block):
             kinds.setdefault((kind, block.window_s), []).append(batch)
     merged = [
-        Batch(stored_header(alike[0].header), merge_blocks([batch.block for batch in alike], step_s))
+        FeatureBatch(stored_header(alike[0].header), merge_blocks([batch.block for batch in alike], step_s))
         for alike in kinds.values()
     ]
     return sorted(merged, key=lambda batch: (batch.block.start_s[-1], batch.header.montage.fingerprint))
@@ -62,7 +62,7 @@ def merge_blocks(blocks: Sequence[FeatureBlock], step_s: float = 0) -> FeatureBl
     return _spaced(block.rows(order), step_s * _STEP_TOLERANCE)
 
 
-def stored_header(header: Header) -> Header:
+def stored_header(header: BatchHeader) -> BatchHeader:
     """The header without what only the way up needed, so that equal rows make equal objects."""
     return header.model_copy(update={"stream": None, "sequence": 0})
 

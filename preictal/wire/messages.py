@@ -194,23 +194,23 @@ def model_statement(patient: str, version: int, sha256: str) -> bytes:
     return f"preictal-model-1\n{patient}\n{version}\n{sha256}".encode()
 
 
-Urgent = Alarm | Detection | Acknowledgement
-Status = Heartbeat | ModelRequest | ClipReport
+UrgentMessage = Alarm | Detection | Acknowledgement
+StatusMessage = Heartbeat | ModelRequest | ClipReport
 Downlink = Alarm | Acknowledgement | ModelOffer | ClipRequest
 
-_URGENT: TypeAdapter[Urgent] = TypeAdapter(Annotated[Urgent, Field(discriminator="kind")])
-_STATUS: TypeAdapter[Status] = TypeAdapter(Annotated[Status, Field(discriminator="kind")])
+_URGENT: TypeAdapter[UrgentMessage] = TypeAdapter(Annotated[UrgentMessage, Field(discriminator="kind")])
+_STATUS: TypeAdapter[StatusMessage] = TypeAdapter(Annotated[StatusMessage, Field(discriminator="kind")])
 _DOWNLINK: TypeAdapter[Downlink] = TypeAdapter(Annotated[Downlink, Field(discriminator="kind")])
 
 
-def decode_urgent(payload: bytes) -> Urgent:
+def decode_urgent(payload: bytes) -> UrgentMessage:
     try:
         return _URGENT.validate_json(payload)
     except ValidationError as error:
         raise _malformed(error) from None
 
 
-def decode_status(payload: bytes) -> Status:
+def decode_status(payload: bytes) -> StatusMessage:
     try:
         return _STATUS.validate_json(payload)
     except ValidationError as error:

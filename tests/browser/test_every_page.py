@@ -5,7 +5,7 @@ from tests.support.browser import DESKTOP, PHONE
 from tests.support.clinic import MARKUP
 from tests.support.tour import build_tour
 
-MOST_REQUESTS = 6
+MAX_REQUESTS = 6
 # The others judge the markup, which is the same at any width and in either scheme.
 RULES_OF_A_LOOK = ["color-contrast", "link-in-text-block", "scrollable-region-focusable", "target-size"]
 
@@ -31,7 +31,7 @@ def test_each_page_and_dialog_passes_axe_shows_markup_as_text_and_makes_few_requ
     for stop in tour.stops[role]:
         tab.api_calls.clear()
         tab.visit(stop.path)
-        assert len(tab.api_calls) <= MOST_REQUESTS, stop.name
+        assert len(tab.api_calls) <= MAX_REQUESTS, stop.name
         if stop.path.startswith(("/patients", "/devices", "/users")):
             expect(tab.page.locator("main")).to_contain_text(MARKUP)
         found[stop.name] = faults_in_both_looks(tab)

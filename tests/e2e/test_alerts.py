@@ -10,10 +10,11 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 
-from functions.alerts.requests import Notice, Wake, tell_care_team
-from functions.alerts.tokens import Link, link_key, sign
+from functions.alerts.tasks import Timer, notify_care_team
+from functions.alerts.tokens import LinkTarget, link_key, sign
 from functions.operations import alerts, contacts
 from functions.store.diary import whole_diary
+from functions.store.notifications import Bulletin
 from functions.store.status import find_status
 from preictal.wire.messages import Acknowledgement, decode_downlink
 from tests.support.alarms import alarm_at, revised
@@ -148,7 +149,7 @@ def test_an_acknowledgement_that_races_an_escalation_has_the_last_word(family, s
     home.raise_alarm()
     link = home.link("Mum")
     [alert] = home.alerts()
-    timer = Wake(patient=home.patient, alert=alert.id, at_s=time.time() + NEVER_S)
+    timer = Timer(patient=home.patient, alert=alert.id, at_s=time.time() + NEVER_S)
     racers = {
         "escalation": lambda: stack.invoke("alerts", sqs_event(stack, "alerts", timer)),
         "acknowledgement": lambda: visit(link, answer="on-it", level=3),
@@ -248,8 +249,8 @@ def test_a_fault_is_told_once_with_its_cause_and_again_on_recovery(family):
     home.hears("Desk", "Fault: Zoë Okafor's monitor has electrodes off")
     home.beat(state="low")
     home.hears("Mum", "has good electrode contact again")
-    news = Notice(key="model-3", kind="news", at_s=time.time(), detail="Model 3 now gives the warnings.")
-    tell_care_team(home.cloud, home.patient, news)
+    news = Bulletin(key="model-3", kind="news", at_s=time.time(), detail="Model 3 now gives the warnings.")
+    notify_care_team(home.cloud, home.patient, news)
     home.hears("Mum", "Model 3 now gives the warnings.")
     assert len(home.heard("Mum", "electrodes off")) == 1
 
@@ -301,7 +302,8 @@ def test_links_that_are_altered_expired_or_a_removed_contacts_are_refused(family
     home.raise_alarm()
     link, mum, dad = home.link("Mum"), home.contacts["Mum"].id, home.contacts["Dad"].id
     [alert] = home.alerts()
-    old = sign(link_key(home.cloud), Link(mum, alert.id), time.time() - 49 * 3600)
+    old = sign(link_key(home.cloud), LinkTarget(mum, alert.id), time.time() - 49 * 3600)
+    removed = sign(link_key(home.cloud), LinkTarget(dad, alert.id), time.time())
     assert visit(link).status == 200
     contacts.remove_contact(*home.where, dad)
 
@@ -310,7 +312,7 @@ def test_links_that_are_altered_expired_or_a_removed_contacts_are_refused(family
         link.replace(mum, dad): 404,
         link[:-5]: 404,
         f"{link.rpartition('/')[0]}/{old}": 410,
-        f"{link.rpartition('/')[0]}/{sign(link_key(home.cloud), Link(dad, alert.id), time.time())}": 404,
+        f"{link.rpartition('/')[0]}/{removed}": 404,
     }
     for url, status in refusals.items():
         for response in visit(url), visit(url, answer="on-it", level=3):

@@ -7,8 +7,8 @@ import zipfile
 import pytest
 import urllib3
 
-from functions.api.admission import MAX_BODY_BYTES, REQUESTS_PER_MINUTE
-from functions.api.routes import ROUTES
+from functions.web.api.admission import MAX_BODY_BYTES, REQUESTS_PER_MINUTE
+from functions.web.api.routes import ROUTES
 from infra.device_folder import signing_request
 from tests.support.api import sign_up
 from tests.support.enrolment import add_patient

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from functions.api.routes import ROUTES
+from functions.web.api.routes import ROUTES
 from tests.support.api import Caller, sign_up
 from tests.support.enrolment import add_patient
 

@@ -134,13 +134,13 @@ def test_a_device_enrols_from_its_own_request_and_is_rotated_and_revoked(stack, 
         client.send("features", features(MARCH_1_S + 300))
     [letter] = wait_for(lambda: letters_of(stack, device))
     assert ("revoked" in letter.reason, len(list_batches(stack.cloud, patient))) == (True, 1)
-    dead_letters.drop_letters(stack.cloud, OPERATOR, dead_letters.LetterChoice(ids=[letter.id]))
+    dead_letters.drop_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterChoice(ids=[letter.id]))
     with pytest.raises(ConnectionRefusedError), DeviceClient.from_config(new / "config.toml"):
         pass
 
 
 def letters_of(stack, device):
-    found = dead_letters.list_letters(stack.cloud, OPERATOR, dead_letters.LetterQuery())
+    found = dead_letters.list_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterQuery())
     return [letter for letter in found.letters if letter.device == device]
 
 

@@ -23,7 +23,7 @@ def ada(stack, tmp_path):
 
 
 def letters_of(stack, device):
-    found = dead_letters.list_letters(stack.cloud, OPERATOR, dead_letters.LetterQuery(queue="features"))
+    found = dead_letters.list_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterQuery(queue="features"))
     return [letter for letter in found.letters if letter.device == device]
 
 
@@ -77,12 +77,12 @@ def test_duplicates_and_disorder_change_nothing_and_bad_messages_are_dead_letter
     ]
     dropped, *kept = (letter["id"] for letter in letters)
     assert stack.cli("dead-letters", "drop", dropped).stdout == "Dropped 1.\n"
-    choice = dead_letters.LetterChoice(ids=kept)
+    choice = dead_letters.DeadLetterChoice(ids=kept)
     assert len(dead_letters.redrive_letters(stack.cloud, OPERATOR, choice).letters) == 2
     stack.drain("features")
     again = [letter.id for letter in letters_of(stack, ada.device)]
     assert (len(again), set(again) & set(kept)) == (2, set())
-    dead_letters.drop_letters(stack.cloud, OPERATOR, dead_letters.LetterChoice(ids=again))
+    dead_letters.drop_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterChoice(ids=again))
 
 
 def test_what_a_rule_could_not_queue_and_what_sqs_gave_up_on_are_redriven_and_stored(stack, ada):

@@ -11,13 +11,13 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from functions.jobs.output import unpack
-from functions.jobs.sagemaker import training_request
+from functions.learning.jobs.output import unpack
+from functions.learning.jobs.sagemaker import training_request
 from functions.operations import alerts, contacts, models, review
-from infra.history import import_history
+from infra.history_import import import_history
 from infra.worker import lay_out
-from preictal.bundle import Bundle
-from preictal.model import Model
+from preictal.model.bundle import Bundle
+from preictal.model.runner import Model
 from tests.support.enrolment import OPERATOR, add_patient, enrol
 from tests.support.jobs import agent_config, deliver, order_for, packed
 from tests.support.stack import wait_for

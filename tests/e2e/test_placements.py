@@ -8,7 +8,7 @@ import pytest
 
 from functions.operations import alerts, models
 from preictal.extractor import Extractor
-from preictal.model import Model
+from preictal.model.runner import Model
 from preictal.recordings import open_recording
 from preictal.wire.messages import Alarm, decode_downlink
 from tests.support.enrolment import OPERATOR, enrol

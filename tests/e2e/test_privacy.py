@@ -17,11 +17,11 @@ from zoneinfo import ZoneInfo
 import pytest
 import urllib3
 
-from functions.api.routes import ROUTES
 from functions.store.users import user_key
+from functions.web.api.routes import ROUTES
 from infra.demo import first_night, fleet, story
-from infra.demo.clinic import PARAMETERS, Clinic, Household
-from infra.demo.progress import Progress
+from infra.demo.enrolment import PARAMETERS, Clinic, Household
+from infra.demo.progress import DemoProgress
 from infra.demo.summary import console_text
 from infra.local.emulator import MESSAGES_LOG
 from preictal.wire.topics import LANES
@@ -103,7 +103,7 @@ def own_stack(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def run(own_stack):
-    clinic, progress, url = Clinic(own_stack), Progress(), own_stack.cloud.settings.public_url
+    clinic, progress, url = Clinic(own_stack), DemoProgress(), own_stack.cloud.settings.public_url
     night = first_night.play_simulated(clinic, 4, progress)
     told = story.play(clinic, 0, progress)
     gathered = fleet.gather(clinic, told.bedside, night.bedside, 0, progress)

@@ -15,9 +15,9 @@ from packaging.tags import compatible_tags, cpython_tags, parse_tag
 from samtranslator.yaml_helper import yaml_parse
 
 from infra.deployment import open_stack
-from infra.local.address import dummy_session
 from infra.local.emulator import Emulator
 from infra.local.inbox import Inbox
+from infra.local_address import dummy_session
 from tests.support.alarms import alarm_at
 from tests.support.cli import preictal_json
 from tests.support.device_client import DeviceClient

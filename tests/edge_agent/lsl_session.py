@@ -9,8 +9,8 @@ import numpy as np
 from mne_lsl.lsl import StreamInfo, StreamOutlet, local_clock
 
 from edge_agent.config import LslConfig
-from edge_agent.sources.contract import Trouble
-from edge_agent.sources.feed import open_source
+from edge_agent.sources.base import SourceFault
+from edge_agent.sources.runner import open_source
 from preictal.arrays import Chunk
 from preictal.montage import Montage
 from tests.support.waiting import wait_for
@@ -55,12 +55,12 @@ def main():
     play("first", np.delete(np.arange(600), range(300, 400)), seen)
     play("again", np.arange(1000, 1100), seen)
     twins = [outlet("mine"), outlet("the-neighbours")]
-    wait_for(lambda: f"{len(twins)} LSL streams" in of_kind(seen, Trouble)[-1].detail)
+    wait_for(lambda: f"{len(twins)} LSL streams" in of_kind(seen, SourceFault)[-1].detail)
     stop.set()
     reader.join()
     result = {
         "montages": [montage.model_dump() for montage in of_kind(seen, Montage)],
-        "troubles": [trouble.detail for trouble in of_kind(seen, Trouble)],
+        "troubles": [trouble.detail for trouble in of_kind(seen, SourceFault)],
         "chunks": [(chunk.start_s, chunk.samples_uv.tolist()) for chunk in of_kind(seen, Chunk)],
     }
     print(json.dumps(result))

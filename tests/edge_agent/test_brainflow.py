@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from edge_agent.config import BrainFlowConfig
+from edge_agent.sources.base import SourceFault
 from edge_agent.sources.brainflow import BrainFlowHeadset
-from edge_agent.sources.contract import Trouble
-from edge_agent.sources.feed import open_source
+from edge_agent.sources.runner import open_source
 from edge_agent.systemd import Watchdog
 from preictal.arrays import Chunk
 from preictal.errors import InputError
@@ -64,7 +64,7 @@ def test_packets_missing_from_a_playback_become_a_gap_of_their_length(tmp_path):
 
 def test_a_board_that_is_slower_than_it_declares_is_a_fault(tmp_path):
     playback = write_cyton(tmp_path / "slow.csv", np.arange(2000), rate_hz=100)
-    seen = events(lambda seen: isinstance(seen[-1], Trouble), **playback, rate_check_s=0.5)
+    seen = events(lambda seen: isinstance(seen[-1], SourceFault), **playback, rate_check_s=0.5)
     assert seen[-1].code == "wrong-rate"
     assert "declares 250" in seen[-1].detail
 

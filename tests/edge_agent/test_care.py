@@ -6,7 +6,7 @@ import shutil
 import pytest
 from cryptography import x509
 
-from edge_agent.care.doctor import examine
+from edge_agent.diagnostics.doctor import examine
 from edge_agent.identity import make_key, read_key
 from infra.pi.check import UNIT, CheckError, check_unit
 from preictal.errors import InputError

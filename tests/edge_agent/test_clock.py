@@ -1,6 +1,6 @@
 import pytest
 
-from edge_agent.clock import Clock, SystemClocks
+from edge_agent.clock import DeviceClock, SystemClocks
 
 NOW_S = 1_800_000_000.0
 
@@ -28,7 +28,7 @@ class Machine(SystemClocks):
 
 @pytest.mark.parametrize("step_s", [-NOW_S, -3600, 3600, 1e9])
 def test_a_step_of_the_wall_clock_moves_no_time_and_becomes_a_fault_until_it_is_mended(step_s):
-    clock = Clock(machine := Machine(NOW_S), None)
+    clock = DeviceClock(machine := Machine(NOW_S), None)
     clock.learn(NOW_S)
     machine.wall += step_s
     assert clock.fault() is None
@@ -40,9 +40,9 @@ def test_a_step_of_the_wall_clock_moves_no_time_and_becomes_a_fault_until_it_is_
 
 
 def test_a_boot_in_1970_starts_after_all_earlier_data_and_is_not_trusted():
-    before = Clock(Machine(NOW_S), None)
+    before = DeviceClock(Machine(NOW_S), None)
     before.learn(NOW_S)
-    clock = Clock(machine := Machine(20, boot="second"), before.save())
+    clock = DeviceClock(machine := Machine(20, boot="second"), before.save())
     clock.trust_the_system(even_without_ntp=True)
     assert (clock.now_s(), clock.shift_s) == (NOW_S, None)
 
@@ -53,22 +53,22 @@ def test_a_boot_in_1970_starts_after_all_earlier_data_and_is_not_trusted():
 
 
 def test_a_plausible_clock_is_not_trusted_without_ntp_or_the_broker():
-    clock = Clock(Machine(NOW_S), None)
+    clock = DeviceClock(Machine(NOW_S), None)
     clock.trust_the_system(even_without_ntp=False)
     assert clock.shift_s is None
 
 
 def test_a_restart_in_the_same_boot_keeps_the_time_whatever_the_wall_clock_did():
-    first = Clock(machine := Machine(0), None)
+    first = DeviceClock(machine := Machine(0), None)
     first.learn(NOW_S)
     saved = first.save()
     machine.wait(60)
     machine.wall = NOW_S + 1e6
-    assert Clock(machine, saved).true_s() == pytest.approx(NOW_S + 60, abs=1e-3)
+    assert DeviceClock(machine, saved).true_s() == pytest.approx(NOW_S + 60, abs=1e-3)
 
 
 def test_drift_is_taken_back_by_less_than_a_window_at_a_time():
-    clock = Clock(Machine(NOW_S), None)
+    clock = DeviceClock(Machine(NOW_S), None)
     clock.learn(NOW_S - 1)
     assert clock.shift_s == 0
     clock.learn(NOW_S - 30)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from preictal.montage import Montage
-from preictal.wire.batches import STAGE_COLUMN, Batch
+from preictal.wire.batches import STAGE_COLUMN, FeatureBatch
 from preictal.wire.messages import Acknowledgement, Alarm, ClipRequest
 from tests.support.signals import storm_model, story, write_story
 from tests.support.waiting import DEADLINE_S, wait_for
@@ -238,6 +238,8 @@ def test_a_clip_is_uploaded_only_with_the_second_consent(device):
 
     bucket = device.cloud.settings.bucket
     [stored] = device.cloud.s3.list_objects_v2(Bucket=bucket, Prefix=f"clips/{device.id}")["Contents"]
-    clip = Batch.decode(device.cloud.s3.get_object(Bucket=bucket, Key=stored["Key"])["Body"].read()).block
+    clip = FeatureBatch.decode(
+        device.cloud.s3.get_object(Bucket=bucket, Key=stored["Key"])["Body"].read()
+    ).block
     assert (clip.names, clip.start_s[0]) == (("C3", "C4"), START_S + 50)
     assert pytest.approx(story(("calm", 120))[:, 5000:7000], abs=0.01) == clip.values.T

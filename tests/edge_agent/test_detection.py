@@ -2,23 +2,23 @@
 
 import pytest
 
-from edge_agent.alarm.bell import Bell
-from edge_agent.alarm.book import AlarmBook
+from edge_agent.alarm.controller import LocalAlarmController
 from edge_agent.alarm.seizures import SOUND_AFTER_S
-from edge_agent.config import Settings
+from edge_agent.alarm.state import AlarmState
+from edge_agent.config import AgentSettings
 from edge_agent.detection.answers import LocalAnswers
 from edge_agent.detection.background import SavedBackground
-from edge_agent.detection.history import MAX_EVENTS, History
+from edge_agent.detection.history import MAX_EVENTS, EventHistory
 from edge_agent.detection.monitor import SavedDetector, SeizureMonitor
-from edge_agent.models.detector import HeldDetector
-from edge_agent.signal.monitor import Monitor, Plan, SavedMonitor
-from edge_agent.signal.watch import SignalWatch
+from edge_agent.models.detector import LoadedDetector
+from edge_agent.pipeline.pipeline import Pipeline, PipelinePlan, SavedPipeline
+from edge_agent.pipeline.quality import SignalQualityMonitor
 from preictal.detection.detector import Detector
 from preictal.detection.threshold import MARGIN
 from preictal.extractor import Extractor
 from preictal.montage import Montage
 from preictal.recordings import open_recording
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from preictal.wire.messages import Alarm
 from preictal.wire.shadow import DetectionAnswer, DetectionSettings
 from tests.support.signals import MONTAGE, RHYTHM_RULE, chunks_of, rhythm_detector, story
@@ -29,7 +29,7 @@ BRIEF = ("calm", 60), ("seizure", 3), ("calm", 60)
 
 
 def rhythm(score=4.0, version=None, **options):
-    return HeldDetector(
+    return LoadedDetector(
         rhythm_detector(score, **options), version, f"Detector {version}", generic=not version
     )
 
@@ -37,10 +37,10 @@ def rhythm(score=4.0, version=None, **options):
 class Rig:
     def __init__(self, *choices, saved=None, montage=MONTAGE, now_s=START_S, **settings):
         self.choices, self.montage, self.now_s, self.sent = choices or [rhythm()], montage, now_s, []
-        self.seizures = SeizureMonitor(*saved or (SavedDetector(), History(), SavedBackground()))
-        self.watch = SignalWatch(Settings())
-        self.monitor = Monitor(self.watch, SavedMonitor(), self.seizures.push)
-        self.monitor.follow(Plan(montage, detect=True))
+        self.seizures = SeizureMonitor(*saved or (SavedDetector(), EventHistory(), SavedBackground()))
+        self.watch = SignalQualityMonitor(AgentSettings())
+        self.monitor = Pipeline(self.watch, SavedPipeline(), self.seizures.push)
+        self.monitor.follow(PipelinePlan(montage, detect=True))
         self.follow(**settings)
 
     def follow(self, patient="ada", **settings):
@@ -156,7 +156,7 @@ def test_an_answered_seizure_sounds_again_at_five_minutes_and_so_does_the_next_o
 
 
 def test_a_seizure_outranks_a_test_and_a_higher_warning():
-    bell, rig = Bell(AlarmBook()), Rig().play(*SHORT)
+    bell, rig = LocalAlarmController(AlarmState()), Rig().play(*SHORT)
     times = {"started_s": START_S, "fired_s": START_S, "ends_s": START_S + 1800}
     bell.take(Alarm(warning_id="w1", revision=0, level=5, lead_s=300, risk=1, **times))
     bell.test(0)
@@ -190,7 +190,7 @@ def test_a_restart_goes_on_with_the_same_event_and_its_answer():
 def test_a_restart_in_a_real_seizure_does_not_take_it_for_the_background(shared_data, restart_s):
     recording = open_recording(shared_data / "chbmit_2ch/chb11/chb11_99.edf")
     chunks = list(recording.chunks(5))
-    first = Rig(HeldDetector.from_file(None), montage=recording.montage)
+    first = Rig(LoadedDetector.from_file(None), montage=recording.montage)
     first.push(chunks[: restart_s // 5])
     second = first.restarted()
     second.push(chunks[restart_s // 5 + 2 :])
@@ -295,15 +295,15 @@ def test_a_full_list_drops_unanswered_brief_events_before_alarms():
 def test_five_minutes_of_the_detectors_features_on_23_channels_take_two_messages_at_most():
     montage = Montage(channels=tuple(f"Ch{at}" for at in range(23)), rate_hz=100)
     rig = Rig(montage=montage)
-    rig.monitor.follow(Plan(montage, upload=True, upload_sets=("detection",), detect=True))
+    rig.monitor.follow(PipelinePlan(montage, upload=True, upload_sets=("detection",), detect=True))
     messages = rig.play(("calm", 303)).monitor.flush()
     assert len(messages) <= 2
-    assert sum(len(Batch.decode(message).block) for message in messages) == 300
+    assert sum(len(FeatureBatch.decode(message).block) for message in messages) == 300
 
 
 def test_uploading_only_the_detectors_features_does_not_hide_a_loose_electrode():
     rig = Rig()
-    rig.monitor.follow(Plan(MONTAGE, upload=True, upload_sets=("detection",), detect=True))
+    rig.monitor.follow(PipelinePlan(MONTAGE, upload=True, upload_sets=("detection",), detect=True))
     samples_uv = story(("calm", 300), ("seizure", 30))
     samples_uv[0] = 0
     rig.push(chunks_of(samples_uv, START_S))

@@ -10,10 +10,10 @@ import pytest
 from gpiozero.pins.mock import MockFactory
 
 from edge_agent.alarm import command
-from edge_agent.alarm.bell import Bell
-from edge_agent.alarm.book import AlarmBook
-from edge_agent.alarm.contract import Cue
+from edge_agent.alarm.base import OutputState
+from edge_agent.alarm.controller import LocalAlarmController
 from edge_agent.alarm.gpio import GpioOutput
+from edge_agent.alarm.state import AlarmState
 from edge_agent.config import AlarmConfig
 from preictal.errors import InputError
 from preictal.wire.messages import Alarm
@@ -73,7 +73,7 @@ def test_a_seizure_sounds_the_buzzer_and_blinks_the_light_until_the_button_is_pr
 def test_the_light_is_on_only_while_the_risk_is_known_to_be_low(pins):
     output = GpioOutput(AlarmConfig(light_pin=LIGHT), print)
     for state, lit in ("unknown", False), ("low", True), ("not-predicting", False):
-        output.show(Cue(state=state))
+        output.show(OutputState(state=state))
         assert pins(LIGHT).state == lit
 
 
@@ -166,7 +166,7 @@ def test_a_second_agent_in_the_same_folder_is_refused(stormy):
 
 
 def test_answering_a_notice_does_not_silence_the_alarm_that_follows():
-    bell = Bell(AlarmBook())
+    bell = LocalAlarmController(AlarmState())
     bell.take(alarm(level=2))
     assert sound(bell) == "notice"
     bell.book.press(10)
@@ -178,7 +178,7 @@ def test_answering_a_notice_does_not_silence_the_alarm_that_follows():
 
 
 def test_an_answer_that_overtakes_its_alarm_counts_and_does_not_cover_the_next_warning():
-    bell = Bell(AlarmBook())
+    bell = LocalAlarmController(AlarmState())
     bell.book.answer("w1", 3)
     bell.take(alarm("w1"))
     assert sound(bell) == "quiet"
@@ -197,14 +197,14 @@ def test_an_answer_that_overtakes_its_alarm_counts_and_does_not_cover_the_next_w
     ids=["nothing new", "longer", "higher", "another warning"],
 )
 def test_when_the_cloud_falls_silent_in_mid_warning_the_device_carries_the_same_alert_on(own, expected):
-    bell = Bell(AlarmBook())
+    bell = LocalAlarmController(AlarmState())
     bell.take(alarm("the-clouds", level=2, revision=5))
     news = bell.stand_in(own, 0, link_up=False)
     assert (news and (news.warning_id, news.revision, news.started_s, news.ends_s, news.level)) == expected
 
 
 def test_the_device_stands_in_for_a_slow_cloud_and_an_answer_to_it_covers_the_clouds_copy():
-    bell = Bell(AlarmBook())
+    bell = LocalAlarmController(AlarmState())
     news = [bell.stand_in(alarm("mine"), clock_s, link_up=True) for clock_s in (0, 119, 121)]
     assert news == [None, None, alarm("mine")]
     bell.take(news[-1])

@@ -1,35 +1,35 @@
 import numpy as np
 import pytest
 
-from edge_agent.config import Settings
-from edge_agent.models.held import Held
-from edge_agent.signal.batcher import Batcher
-from edge_agent.signal.monitor import Monitor, Plan, SavedMonitor
-from edge_agent.signal.watch import SignalWatch
-from edge_agent.sources.contract import Trouble
+from edge_agent.config import AgentSettings
+from edge_agent.models.loaded import LoadedModel
+from edge_agent.pipeline.batcher import Batcher
+from edge_agent.pipeline.pipeline import Pipeline, PipelinePlan, SavedPipeline
+from edge_agent.pipeline.quality import SignalQualityMonitor
+from edge_agent.sources.base import SourceFault
 from preictal.alarms.rules import Smoothed, Vote
 from preictal.arrays import FeatureBlock
 from preictal.montage import Montage
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from tests.support.signals import MONTAGE, chunks_of, storm_model, story
 
 FIVE_MINUTES = Smoothed(span_s=300)
 
 
 def held(version=1, *arguments, **options):
-    return Held.of(storm_model(*arguments, **options), version, f"Model {version}")
+    return LoadedModel.of(storm_model(*arguments, **options), version, f"Model {version}")
 
 
 class Rig:
     def __init__(self, saved=None, fault=None, **plan):
-        self.watch = SignalWatch(Settings(), fault)
-        self.monitor = Monitor(self.watch, saved or SavedMonitor())
+        self.watch = SignalQualityMonitor(AgentSettings(), fault)
+        self.monitor = Pipeline(self.watch, saved or SavedPipeline())
         self.now_s, self.alarms, self.batches, self.faults = 0, [], [], []
         self.follow(**plan)
 
     def follow(self, **plan):
-        self.batches += map(Batch.decode, self.monitor.flush())
-        self.alarms += self.monitor.follow(Plan(MONTAGE, upload=True, **plan))
+        self.batches += map(FeatureBatch.decode, self.monitor.flush())
+        self.alarms += self.monitor.follow(PipelinePlan(MONTAGE, upload=True, **plan))
 
     def play(self, *parts):
         for chunk in chunks_of(story(*parts), self.now_s, seconds=5):
@@ -38,7 +38,7 @@ class Rig:
             code = self.watch.fault and self.watch.fault.code
             if code != (self.faults[-1][1] if self.faults else None):
                 self.faults.append((self.now_s, code))
-        self.batches += map(Batch.decode, self.monitor.flush())
+        self.batches += map(FeatureBatch.decode, self.monitor.flush())
 
     @property
     def state(self):
@@ -81,7 +81,7 @@ def test_a_first_model_raises_no_alarm_for_a_storm_long_past():
 def test_a_restart_keeps_the_rules_memory():
     first = Rig(active=held())
     first.play(("stormy", 60))
-    second = Rig(SavedMonitor.model_validate_json(first.monitor.save().model_dump_json()), active=held())
+    second = Rig(SavedPipeline.model_validate_json(first.monitor.save().model_dump_json()), active=held())
     second.now_s = 70
     second.play(("stormy", 30))
     assert [alarm.started_s for alarm in second.alarms] == [100]
@@ -135,7 +135,7 @@ def test_split_sends_the_first_stages_risk_beside_the_columns_that_the_second_ne
     model = held(1, "lightweight", kind="cascade")
     rig = Rig(active=model, placement="split")
     rig.play(("calm", 105), ("stormy", 100))
-    [batch] = map(Batch.decode, rig.monitor.flush_live())
+    [batch] = map(FeatureBatch.decode, rig.monitor.flush_live())
 
     finished = model.model.risk(batch.block, slice(1, None), earlier=batch.block.values[:, -1])
     assert np.array_equal(finished, model.model.risk(batch.block))
@@ -173,7 +173,7 @@ def test_a_headset_that_never_completes_a_window_is_a_fault():
 
 def test_silence_is_a_fault_with_the_sources_own_cause_and_a_restart_does_not_clear_it():
     rig = Rig()
-    rig.watch.trouble = Trouble("signal-lost", "The dongle is unplugged.")
+    rig.watch.trouble = SourceFault("signal-lost", "The dongle is unplugged.")
     rig.watch.hear_nothing(29)
     assert rig.watch.fault is None
     rig.watch.hear_nothing(30)
@@ -189,12 +189,12 @@ def test_batches_fit_a_message_and_span_neither_midnight_nor_a_change_of_patient
     start_s = 86_400 - 3000 + 30.0 * np.arange(400)
     values = np.random.default_rng(0).random((400, 500), np.float32)
     batcher = Batcher(
-        Header(feature_set="spectral6", montage=Montage(channels=("C3",), rate_hz=100), stream="s")
+        BatchHeader(feature_set="spectral6", montage=Montage(channels=("C3",), rate_hz=100), stream="s")
     )
     batcher.add(FeatureBlock(names, 30, start_s, values, np.ones(400, bool)))
     messages = batcher.flush(cut_s=87_000)
 
-    batches = [Batch.decode(message) for message in messages]
+    batches = [FeatureBatch.decode(message) for message in messages]
     assert max(map(len, messages)) <= 128_000
     assert [batch.header.sequence for batch in batches] == list(range(len(batches)))
     assert np.array_equal(np.concatenate([batch.block.values for batch in batches]), values)

@@ -7,10 +7,10 @@ import pytest
 
 from edge_agent.threads import Loop
 from edge_agent.uplink.database import Database
-from edge_agent.uplink.letter import Letter
+from edge_agent.uplink.heartbeat import SavedHeartbeat
+from edge_agent.uplink.message import OutboxMessage
 from edge_agent.uplink.outbox import MEMORY_BYTES, Outbox
-from edge_agent.uplink.pulse import SavedPulse
-from edge_agent.uplink.sender import BULK_IN_FLIGHT_BYTES, Sender
+from edge_agent.uplink.sender import BULK_IN_FLIGHT_BYTES, OutboxSender
 from tests.support.waiting import wait_for
 
 
@@ -32,7 +32,7 @@ def full_disk():
 
 
 def numbered(lane, numbers, size=4):
-    return [Letter(lane, number.to_bytes(4).ljust(size, b".")) for number in numbers]
+    return [OutboxMessage(lane, number.to_bytes(4).ljust(size, b".")) for number in numbers]
 
 
 def drain(outbox):
@@ -47,10 +47,10 @@ def drain(outbox):
 
 def test_letters_and_state_survive_a_restart_and_delivered_letters_do_not(open_outbox):
     with open_outbox() as outbox:
-        outbox.commit(numbered("features", range(100)), {"pulse": SavedPulse(sequence=7)})
+        outbox.commit(numbered("features", range(100)), {"pulse": SavedHeartbeat(sequence=7)})
         outbox.delivered(wait_for(outbox.waiting)[0])
     with open_outbox() as outbox:
-        assert outbox.saved("pulse", SavedPulse).sequence == 7
+        assert outbox.saved("pulse", SavedHeartbeat).sequence == 7
         assert drain(outbox) == [("features", number) for number in range(1, 100)]
 
 
@@ -68,7 +68,7 @@ def test_at_the_limit_the_oldest_features_go_first_counted_and_alarms_never(open
 def test_a_letter_replaces_a_waiting_one_with_its_key(open_outbox):
     with open_outbox() as outbox:
         for number, key in enumerate([None, "w1:3", "w1:4", "w1:3"]):
-            outbox.commit([Letter("alarms", number.to_bytes(4), key=key)])
+            outbox.commit([OutboxMessage("alarms", number.to_bytes(4), key=key)])
     with open_outbox() as outbox:
         assert drain(outbox) == [("alarms", 0), ("alarms", 2), ("alarms", 3)]
 
@@ -76,15 +76,17 @@ def test_a_letter_replaces_a_waiting_one_with_its_key(open_outbox):
 def test_withdrawing_deletes_only_that_patients_features(open_outbox):
     kinds = [("features", "ada"), ("live", "ada"), ("alarms", "ada"), ("features", "bo")]
     with open_outbox() as outbox:
-        outbox.commit([Letter(lane, at.to_bytes(4), patient=who) for at, (lane, who) in enumerate(kinds)])
+        outbox.commit(
+            [OutboxMessage(lane, at.to_bytes(4), patient=who) for at, (lane, who) in enumerate(kinds)]
+        )
         outbox.withdraw("ada")
         assert drain(outbox) == [("alarms", 2), ("features", 3)]
 
 
 def test_held_letters_get_their_date_once_and_keep_it(open_outbox):
-    held = [Letter("alarms", b"", None, boot="old"), Letter("alarms", b"", None, boot="new")]
+    held = [OutboxMessage("alarms", b"", None, boot="old"), OutboxMessage("alarms", b"", None, boot="new")]
     with open_outbox() as outbox:
-        outbox.commit([*held, Letter("features", b"", None, boot="old")])
+        outbox.commit([*held, OutboxMessage("features", b"", None, boot="old")])
         assert outbox.waiting() == []
         outbox.date(100, "new")
     with open_outbox() as outbox:
@@ -168,7 +170,7 @@ class SilentLink:
 @pytest.mark.parametrize("batch_bytes", [20_000, 60_000, 120_000])
 def test_little_bulk_stands_before_a_new_alarm_and_none_goes_before_consent_is_read(open_outbox, batch_bytes):
     link = SilentLink()
-    with open_outbox() as outbox, closing(Sender(outbox, link, Loop(), print)) as sender:
+    with open_outbox() as outbox, closing(OutboxSender(outbox, link, Loop(), print)) as sender:
         outbox.commit(numbered("features", range(20), batch_bytes) + numbered("alarms", [0]))
         assert wait_for(lambda: link.published) == [("alarms", 4)]
         sender.checked_session = 1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge_agent.config import ReplayConfig
-from edge_agent.sources.replay import Replay
+from edge_agent.sources.replay import ReplaySource
 from preictal.errors import InputError
 from tests.support.edf_files import write_edf
 
@@ -32,12 +32,12 @@ def spans(replay, now_s=5000):
     [("now", 5000), ("recorded", MORNING_S + 40), ("2026-01-01T00:00:00Z", 1_767_225_600)],
 )
 def test_a_stretch_of_a_folder_is_dated_as_asked_and_keeps_its_gap(folder, start, first_s):
-    replay = Replay(ReplayConfig(path=folder, speed=0, start=start, from_s=40, until_s=630))
+    replay = ReplaySource(ReplayConfig(path=folder, speed=0, start=start, from_s=40, until_s=630))
     assert (spans(replay) - first_s).tolist() == [[0, 60], [560, 590]]
 
 
 def test_a_replay_dated_now_that_is_taken_up_later_goes_on_in_the_present(folder):
-    first, second = (Replay(ReplayConfig(path=folder / "a.edf", speed=0)) for _ in range(2))
+    first, second = (ReplaySource(ReplayConfig(path=folder / "a.edf", speed=0)) for _ in range(2))
     first.cue(5000)
     assert second.resume(first.bookmark(5030))
     assert spans(second, now_s=9000).tolist() == [[9000, 9070]]
@@ -45,4 +45,4 @@ def test_a_replay_dated_now_that_is_taken_up_later_goes_on_in_the_present(folder
 
 def test_starting_past_the_end_is_refused(folder):
     with pytest.raises(InputError, match="lasts 700 s"):
-        Replay(ReplayConfig(path=folder, from_s=700))
+        ReplaySource(ReplayConfig(path=folder, from_s=700))

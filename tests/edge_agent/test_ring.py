@@ -4,7 +4,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge_agent.clips.ring import Limits, Ring
+from edge_agent.clips.ring_buffer import RingBuffer, RingBufferLimits
 from edge_agent.threads import Loop
 from preictal.arrays import Chunk
 from tests.support.signals import MONTAGE, chunks_of, story
@@ -13,7 +13,7 @@ from tests.support.waiting import DEADLINE_S
 
 def fill(folder, limits, chunks=()):
     """What the ring holds afterwards."""
-    with closing(Ring(folder, Loop(), patience_s=DEADLINE_S)) as ring:
+    with closing(RingBuffer(folder, Loop(), timeout_s=DEADLINE_S)) as ring:
         ring.limit(limits)
         for chunk in chunks:
             ring.push(MONTAGE, chunk)
@@ -23,13 +23,15 @@ def fill(folder, limits, chunks=()):
 
 
 def test_only_the_last_hours_are_kept_and_they_survive_a_restart(tmp_path):
-    limits = Limits("ada", span_s=180, size_bytes=1e9)
+    limits = RingBufferLimits("ada", span_s=180, size_bytes=1e9)
     fill(tmp_path, limits, chunks_of(story(("calm", 600))))
     assert [chunk.start_s for chunk in fill(tmp_path, limits)] == [420, 480, 540]
 
 
 def test_the_size_limit_holds_whatever_the_hours(tmp_path):
-    kept = fill(tmp_path, Limits("ada", span_s=86_400, size_bytes=60_000), chunks_of(story(("calm", 600))))
+    kept = fill(
+        tmp_path, RingBufferLimits("ada", span_s=86_400, size_bytes=60_000), chunks_of(story(("calm", 600)))
+    )
     assert sum(path.stat().st_size for path in tmp_path.iterdir()) <= 60_000
     assert [chunk.start_s for chunk in kept] == [480, 540]
 
@@ -37,13 +39,13 @@ def test_the_size_limit_holds_whatever_the_hours(tmp_path):
 def test_a_large_offset_costs_no_precision_and_a_gap_stays_a_gap(tmp_path):
     samples_uv = story(("calm", 10)) + 61_000
     chunks = [Chunk(0, samples_uv[:, :400]), Chunk(6, samples_uv[:, 600:])]
-    [kept] = fill(tmp_path, Limits("ada", 3600, 1e9), chunks)
+    [kept] = fill(tmp_path, RingBufferLimits("ada", 3600, 1e9), chunks)
     samples_uv[:, 400:600] = np.nan
     assert kept.samples_uv == pytest.approx(samples_uv, abs=0.01, nan_ok=True)
 
 
 def test_another_patients_signal_is_deleted_and_a_damaged_minute_costs_only_itself(tmp_path):
-    fill(tmp_path, Limits("ada", 3600, 1e9), chunks_of(story(("calm", 120))))
+    fill(tmp_path, RingBufferLimits("ada", 3600, 1e9), chunks_of(story(("calm", 120))))
     (tmp_path / "ada.0.60000.npz").write_bytes(b"PK\3\4 damaged")
-    assert [chunk.start_s for chunk in fill(tmp_path, Limits("ada", 3600, 1e9))] == [60]
-    assert (fill(tmp_path, Limits("bo", 3600, 1e9)), list(tmp_path.iterdir())) == ([], [])
+    assert [chunk.start_s for chunk in fill(tmp_path, RingBufferLimits("ada", 3600, 1e9))] == [60]
+    assert (fill(tmp_path, RingBufferLimits("bo", 3600, 1e9)), list(tmp_path.iterdir())) == ([], [])

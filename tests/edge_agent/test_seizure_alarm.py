@@ -7,11 +7,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge_agent.care.doctor import examine
-from edge_agent.care.seizures import answer_event, list_seizures
+from edge_agent.diagnostics.doctor import examine
+from edge_agent.diagnostics.seizures import answer_event, list_seizures
 from edge_agent.threads import Loop
 from edge_agent.uplink import database
-from edge_agent.uplink.letter import Letter
+from edge_agent.uplink.message import OutboxMessage
 from edge_agent.uplink.outbox import Outbox
 from preictal.errors import InputError
 from preictal.montage import Montage
@@ -193,8 +193,8 @@ def test_held_detections_are_bounded_and_displace_no_other_message(tmp_path, mon
     monkeypatch.setattr(database, "MAX_DETECTIONS", 3)
     outbox = Outbox(tmp_path / "outbox.db", Loop(), 2**20)
     outbox.hold_detections(True)
-    reviews = [Letter("reviews", b"%d" % number) for number in range(9)]
-    outbox.commit([Letter("detections", b"seizure"), *reviews, Letter("alarms", b"warning")])
+    reviews = [OutboxMessage("reviews", b"%d" % number) for number in range(9)]
+    outbox.commit([OutboxMessage("detections", b"seizure"), *reviews, OutboxMessage("alarms", b"warning")])
     assert wait_for(lambda: [each.payload for each in outbox.waiting()]) == [b"warning"]
     assert outbox.backlog == 1
     outbox.hold_detections(False)

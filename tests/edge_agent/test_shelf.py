@@ -8,7 +8,7 @@ import pytest
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
-from edge_agent.models.shelf import Shelf, load_model_key
+from edge_agent.models.cache import ModelCache, load_model_key
 from preictal.errors import InputError
 from preictal.wire.messages import ModelOffer
 
@@ -28,7 +28,7 @@ def signature(key=KEY, statement=STATEMENT):
 def check(folder, signed, pem):
     (folder / "key.pem").write_bytes(pem)
     offer = ModelOffer(version=3, url="", size_bytes=1, sha256="0" * 64, patient="anna", signature=signed)
-    Shelf(folder, folder / "key.pem").check_offer(offer, "anna")
+    ModelCache(folder, folder / "key.pem").check_offer(offer, "anna")
 
 
 BAD_SIGNATURES = {

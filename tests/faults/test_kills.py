@@ -14,7 +14,7 @@ import pytest
 
 from edge_agent.state_dir import read_status
 from functions.store.features import list_objects, read_objects, write_object
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from tests.faults.support.bedside import DEADLINE_S, sounded
 from tests.faults.support.launcher import launcher
 from tests.faults.support.size import SEED, SIZE
@@ -169,7 +169,7 @@ def test_the_comparison_notices_doubled_and_altered_windows_and_a_missing_alert(
     first = next(list_objects(cloud, f"features/{bedside.patient}/"))
     [batch] = read_objects(cloud, [first])
     batch.block.values[0, 0] *= 1.01
-    write_object(cloud, bedside.patient, Batch(batch.header, batch.block))
+    write_object(cloud, bedside.patient, FeatureBatch(batch.header, batch.block))
     with pytest.raises(AssertionError, match="missing or doubled"):
         night.check_features(cloud, bedside.patient, bedside.start_s)
 

@@ -10,8 +10,8 @@ from cfnlint.decode import cfn_yaml
 from moto import mock_aws
 from moto.kms.utils import generate_private_key
 
-from functions.cloud import Cloud
-from functions.settings import Settings
+from functions.aws.cloud import Cloud
+from functions.aws.settings import StackSettings
 
 # moto makes an RSA key even for a symmetric one, which is slow. One of each kind serves every test.
 _private_key = cache(generate_private_key)
@@ -30,7 +30,7 @@ def cloud(template, monkeypatch):
         session = boto3.DEFAULT_SESSION or boto3._get_default_session()
         variables = template["Globals"]["Function"]["Environment"]["Variables"]
         values = {name: _create(session, template, value) for name, value in variables.items()}
-        cloud = Cloud(Settings.from_variables(values), session)
+        cloud = Cloud(StackSettings.from_variables(values), session)
         cloud.broker_host = (
             "data-ats.iot.us-east-1.amazonaws.com"  # moto does not serve the host that it names
         )

@@ -8,9 +8,9 @@ from botocore.exceptions import ClientError, EndpointConnectionError, NoCredenti
 from typer.testing import CliRunner
 
 from infra import deployment
+from infra.commands.common.stack import current_cloud, operator_app
 from infra.deployment import Broker, Choice, broker_of, connect
-from infra.local.address import DEFAULT_FOLDER, Address
-from infra.operator import current_cloud, operator_app
+from infra.local_address import DEFAULT_FOLDER, Address
 from preictal.errors import InputError
 
 

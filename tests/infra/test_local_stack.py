@@ -16,10 +16,10 @@ import pytest
 from infra.build import sources
 from infra.deployment import broker_of, open_stack
 from infra.local import deploy as deploying
-from infra.local.address import DEFAULT_FOLDER, Address, dummy_session
 from infra.local.child import Child
 from infra.local.emulator import Emulator
 from infra.local.stack import LocalStack
+from infra.local_address import DEFAULT_FOLDER, Address, dummy_session
 from preictal.errors import InputError
 from tests.support.cli import preictal
 from tests.support.waiting import DEADLINE_S, wait_for

@@ -1,6 +1,6 @@
 import pytest
 
-from infra.moments import read_moment
+from infra.commands.common.times import read_moment
 from preictal.errors import InputError
 
 

@@ -4,10 +4,10 @@ import time
 
 import pytest
 
-from functions.jobs import workers
-from functions.jobs.order import Order, output_key
-from functions.jobs.output import unpack
-from functions.queues import send
+from functions.aws.queues import send
+from functions.learning.jobs import workers
+from functions.learning.jobs.output import unpack
+from functions.learning.jobs.spec import JobSpec, output_key
 from infra import worker
 from tests.functions.conftest import cloud, template
 from tests.support.fleet import take_messages
@@ -32,7 +32,7 @@ def queue_job(cloud, program, name="deep/result.json", limit_s=600):
     }
     for key, body in objects.items():
         cloud.s3.put_object(Bucket=bucket, Key=key, Body=body)
-    order = Order(
+    order = JobSpec(
         patient="p", name="job", source="source/s", channels={"job": "m"}, deadline_s=time.time() + limit_s
     )
     send(cloud, "training", order)

@@ -6,8 +6,8 @@ import pytest
 
 from preictal.alarms.rules import SixLevels
 from preictal.alarms.warner import Horizon
-from preictal.bundle import MAX_BYTES, Bundle, Manifest, Probe
 from preictal.errors import InputError
+from preictal.model.bundle import MAX_BYTES, Bundle, Manifest, Probe
 from preictal.montage import Montage
 
 MANIFEST = Manifest(

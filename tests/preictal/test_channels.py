@@ -1,6 +1,6 @@
 import pytest
 
-from preictal.channels import canonical_names, eeg_rows, microvolts_per, recipes
+from preictal.signal.channels import canonical_names, eeg_rows, microvolts_per, recipes
 
 
 @pytest.mark.parametrize(

@@ -6,16 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from preictal.arrays import Chunk
-from preictal.conform import Conformer
 from preictal.errors import InputError
 from preictal.montage import Montage
-from preictal.quality import Quality, grade
-from preictal.resample import Resampler
+from preictal.signal.montage_adapter import MontageAdapter
+from preictal.signal.quality import Quality, grade
+from preictal.signal.resample import Resampler
 from tests.support.edf_files import noise
 
 
 def conformer(source_hz=256, target_hz=256, source=("C3",), target=("C3",)):
-    return Conformer(
+    return MontageAdapter(
         Montage(channels=source, rate_hz=source_hz), Montage(channels=target, rate_hz=target_hz), "a.edf"
     )
 
@@ -113,7 +113,7 @@ def test_a_bad_electrode_is_still_graded_bad(arguments, spoil, bad):
 def test_a_fault_keeps_its_name_through_resampling_and_subtraction(rate_hz, channel, spoil, fault):
     signal = noise(2, 3000).astype(np.float32)
     signal[0] = spoil(signal[0])
-    stream = Conformer(
+    stream = MontageAdapter(
         Montage(channels=("C3", "C4"), rate_hz=500), Montage(channels=(channel,), rate_hz=rate_hz)
     )
     output = stream.push(Chunk(0.0, signal)).samples_uv

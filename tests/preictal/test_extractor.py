@@ -10,7 +10,7 @@ from preictal.arrays import Chunk
 from preictal.extractor import Extractor
 from preictal.features import FEATURE_SETS
 from preictal.montage import Montage
-from preictal.quality import Quality
+from preictal.signal.quality import Quality
 
 MONTAGE = Montage(channels=("C3", "C4", "Cz"), rate_hz=128)
 EPOCH_S = 1_800_000_000.25

@@ -1,6 +1,6 @@
 import pytest
 
-from preictal.gate import Figures, Limits, judge, verdict_of
+from preictal.model.gate import Figures, GateLimits, judge, verdict_of
 
 GOOD = Figures(
     seizures=20,
@@ -40,7 +40,7 @@ def test_each_unmet_condition_fails_the_gate_with_its_own_reason(figures, reason
 
 
 def test_a_clinician_can_relax_the_limits_but_not_the_test_against_chance():
-    lax = Limits(least_sensitivity=0.3, most_false_alarms_per_hour=1)
+    lax = GateLimits(least_sensitivity=0.3, most_false_alarms_per_hour=1)
     assert judge(but(predicted=7, false_alarms_per_hour=0.9), lax).passed
     assert not judge(but(verdict="no-better-than-chance"), lax).passed
 

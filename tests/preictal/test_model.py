@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from preictal.arrays import FeatureBlock
-from preictal.bundle import Probe
 from preictal.errors import InputError
-from preictal.model import Model
+from preictal.model.bundle import Probe
+from preictal.model.runner import Model
 from tests.support.examples import bundle_of, examples_of
 from training.classifiers import classifier
-from training.classifiers.contract import FitOptions
+from training.classifiers.base import FitOptions
 
 EXAMPLES = examples_of("lightweight", channels=2, rows=600)
 BLOCK = FeatureBlock(EXAMPLES.names, 30, np.arange(600) * 30.0, EXAMPLES.values, np.arange(600) % 7 != 0)

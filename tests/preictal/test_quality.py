@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from preictal.quality import Quality, grade
+from preictal.signal.quality import Quality, grade
 
 RATE_HZ = 256
 TIME_S = np.arange(10 * RATE_HZ) / RATE_HZ

@@ -1,7 +1,7 @@
 import numpy as np
 
 from preictal.arrays import Chunk
-from preictal.windows import Windower
+from preictal.signal.windows import Windower
 
 
 def counting(start_s, count):

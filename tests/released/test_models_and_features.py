@@ -7,9 +7,9 @@ import zipfile
 import numpy as np
 import pytest
 
-from preictal.bundle import Bundle
 from preictal.extractor import Extractor
-from preictal.model import Model
+from preictal.model.bundle import Bundle
+from preictal.model.runner import Model
 from preictal.recordings import open_recording
 from preictal.wire.merge import merge_batches, read_stored
 from tests.released import commands, current

@@ -17,8 +17,8 @@ from edge_agent.agent import Agent
 from edge_agent.clock import SystemClocks
 from edge_agent.config_file import load_config
 from edge_agent.state_dir import read_status
-from functions.downlink import send_down
-from preictal.wire.batches import Batch
+from functions.iot.downlink import send_down
+from preictal.wire.batches import FeatureBatch
 from preictal.wire.messages import ModelOffer, decode_status, decode_urgent, model_statement
 from preictal.wire.shadow import Desired, DetectionSettings
 from preictal.wire.topics import LANES
@@ -27,7 +27,12 @@ from tests.support.relay import Relay
 from tests.support.stack import Stack, unique
 from tests.support.waiting import DEADLINE_S, wait_for
 
-_DECODERS = {"alarms": decode_urgent, "status": decode_status, "live": Batch.decode, "features": Batch.decode}
+_DECODERS = {
+    "alarms": decode_urgent,
+    "status": decode_status,
+    "live": FeatureBatch.decode,
+    "features": FeatureBatch.decode,
+}
 
 
 class Clocks(SystemClocks):

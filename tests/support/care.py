@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
-from functions.alerts.events import Acknowledged, Delivered, Outlook, Reported
-from functions.alerts.machine import Situation, step
+from functions.alerts.events import Acknowledged, Delivered, MonitorChecked, Reported
+from functions.alerts.state_machine import AlertContext, step
 from functions.store.alerts import Alert
 from functions.store.care_team import CareTeam, Contact, Snooze
-from functions.store.sayings import Responder, ToContact
+from functions.store.notifications import Responder, ToContact
 
 START_S = 1_800_000_000
 
@@ -32,7 +32,7 @@ class Night:
     alert: Alert = field(default_factory=lambda: Alert(patient="p", id="a"))
     sent: list = field(default_factory=list)
     unreachable: tuple = ()
-    outlook: Outlook | None = None
+    outlook: MonitorChecked | None = None
     admit_s: float = 0
 
     def happen(self, event):
@@ -58,7 +58,7 @@ class Night:
     def until(self, seconds):
         while self.alert.wake_s is not None and self.alert.wake_s <= START_S + seconds:
             self.now_s = max(self.now_s, self.alert.wake_s)
-            self.happen(self.outlook or Outlook(watching_s=self.now_s))
+            self.happen(self.outlook or MonitorChecked(watching_s=self.now_s))
         self.now_s = START_S + seconds
         return self
 
@@ -76,4 +76,4 @@ class Night:
         return [cargo for _, cargo in self.sent if cargo.to == where]
 
     def _step(self, event):
-        self.alert = step(self.alert, Situation(self.team, 120, self.admit_s), event, self.now_s)
+        self.alert = step(self.alert, AlertContext(self.team, 120, self.admit_s), event, self.now_s)

@@ -5,25 +5,25 @@ from functools import cache, partial
 
 import numpy as np
 
-from functions.alerts.requests import raise_alarm
-from functions.alerts.tokens import Link, link_key, sign
-from functions.cloud import Cloud
+from functions.alerts.tasks import raise_alarm
+from functions.alerts.tokens import LinkTarget, link_key, sign
+from functions.aws.cloud import Cloud
+from functions.aws.objects import put_once
+from functions.clips.requests import MARGIN_S, clip_key
 from functions.fleet.changes import save_device
-from functions.fleet.upkeep import review
-from functions.models.registry import register, register_detector
+from functions.fleet.status import update_status
+from functions.learning.models.registry import register, register_detector
 from functions.operations import alerts, contacts
-from functions.review.clips import MARGIN_S, clip_key
 from functions.store.days import DAY_S, LOWEST_RISK, MINUTES, NOTHING, UNUSABLE, Day
 from functions.store.detections import load_detection
 from functions.store.devices import Assignment, Device, load_device
 from functions.store.diary import whole_diary
 from functions.store.episodes import new_episode
-from functions.store.objects import put_once
 from functions.store.training import Job, load_training
 from preictal.arrays import FeatureBlock
 from preictal.detection.gate import DetectorLimits, DetectorTrial
 from preictal.job import BUNDLE, REPORT, NewModel, Question
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from tests.support import seizures
 from tests.support.alarms import alarm_at
 from tests.support.enrolment import OPERATOR
@@ -33,8 +33,8 @@ from tests.support.models import SETTINGS, trained
 from tests.support.personal import amplitude_detector
 from tests.support.stack import unique
 from tests.support.waiting import wait_for
-from training.evaluate import evaluate
-from training.methods import method_named
+from training.evaluation.evaluate import evaluate
+from training.fit.methods import method_named
 from training.report import render_report
 from training.simulator import Patient, simulate
 
@@ -55,7 +55,7 @@ def go_offline(cloud, device):
     """Its last heartbeat was 25 minutes ago, and the watch noticed when the next was overdue."""
     last_s = time.time() - 1500
     report_in(cloud, device, trusted_s=180, at_s=last_s)
-    review(cloud, load_device(cloud.table, device), last_s + 180)
+    update_status(cloud, load_device(cloud.table, device), last_s + 180)
 
 
 def add_spare_devices(cloud, group, count):
@@ -81,7 +81,8 @@ def warn(cloud, enrolled, started_s=None, **fields):
 
 
 def link_to(cloud, contact, alert):
-    return f"{cloud.settings.public_url}/a/{sign(link_key(cloud), Link(contact.id, alert.id), time.time())}"
+    token = sign(link_key(cloud), LinkTarget(contact.id, alert.id), time.time())
+    return f"{cloud.settings.public_url}/a/{token}"
 
 
 def add_model(cloud, patient, version, figures=GOOD, report="<h1>Report</h1>"):
@@ -161,7 +162,9 @@ def _store_clip(cloud, owner):
     times_s = owner.span_s[0] - MARGIN_S + step_s * np.arange(len(samples_uv))
     block = FeatureBlock(_SIGNAL.montage.channels, step_s, times_s, samples_uv, np.ones(len(times_s), bool))
     put_once(
-        cloud, clip_key(owner), Batch(Header(feature_set="clip", montage=_SIGNAL.montage), block).encode()
+        cloud,
+        clip_key(owner),
+        FeatureBatch(BatchHeader(feature_set="clip", montage=_SIGNAL.montage), block).encode(),
     )
 
 

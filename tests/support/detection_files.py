@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from preictal.bundle import Probe
 from preictal.detection.context import COLUMNS
 from preictal.detection.model import DetectorBundle, DetectorManifest, generic_detector
-from preictal.model import Stages
+from preictal.model.bundle import Probe
+from preictal.model.runner import Stages
 from tests.support.edf_files import MORNING, write_edf
 from training.classifiers.graph import Graph
 

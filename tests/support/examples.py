@@ -4,10 +4,10 @@ import numpy as np
 
 from preictal.alarms.rules import Vote
 from preictal.alarms.warner import Horizon
-from preictal.bundle import Bundle, Manifest, Probe
 from preictal.features import feature_set
+from preictal.model.bundle import Bundle, Manifest, Probe
 from preictal.montage import Montage
-from training.classifiers.contract import Examples
+from training.classifiers.base import Examples
 
 
 def montage_of(channels, rate_hz=256):

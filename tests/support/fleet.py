@@ -9,12 +9,12 @@ import numpy as np
 from botocore.exceptions import ClientError
 
 from functions.fleet.heartbeats import take_heartbeat
-from functions.ingest.intake import ingest
+from functions.iot.uplink import Uplink
+from functions.records.ingest import ingest
 from functions.store.devices import load_device
-from functions.uplink import Uplink
 from preictal.arrays import FeatureBlock
 from preictal.montage import Montage
-from preictal.wire.batches import RISK_SET, Batch, Header
+from preictal.wire.batches import RISK_SET, BatchHeader, FeatureBatch
 from tests.support.enrolment import heartbeat
 
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=256)
@@ -31,7 +31,7 @@ def features(start_s, count=10, name="spectral6", montage=MONTAGE):
     times = start_s + 30.0 * np.arange(count)
     values = np.stack([times % 1000, times % 7], axis=1).astype(np.float32)
     block = FeatureBlock(("C3:a", "C4:a"), 30, times, values, np.ones(count, bool))
-    return Batch(Header(feature_set=name, montage=montage), block)
+    return FeatureBatch(BatchHeader(feature_set=name, montage=montage), block)
 
 
 def risks(start_s, values, version=1):
@@ -39,7 +39,7 @@ def risks(start_s, values, version=1):
     usable = np.array([value is not None for value in values])
     column = np.array([[value or 0] for value in values], np.float32)
     block = FeatureBlock((RISK_SET,), 30, start_s + 30.0 * np.arange(len(values)), column, usable)
-    return Batch(Header(feature_set=RISK_SET, montage=MONTAGE, model_version=version), block)
+    return FeatureBatch(BatchHeader(feature_set=RISK_SET, montage=MONTAGE, model_version=version), block)
 
 
 def uplink(cloud, device_id, payload=b"", received_s=None):

@@ -4,7 +4,7 @@ import numpy as np
 
 from preictal.arrays import FeatureBlock
 from preictal.recordings import Seizure
-from training.history import TABLE, History
+from training.data.history import TABLE, History
 
 HOUR = 3600.0
 NAMES = ("a", "b", "c", "d")

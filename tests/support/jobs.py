@@ -8,16 +8,16 @@ import tomllib
 
 import tomli_w
 
-from functions.jobs import running, workers
-from functions.jobs.order import Order, Progress, output_key
+from functions.aws.objects import put_once
+from functions.learning.jobs import lifecycle, workers
+from functions.learning.jobs.spec import JobProgress, JobSpec, output_key
 from functions.operations import models
 from functions.store.diary import DiaryEntry
-from functions.store.objects import put_once
 from preictal.alarms.rules import Vote
 from preictal.alarms.warner import Horizon
-from preictal.bundle import Bundle, Manifest, Probe
-from preictal.gate import Figures
 from preictal.job import DataSeen, JobResult
+from preictal.model.bundle import Bundle, Manifest, Probe
+from preictal.model.gate import Figures
 from tests.support.enrolment import OPERATOR
 from tests.support.fleet import MARCH_1_S, MONTAGE, take_messages
 from tests.support.waiting import wait_for
@@ -81,13 +81,13 @@ def echo_bundle(stages=1):
 
 
 def orders(cloud):
-    return [Order.model_validate_json(body) for body in take_messages(cloud, "training")]
+    return [JobSpec.model_validate_json(body) for body in take_messages(cloud, "training")]
 
 
 def begin(cloud, patient):
     """Ask for a job, start it, and take its order from the queue."""
     models.request_training(cloud, OPERATOR, patient)
-    running.start(cloud, patient, time.time())
+    lifecycle.start(cloud, patient, time.time())
     [order] = orders(cloud)
     return order
 
@@ -118,12 +118,12 @@ def deliver(cloud, order, figures=GOOD, contest=None, pooled=False, files=None, 
         files = {"model.bundle": echo_bundle().to_bytes(), "report.html": b"<p>Report</p>"} | (files or {})
     text = JobResult(**{"data": DATA} | result).model_dump_json().encode()
     put_once(cloud, output_key(order.patient, order.name), packed({"result.json": text} | (files or {})))
-    workers.report(cloud, order, Progress(state="done"))
+    workers.report(cloud, order, JobProgress(state="done"))
 
 
 def finish(cloud, order, *arguments, **result):
     deliver(cloud, order, *arguments, **result)
-    running.check(cloud, order.name, time.time())
+    lifecycle.check(cloud, order.name, time.time())
     return models.show_training(cloud, OPERATOR, order.patient)
 
 

@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from preictal.arrays import Chunk
-from preictal.bundle import Bundle
+from preictal.model.bundle import Bundle
 from preictal.recordings import Placed, Recording, Seizure
-from training.history import History
-from training.methods import method_named
-from training.reading import read
+from training.data.history import History
+from training.data.reading import read
+from training.fit.methods import method_named
+from training.fit.train import train
 from training.settings import Settings
 from training.simulator import Patient, simulate, write_edf
-from training.train import train
 
 PATIENT = Patient(seed=3, seizures=4, seizure_interval_s=3 * 3600, start=datetime(2025, 1, 6, 8, tzinfo=UTC))
 SETTINGS = Settings(interictal_margin_s=2700, cluster_s=3600)

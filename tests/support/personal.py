@@ -5,18 +5,18 @@ import time
 import numpy as np
 from scipy.signal import lfilter
 
-from functions.jobs import running
+from functions.learning.jobs import lifecycle
 from functions.operations import detectors
 from preictal.arrays import Chunk
-from preictal.bundle import Probe
 from preictal.detection.context import COLUMNS
 from preictal.detection.events import DetectionRule
 from preictal.detection.gate import DetectorFigures, DetectorLimits, DetectorTrial
 from preictal.detection.model import DetectorBundle, DetectorManifest
 from preictal.extractor import Extractor
 from preictal.features import DETECTION_SET
+from preictal.model.bundle import Probe
 from preictal.montage import Montage
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from tests.support.enrolment import OPERATOR
 from tests.support.fleet import MARCH_1_S
 from tests.support.jobs import DATA, deliver, orders
@@ -57,7 +57,7 @@ def simulated(events, start_s=MARCH_1_S, end_s=END_S, seed=0, montage=MONTAGE):
             amplitude_uv, hz = {"large": (200, 3), "fast": (70, 14), "faint": (55, 14)}[kind]
             during += amplitude_uv * np.sin(hz * phase)
     block = Extractor(DETECTION_SET, montage).run([Chunk(start_s, samples_uv.astype(np.float32))])
-    return Batch(Header(feature_set=DETECTION_SET, montage=montage), block)
+    return FeatureBatch(BatchHeader(feature_set=DETECTION_SET, montage=montage), block)
 
 
 def amplitude_detector():
@@ -75,7 +75,7 @@ def figures(*delays_s, false_alarms=0, unknown_alarms=0):
 
 def begin_detector(cloud, patient):
     detectors.request_detector_training(cloud, OPERATOR, patient)
-    running.start(cloud, patient, time.time())
+    lifecycle.start(cloud, patient, time.time())
     [order] = orders(cloud)
     return order
 
@@ -87,5 +87,5 @@ def train_detector(cloud, patient, own, generic, files=None, **trial):
     period = {"start_s": start_s, "end_s": start_s + 200_000, "hours": 50}
     files = {"model.bundle": amplitude_detector().to_bytes()} | (files or {})
     deliver(cloud, order, None, files=files, trial=DetectorTrial(own=own, generic=generic, **period | trial))
-    running.check(cloud, order.name, time.time())
+    lifecycle.check(cloud, order.name, time.time())
     return detectors.show_detector_training(cloud, OPERATOR, patient)

@@ -11,17 +11,17 @@ import numpy as np
 from preictal.alarms.rules import Vote
 from preictal.alarms.warner import Horizon
 from preictal.arrays import Chunk
-from preictal.bundle import Probe
 from preictal.detection.context import COLUMNS
 from preictal.detection.events import DetectionRule
 from preictal.detection.model import DetectorBundle, DetectorManifest
 from preictal.extractor import Extractor
 from preictal.features import feature_set
+from preictal.model.bundle import Probe
 from preictal.montage import Montage
 from tests.support.edf_files import write_edf
 from tests.support.examples import bundle_of
 from training.classifiers import classifier
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.graph import Graph
 
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=100)

@@ -8,7 +8,7 @@ from functions.store.features import (
     read_objects,
     unreplaced,
 )
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from preictal.wire.merge import merge_batches, merge_blocks
 
 
@@ -16,7 +16,9 @@ def read_features(cloud, patient, feature_set, since_s=0, until_s=END_OF_TIME_S)
     """The windows that start from `since_s` up to `until_s`, as `merge_batches` gives them."""
     batches = read_objects(cloud, list_batches(cloud, patient, feature_set, since_s, until_s))
     return merge_batches(
-        Batch(each.header, each.block.rows((each.block.start_s >= since_s) & (each.block.start_s < until_s)))
+        FeatureBatch(
+            each.header, each.block.rows((each.block.start_s >= since_s) & (each.block.start_s < until_s))
+        )
         for each in batches
     )
 

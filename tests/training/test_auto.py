@@ -1,9 +1,9 @@
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from training.auto import fit_auto
 from training.classifiers import checked_export
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
+from training.fit.auto import fit_auto
 
 
 def test_powers_in_a_table_are_compared_as_ratios_whatever_their_names():

@@ -4,8 +4,8 @@ import numpy as np
 
 from preictal.alarms.warner import Horizon
 from tests.support.histories import HOUR, history
-from training.history import TABLE, ExpertLabel
-from training.labels import label_timeline
+from training.data.history import TABLE, ExpertLabel
+from training.data.labels import label_timeline
 from training.settings import Settings
 
 ONE = history([10], hours=20)

@@ -6,13 +6,13 @@ from functools import cache
 import pytest
 
 from preictal.errors import InputError
-from training.evaluate import assess, evaluate
-from training.labels import end_of
-from training.methods import METHODS, method_named
-from training.reading import read
+from training.data.labels import end_of
+from training.data.reading import read
+from training.evaluation.evaluate import assess, evaluate
+from training.fit.methods import METHODS, method_named
+from training.fit.train import train
 from training.settings import Settings
 from training.simulator import Patient, simulate
-from training.train import train
 
 EPOCHS = {"spectral-cnn": 3, "correlation-cnn": 3, "spectral-lstm": 3, "staged-mlp": 60}
 SETS = {

@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 
 from tests.support.histories import history
-from training.evaluate import evaluate
-from training.methods import method_named
+from training.evaluation.evaluate import evaluate
+from training.fit.methods import method_named
 from training.report import render_report
 
 BASELINE = method_named("baseline")

@@ -7,23 +7,23 @@ from preictal.alarms.warner import replay
 from preictal.arrays import Chunk
 from preictal.errors import InputError
 from preictal.extractor import Extractor
-from preictal.model import Model
-from preictal.recordings import Placed, Timeline
+from preictal.model.runner import Model
+from preictal.recordings import Placed, RecordingTimeline
 from tests.support.histories import history
 from tests.support.models import ONSET_S, SETTINGS, trained
-from training import auto
-from training.evaluate import assess
-from training.history import TABLE, TooLittleDataError, joined_block
-from training.methods import method_named
-from training.reading import read
+from training.data.history import TABLE, TooLittleDataError, joined_block
+from training.data.reading import read
+from training.evaluation.evaluate import assess
+from training.fit import auto
+from training.fit.methods import method_named
+from training.fit.train import train, train_pooled
 from training.settings import Settings
-from training.train import train, train_pooled
 
 BASELINE = method_named("baseline")
 
 
 def timeline_of(recording):
-    return Timeline((Placed(0.0, recording),), recording.seizures, recording.montage)
+    return RecordingTimeline((Placed(0.0, recording),), recording.seizures, recording.montage)
 
 
 def with_dead_channel(recording, dead_until_s):
@@ -127,5 +127,5 @@ def test_a_channel_that_is_often_dead_is_kept_and_named():
 
 def test_overlapping_files_give_windows_in_time_order():
     recording = trained().recording
-    timeline = Timeline((Placed(0.0, recording), Placed(3010.0, recording)), (), recording.montage)
+    timeline = RecordingTimeline((Placed(0.0, recording), Placed(3010.0, recording)), (), recording.montage)
     assert (np.diff(read(timeline, ["spectral6"]).data.blocks["spectral6"].start_s) > 0).all()

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 UNLABELLED = -1
 
-Labels = NDArray[np.int8]
+ClassLabels = NDArray[np.int8]
 Reals = NDArray[np.float64]
 
 _COMPONENTS = 8
@@ -35,7 +35,7 @@ class Mixture:
     log_likelihoods: list[float]
 
 
-def fit_mixture(values: NDArray[np.floating], risk: NDArray[np.floating], labels: Labels) -> Mixture:
+def fit_mixture(values: NDArray[np.floating], risk: NDArray[np.floating], labels: ClassLabels) -> Mixture:
     """Features (rows, names), the classifier's risk, and 1, 0 or `UNLABELLED` for each row."""
     features = _principal_components(values)
     crisp = risk >= 0.5

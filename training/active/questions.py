@@ -7,9 +7,9 @@ import numpy as np
 
 from preictal.arrays import FeatureBlock, Mask, Risks
 from preictal.errors import InputError
-from training.active.mixture import UNLABELLED, Labels, Reals
+from training.active.mixture import UNLABELLED, ClassLabels, Reals
 from training.active.strategies import DEFAULT_STRATEGY, STRATEGIES, certainty
-from training.spans import Span
+from training.data.spans import Span
 
 AMBIGUOUS_BELOW = 0.8
 EPISODE_S = 300.0
@@ -17,11 +17,11 @@ SETTLED_WITHIN = 0.005
 SETTLED_ROUNDS = 3
 
 _HALF_HOUR_S = 1800.0
-_MOST_ROWS = 20_000
+_MAX_ROWS = 20_000
 
 
 @dataclass(frozen=True)
-class Episode:
+class CandidateEpisode:
     start_s: float
     end_s: float
     confidence: float
@@ -31,7 +31,7 @@ class Episode:
 class Questions:
     """`episodes` come least confident first. Keep `confidence` for the next round's `earlier`."""
 
-    episodes: list[Episode]
+    episodes: list[CandidateEpisode]
     confidence: float | None
     stopped: bool
 
@@ -39,7 +39,7 @@ class Questions:
 def choose_questions(
     block: FeatureBlock,
     risk: Risks,
-    labels: Labels,
+    labels: ClassLabels,
     *,
     warnings: Sequence[Span] = (),
     asked: Sequence[Span] = (),
@@ -65,7 +65,7 @@ def choose_questions(
 
     generator = np.random.default_rng(seed)
     wanted = ambiguous & (block.start_s >= since_s)
-    rows = wanted | (generator.random(len(block)) < _MOST_ROWS / len(block))
+    rows = wanted | (generator.random(len(block)) < _MAX_ROWS / len(block))
     hidden = np.where(ambiguous, UNLABELLED, labels).astype(np.int8)
     confidence = STRATEGIES[strategy](block.values[rows], risk[rows], hidden[rows], generator)[wanted[rows]]
     episodes = _episodes(block.rows(wanted), confidence, most)
@@ -88,16 +88,16 @@ def _touching(block: FeatureBlock, spans: Sequence[Span]) -> Mask:
     return touching
 
 
-def _episodes(block: FeatureBlock, confidence: Reals, most: int) -> list[Episode]:
+def _episodes(block: FeatureBlock, confidence: Reals, most: int) -> list[CandidateEpisode]:
     """Each episode is the ambiguous windows around one least confident window. No two share half an hour."""
-    episodes: list[Episode] = []
+    episodes: list[CandidateEpisode] = []
     free = np.ones(len(block), bool)
     while len(episodes) < most and free.any():
         centre = np.flatnonzero(free)[confidence[free].argmin()]
         distance_s = np.abs(block.start_s - block.start_s[centre])
         members = block.rows(distance_s <= max(0, EPISODE_S - block.window_s) / 2)
         episodes.append(
-            Episode(float(members.start_s[0]), float(members.end_s[-1]), float(confidence[centre]))
+            CandidateEpisode(float(members.start_s[0]), float(members.end_s[-1]), float(confidence[centre]))
         )
         free &= distance_s >= _HALF_HOUR_S
     return episodes

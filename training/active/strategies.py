@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from training.active.mixture import Labels, Reals, fit_mixture
+from training.active.mixture import ClassLabels, Reals, fit_mixture
 
 Floats = NDArray[np.floating]
-Strategy = Callable[[Floats, Floats, Labels, np.random.Generator], Reals]
+Strategy = Callable[[Floats, Floats, ClassLabels, np.random.Generator], Reals]
 """(features, risk, labels, generator) -> each row's confidence, from 0.5 to 1."""
 
 
@@ -16,15 +16,15 @@ def certainty(risk: Floats) -> Reals:
     return np.maximum(risk, 1 - risk).astype(np.float64)
 
 
-def _mixture(values: Floats, risk: Floats, labels: Labels, generator: np.random.Generator) -> Reals:
+def _mixture(values: Floats, risk: Floats, labels: ClassLabels, generator: np.random.Generator) -> Reals:
     return certainty(fit_mixture(values, risk, labels).preictal)
 
 
-def _uncertainty(values: Floats, risk: Floats, labels: Labels, generator: np.random.Generator) -> Reals:
+def _uncertainty(values: Floats, risk: Floats, labels: ClassLabels, generator: np.random.Generator) -> Reals:
     return certainty(risk)
 
 
-def _random(values: Floats, risk: Floats, labels: Labels, generator: np.random.Generator) -> Reals:
+def _random(values: Floats, risk: Floats, labels: ClassLabels, generator: np.random.Generator) -> Reals:
     return generator.uniform(0.5, 1, len(risk))
 
 

@@ -1,6 +1,6 @@
 """Classifiers. Each is imported when it is asked for, since torch and xgboost are slow to load."""
 
 from training.classifiers.export import checked_export
-from training.classifiers.table import CLASSIFIERS, classifier, installed
+from training.classifiers.registry import CLASSIFIERS, classifier, installed
 
 __all__ = ["CLASSIFIERS", "checked_export", "classifier", "installed"]

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xgboost
 
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.forest import Tree, just_below, write_sum
 from training.classifiers.graph import Graph
 from training.classifiers.sampling import sample
 from training.classifiers.trained import Trained
 
-MOST_ROWS = 20_000
+MAX_ROWS = 20_000
 _ROUNDS = 150
 # Shallow trees on few columns each: a patient has thousands of windows, but only a handful of seizures.
 _SETTINGS = {
@@ -28,7 +28,7 @@ _SETTINGS = {
 
 
 def boosted_trees(examples: Examples, options: FitOptions) -> Trained:
-    examples = sample(examples, MOST_ROWS, options.seed)
+    examples = sample(examples, MAX_ROWS, options.seed)
     booster = fit_booster(examples, options.seed)
     return Trained.one_stage(
         examples, booster.inplace_predict, lambda graph: graph.sigmoid(write_booster(graph, booster))

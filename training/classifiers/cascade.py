@@ -11,8 +11,8 @@ from preictal.arrays import Features, Mask, Risks
 from preictal.errors import InputError
 from preictal.features.lightweight import FIRST_STAGE
 from preictal.features.naming import split
-from training.classifiers.boosted_trees import MOST_ROWS, boosted_trees
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
+from training.classifiers.boosted_trees import MAX_ROWS, boosted_trees
 from training.classifiers.graph import Graph
 from training.classifiers.layout import find_grid
 from training.classifiers.linear import logistic
@@ -25,7 +25,7 @@ _SEARCH_ROWS = 3000
 def cascade(examples: Examples, options: FitOptions) -> Trained:
     """On features other than `lightweight`, both stages take every column that is kept."""
     examples = _on_best_channels(examples, options)
-    examples = sample(examples, MOST_ROWS, options.seed)
+    examples = sample(examples, MAX_ROWS, options.seed)
     light = _first_stage_columns(examples, np.arange(len(examples.names)))
     light_examples = subset(examples, columns=light)
     first = logistic(light_examples, options)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Features, Risks
-from training.classifiers.contract import Examples, Fitted
+from training.classifiers.base import Examples, Fitted
 from training.classifiers.graph import Graph
 from training.classifiers.trained import Trained
 
@@ -15,7 +15,7 @@ _QUANTILES = 64
 # Ranks are interpolated between log odds, softened where float32 risks are coarse. A steeper map than this
 # would magnify a member's rounding past the export's tolerance.
 _BELOW, _ABOVE = 1e-3, 1.03
-_MOST_SLOPE = 5.0
+_MAX_SLOPE = 5.0
 # The ranks left at each end for risks beyond any in the reference.
 _TAIL = 0.005
 
@@ -34,10 +34,10 @@ class RankMap:
         shares = np.linspace(0, 1, _QUANTILES + 1)
         ranks = _TAIL + (1 - 2 * _TAIL) * shares
         # Crowded knots are pushed apart, as far up as down, so that tied risks take their middle rank.
-        slack = np.quantile(_log_odds(reference), shares) - ranks / _MOST_SLOPE
+        slack = np.quantile(_log_odds(reference), shares) - ranks / _MAX_SLOPE
         pushed = (np.maximum.accumulate(slack) + np.minimum.accumulate(slack[::-1])[::-1]) / 2
         low, high = _log_odds(np.array([0, 1], np.float32))
-        return cls(np.r_[low - 1, pushed + ranks / _MOST_SLOPE, high + 1], np.r_[0, ranks, 1])
+        return cls(np.r_[low - 1, pushed + ranks / _MAX_SLOPE, high + 1], np.r_[0, ranks, 1])
 
     def __call__(self, risks: Risks) -> _Values:
         return np.interp(_log_odds(risks), self.knots, self.ranks)

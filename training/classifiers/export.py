@@ -3,10 +3,10 @@
 import numpy as np
 
 from preictal.arrays import Features
-from preictal.model import TOLERANCE, Stages
-from training.classifiers.contract import Fitted
+from preictal.model.runner import TOLERANCE, Stages
+from training.classifiers.base import Fitted
 
-_MOST_ROWS = 2000
+_MAX_ROWS = 2000
 
 
 class ExportError(RuntimeError):
@@ -15,7 +15,7 @@ class ExportError(RuntimeError):
 
 def checked_export(fitted: Fitted, values: Features) -> tuple[bytes, ...]:
     """`values` is (rows, fitted.names). Of many rows, an evenly spread share is checked."""
-    rows = np.ascontiguousarray(values[:: 1 + len(values) // _MOST_ROWS], np.float32)
+    rows = np.ascontiguousarray(values[:: 1 + len(values) // _MAX_ROWS], np.float32)
     stages = fitted.export()
     error = float(np.abs(Stages(stages).run(rows) - fitted.risk(rows)).max())
     if not error <= TOLERANCE:

@@ -6,18 +6,18 @@ from scipy.stats import multivariate_normal
 from sklearn.covariance import ledoit_wolf
 from sklearn.naive_bayes import GaussianNB
 
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.graph import Graph
 from training.classifiers.scaling import Scaled
 from training.classifiers.trained import Standardised, Trained
 
-_MOST_ROWS = 50_000
+_MAX_ROWS = 50_000
 # Added to every variance of standardised values, so that a column constant in one class has a density.
 _RIDGE = 1e-3
 
 
 def naive_bayes(examples: Examples, options: FitOptions) -> Trained:
-    data = Standardised(examples, options.seed, _MOST_ROWS)
+    data = Standardised(examples, options.seed, _MAX_ROWS)
     model = GaussianNB(priors=[0.5, 0.5], var_smoothing=0).fit(data.values, data.preictal)
     model.var_ += _RIDGE
 
@@ -34,7 +34,7 @@ def naive_bayes(examples: Examples, options: FitOptions) -> Trained:
 
 def qda(examples: Examples, options: FitOptions) -> Trained:
     """Covariances are shrunk (Ledoit and Wolf), since a class often has fewer rows than there are columns."""
-    data = Standardised(examples, options.seed, _MOST_ROWS, most_columns=256)
+    data = Standardised(examples, options.seed, _MAX_ROWS, most_columns=256)
     classes = [_moments(data.values[data.preictal == label]) for label in (False, True)]
     interictal, preictal = (multivariate_normal(mean, covariance) for mean, covariance in classes)
 

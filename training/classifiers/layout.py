@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from preictal.errors import InputError
 from preictal.features.naming import split
-from training.classifiers.contract import Examples
+from training.classifiers.base import Examples
 
 
 class Grid(NamedTuple):

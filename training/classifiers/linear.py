@@ -8,27 +8,27 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 
 from preictal.arrays import Mask
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.scaling import Scaled
 from training.classifiers.trained import Standardised, Trained
 
-_MOST_ROWS = 100_000
+_MAX_ROWS = 100_000
 
 
 def logistic(examples: Examples, options: FitOptions) -> Trained:
-    data = Standardised(examples, options.seed, _MOST_ROWS)
+    data = Standardised(examples, options.seed, _MAX_ROWS)
     return _trained(data, fit_logistic(data.values, data.preictal))
 
 
 def shrunk_logistic(examples: Examples, options: FitOptions) -> Trained:
     """Penalised as if each group were one observation, since its rows are far from independent."""
-    data = Standardised(examples, options.seed, _MOST_ROWS)
+    data = Standardised(examples, options.seed, _MAX_ROWS)
     groups_per_row = len(np.unique(data.examples.groups)) / len(data.values)
     return _trained(data, fit_logistic(data.values, data.preictal, 0.1 * groups_per_row))
 
 
 def lda(examples: Examples, options: FitOptions) -> Trained:
-    data = Standardised(examples, options.seed, _MOST_ROWS, most_columns=1000)
+    data = Standardised(examples, options.seed, _MAX_ROWS, most_columns=1000)
     model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
     return _trained(data, model.fit(data.values, data.preictal))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.graph import Graph
 from training.classifiers.scaling import Scaled
 from training.classifiers.trained import Standardised, Trained

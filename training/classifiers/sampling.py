@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Mask
-from training.classifiers.contract import Examples
+from training.classifiers.base import Examples
 
-Rows = NDArray[np.intp]
+RowIndices = NDArray[np.intp]
 
-_MOST_VALUES = 30_000_000
-_LEAST_PER_CLASS = 6
+_MAX_VALUES = 30_000_000
+_MIN_PER_CLASS = 6
 
 
 def sample(examples: Examples, most_rows: int, seed: int) -> Examples:
@@ -20,23 +20,23 @@ def sample(examples: Examples, most_rows: int, seed: int) -> Examples:
 
     The rows of a tiny class are repeated, so that every fold and every library has enough of them.
     """
-    most_rows = max(2 * _LEAST_PER_CLASS, min(most_rows, _MOST_VALUES // len(examples.names)))
+    most_rows = max(2 * _MIN_PER_CLASS, min(most_rows, _MAX_VALUES // len(examples.names)))
     rare, common = sorted((np.flatnonzero(examples.preictal == label) for label in (True, False)), key=len)
     if not len(rare):
         raise ValueError("training needs both preictal and interictal rows")
-    if len(rare) >= _LEAST_PER_CLASS and len(examples.preictal) <= most_rows:
+    if len(rare) >= _MIN_PER_CLASS and len(examples.preictal) <= most_rows:
         return examples
     random = np.random.default_rng(seed)
     rare = random.permutation(rare)[: most_rows // 2]
     common = random.permutation(common)[: most_rows - len(rare)]
     rows = np.sort(
-        np.concatenate([np.resize(each, max(len(each), _LEAST_PER_CLASS)) for each in (rare, common)])
+        np.concatenate([np.resize(each, max(len(each), _MIN_PER_CLASS)) for each in (rare, common)])
     )
     return subset(examples, rows)
 
 
 def subset(
-    examples: Examples, rows: Rows | Mask | slice = slice(None), columns: Rows | None = None
+    examples: Examples, rows: RowIndices | Mask | slice = slice(None), columns: RowIndices | None = None
 ) -> Examples:
     values = examples.values[rows]
     return replace(
@@ -76,7 +76,7 @@ def out_of_fold(
     return scores
 
 
-def _deal(kinds: Mask, count: int) -> Rows:
+def _deal(kinds: Mask, count: int) -> RowIndices:
     fold = np.zeros(len(kinds), np.intp)
     for members in (np.flatnonzero(kinds), np.flatnonzero(~kinds)):
         fold[members] = np.arange(len(members)) * count // max(1, len(members))

@@ -12,7 +12,7 @@ from training.classifiers.graph import Graph
 
 Scaled = NDArray[np.float64]
 
-_LEAST_MAGNITUDE = 1e-12
+_MIN_MAGNITUDE = 1e-12
 # A column that varies by less than this share of its size varies only by float32's rounding.
 _ROUNDING = 1e-7
 
@@ -62,7 +62,7 @@ class Scaler:
     def write(self, graph: Graph, features: str) -> str:
         wide = graph.cast(features, np.float64)
         if self.logged.any():
-            logs = graph.op("Log", graph.op("Clip", wide, _LEAST_MAGNITUDE))
+            logs = graph.op("Log", graph.op("Clip", wide, _MIN_MAGNITUDE))
             wide = logs if self.logged.all() else graph.op("Where", self.logged, logs, wide)
         scaled = graph.op("Mul", graph.op("Sub", wide, self.centre), self.gain)
         return graph.op("Clip", scaled, -self.limit, self.limit)
@@ -77,7 +77,7 @@ def _magnitudes(names: Sequence[str], values: Features) -> Mask:
 def _with_logs(values: Features, logged: Mask) -> Scaled:
     wide = values.astype(np.float64)
     if logged.any():
-        np.maximum(wide, np.where(logged, _LEAST_MAGNITUDE, -np.inf), out=wide)
+        np.maximum(wide, np.where(logged, _MIN_MAGNITUDE, -np.inf), out=wide)
         np.log(wide, out=wide, where=logged)
     return wide
 

@@ -9,14 +9,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC, LinearSVC
 
 from preictal.arrays import Mask
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.graph import Graph
 from training.classifiers.linear import fit_logistic
 from training.classifiers.sampling import out_of_fold
 from training.classifiers.scaling import Scaled
 from training.classifiers.trained import Standardised, Trained
 
-_LEAST_SLOPE = 0.25
+_MIN_SLOPE = 0.25
 
 
 def linear_svm(examples: Examples, options: FitOptions) -> Trained:
@@ -68,6 +68,6 @@ def _platt(data: Standardised, fit: Callable[[Mask], SVC | LinearSVC]) -> tuple[
     model = fit_logistic(margins[:, None] / spread, data.preictal)
     slope = float(model.coef_[0, 0])
     # Inner folds that are no better than chance should make the model unsure, and not turn it upside down.
-    if slope < _LEAST_SLOPE:
-        return _LEAST_SLOPE / max(spread, 1.0), 0.0
+    if slope < _MIN_SLOPE:
+        return _MIN_SLOPE / max(spread, 1.0), 0.0
     return slope / spread, float(model.intercept_[0])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import Features, Risks
-from training.classifiers.contract import Examples, Weights
+from training.classifiers.base import Examples, Weights
 from training.classifiers.graph import Graph
 from training.classifiers.sampling import sample
 from training.classifiers.scaling import Scaled, Scaler

@@ -15,10 +15,10 @@ from training.settings import Settings
 
 if TYPE_CHECKING:
     from preictal.recordings import ReadOptions
-    from training.compare import Entry
-    from training.methods import Method
+    from training.evaluation.compare import MethodResult
+    from training.fit.methods import Method
 
-Rows = Sequence[tuple[str, "Entry"]]
+ComparisonRows = Sequence[tuple[str, "MethodResult"]]
 
 
 @with_read_options
@@ -41,7 +41,7 @@ def compare(
 ) -> None:
     """Evaluate methods side by side, with the honest AUC beside the shuffled one."""
     from preictal.recordings import patient_paths
-    from training.compare import mean_auc
+    from training.evaluation.compare import mean_auc
 
     chosen, patients = _chosen(methods, features, seven), patient_paths(path, options)
     rows, unread = [], {}
@@ -67,8 +67,8 @@ def compare(
 
 
 def _chosen(methods: list[str] | None, features: str | None, seven: bool) -> list["Method"]:
-    from training.classifiers.table import THE_SEVEN
-    from training.methods import METHODS, method_named
+    from training.classifiers.registry import THE_SEVEN
+    from training.fit.methods import METHODS, method_named
 
     names = list(dict.fromkeys(name.strip() for listed in methods or () for name in listed.split(",")))
     if not seven:
@@ -81,10 +81,10 @@ def _chosen(methods: list[str] | None, features: str | None, seven: bool) -> lis
 
 def _entries(
     name: str, path: Path, methods: Sequence["Method"], settings: Settings, options: "ReadOptions"
-) -> list["Entry"]:
+) -> list["MethodResult"]:
     from preictal.recordings import open_source
-    from training.compare import Entry, entry_for, obstacle
-    from training.reading import read
+    from training.data.reading import read
+    from training.evaluation.compare import MethodResult, entry_for, obstacle
 
     source = open_source(path, options)
     obstacles = {method.name: obstacle(method, source) for method in methods}
@@ -95,7 +95,7 @@ def _entries(
     entries = []
     for method in methods:
         if reason := obstacles[method.name]:
-            entries.append(Entry(method=method.name, skipped=reason))
+            entries.append(MethodResult(method=method.name, skipped=reason))
         else:
             note(f"{name}: {method.name}")
             entries.append(entry_for(reading.data, method, settings, lambda message: note(f"  {message}")))
@@ -103,7 +103,7 @@ def _entries(
     return entries
 
 
-def _print(rows: Rows, several: bool) -> None:
+def _print(rows: ComparisonRows, several: bool) -> None:
     table = [{"Patient": name if several else None, **_cells(entry)} for name, entry in rows]
     headings = [heading for heading in table[0] if any(row[heading] is not None for row in table)]
     print_table(headings, ([row[heading] for heading in headings] for row in table))
@@ -114,7 +114,7 @@ def _print(rows: Rows, several: bool) -> None:
         say(line)
 
 
-def _cells(entry: "Entry") -> dict[str, str | None]:
+def _cells(entry: "MethodResult") -> dict[str, str | None]:
     from training.evaluation.listing import shown
 
     by_the_clock = entry.verdict == "beats-chance" and not entry.better_than_time_of_day

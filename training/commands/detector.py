@@ -141,7 +141,7 @@ def fit_generic(
 def _read(
     paths: Sequence[Path], options: "ReadOptions", same_person: Sequence[str] | None, out: Path | None
 ) -> "Corpus":
-    from preictal.recordings.timelines import condensed
+    from preictal.recordings.folders.timelines import condensed
     from training.detection.corpus import read_corpus
 
     groups = [[name.strip() for name in group.split(",") if name.strip()] for group in same_person or ()]

@@ -20,7 +20,7 @@ from training.settings import Settings
 
 if TYPE_CHECKING:
     from preictal.recordings import ReadOptions
-    from training.methods import Method
+    from training.fit.methods import Method
 
 
 @with_read_options
@@ -39,7 +39,7 @@ def evaluate(
     as_json: JsonFlag = False,
 ) -> None:
     """Test a method on a patient's data, and give the verdict."""
-    from training.evaluate import evaluate as evaluate_method
+    from training.evaluation.evaluate import evaluate as evaluate_method
     from training.evaluation.listing import conclusion, warning_rows, window_rows
 
     if report:

@@ -13,8 +13,8 @@ from training.settings import DEFAULTS, HOUR_S, Settings
 
 if TYPE_CHECKING:
     from preictal.recordings import ReadOptions
-    from training.history import Data
-    from training.methods import Method
+    from training.data.history import Data
+    from training.fit.methods import Method
 
 PathArgument = Annotated[
     Path, typer.Argument(metavar="PATH", help="A recording, a patient's folder or a feature table.")
@@ -44,7 +44,7 @@ def _method(
     ] = None,
 ) -> "Method":
     from training.classifiers import classifier as load
-    from training.methods import method_named
+    from training.fit.methods import method_named
 
     chosen = method_named(method, features, classifier, rule)
     if not chosen.installed:
@@ -103,8 +103,8 @@ with_settings = flag_group("settings", _settings)
 
 def read_patient(path: Path, options: "ReadOptions", method: "Method") -> "Data":
     from preictal.recordings import open_source
-    from training.methods import METHODS
-    from training.reading import read
+    from training.data.reading import read
+    from training.fit.methods import METHODS
 
     reading = read(open_source(path, options), [method.feature_set], options.zone, note)
     warn_of(reading.warnings)

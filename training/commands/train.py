@@ -19,7 +19,7 @@ from training.settings import Settings
 
 if TYPE_CHECKING:
     from preictal.recordings import ReadOptions
-    from training.methods import Method
+    from training.fit.methods import Method
 
 
 @with_read_options
@@ -39,10 +39,10 @@ def train(
     """Train a model on all of a patient's data, and keep the method's evaluation in it."""
     check_output(out, path)
 
-    from training.evaluate import evaluate
+    from training.evaluation.evaluate import evaluate
     from training.evaluation.listing import conclusion
-    from training.train import train as train_model
-    from training.train import with_evaluation
+    from training.fit.train import train as train_model
+    from training.fit.train import with_evaluation
 
     data = read_patient(path, options, chosen)
     note("Training on all the data")

@@ -19,7 +19,7 @@ from training.detection.artefacts import ARTEFACTS, RATE_HZ, Artefact, Wave, fad
 
 
 @dataclass(frozen=True)
-class Signal:
+class ShortRecording:
     """A short recording in memory. There is a gap between its chunks."""
 
     chunks: tuple[Chunk, ...]
@@ -42,7 +42,7 @@ class Signal:
                 if len(block := extractor.push(piece)):
                     yield block
 
-    def between(self, start_s: float, end_s: float) -> "Signal":
+    def between(self, start_s: float, end_s: float) -> "ShortRecording":
         chunks = []
         for chunk in self.chunks:
             first, last = (max(0, round((each - chunk.start_s) * self.rate_hz)) for each in (start_s, end_s))
@@ -51,7 +51,7 @@ class Signal:
         return replace(self, chunks=tuple(chunks))
 
 
-def varied(signal: Signal, rng: Generator) -> Signal:
+def varied(signal: ShortRecording, rng: Generator) -> ShortRecording:
     """As if from another person and amplifier: faster or slower, filtered, and on another montage."""
     speed = float(np.exp(rng.uniform(-0.25, 0.3)))
     tilt, low_hz, high_hz = rng.uniform(-0.35, 0.35), rng.uniform(0.1, 1.3), log_uniform(rng, 22, 70)
@@ -72,7 +72,7 @@ def varied(signal: Signal, rng: Generator) -> Signal:
         output = irfft(rfft(samples) * response, round(padded * ratio))[:, : round(size * ratio)] * ratio
         chunks.append(Chunk(chunk.start_s / speed, output.astype(np.float32)))
     seizures = tuple((start_s / speed, end_s / speed) for start_s, end_s in signal.seizures)
-    return Signal(tuple(chunks), RATE_HZ, seizures)
+    return ShortRecording(tuple(chunks), RATE_HZ, seizures)
 
 
 def _mixing(channels: int, rng: Generator) -> Wave:
@@ -84,7 +84,9 @@ def _mixing(channels: int, rng: Generator) -> Wave:
     return mixing
 
 
-def disturbed(signal: Signal, rng: Generator, artefacts: Sequence[Artefact] = ARTEFACTS) -> Signal:
+def disturbed(
+    signal: ShortRecording, rng: Generator, artefacts: Sequence[Artefact] = ARTEFACTS
+) -> ShortRecording:
     """Background at `RATE_HZ`, with a simulated artefact every few minutes."""
     chunks = []
     for chunk in signal.chunks:
@@ -102,7 +104,7 @@ def disturbed(signal: Signal, rng: Generator, artefacts: Sequence[Artefact] = AR
     return replace(signal, chunks=tuple(chunks))
 
 
-def reconnected(signal: Signal, rng: Generator) -> Signal:
+def reconnected(signal: ShortRecording, rng: Generator) -> ShortRecording:
     """Pieces of one unbroken background at `RATE_HZ`, out of order and with other gains.
 
     A piece may follow a gap, the piece before it, or a time when the electrodes picked up only noise.
@@ -127,7 +129,7 @@ def reconnected(signal: Signal, rng: Generator) -> Signal:
     return replace(signal, chunks=tuple(chunks))
 
 
-def rearranged(signal: Signal, rng: Generator) -> Signal:
+def rearranged(signal: ShortRecording, rng: Generator) -> ShortRecording:
     """A seizure at `RATE_HZ` as it might come in a whole night, which the short recordings never show.
 
     It may follow minutes of changing background, noise or a break, and it may stop early and give way to
@@ -141,7 +143,7 @@ def rearranged(signal: Signal, rng: Generator) -> Signal:
         seizure = seizure[:, : round(rng.uniform(15, 60) * RATE_HZ)]
     if rng.random() < 0.3:
         earlier = _joined([_with_gains(quiet, 0.3, rng) for _ in range(rng.integers(2, 8))])
-        earlier = disturbed(Signal((Chunk(0, earlier),), RATE_HZ), rng).chunks[0].samples_uv
+        earlier = disturbed(ShortRecording((Chunk(0, earlier),), RATE_HZ), rng).chunks[0].samples_uv
         before = _joined([earlier, before])
     elif rng.random() < 0.12:
         before = _noise_like(quiet, rng) * np.float32(log_uniform(rng, 0.4, 1.2))
@@ -155,7 +157,7 @@ def rearranged(signal: Signal, rng: Generator) -> Signal:
         chunks = (Chunk(0, _joined([before, rest])),)
     else:
         chunks = (Chunk(0, np.hstack([before, rest])),)
-    return Signal(chunks, RATE_HZ, ((onset_s, onset_s + seizure.shape[1] / RATE_HZ - 1),))
+    return ShortRecording(chunks, RATE_HZ, ((onset_s, onset_s + seizure.shape[1] / RATE_HZ - 1),))
 
 
 def _with_gains(samples_uv: Samples, spread: float, rng: Generator) -> Samples:

@@ -9,14 +9,14 @@ from pathlib import Path
 from preictal.detection.recordings import Stream, open_recordings, streams_of
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions, Recording, Seizure
-from preictal.recordings.folders import cause
+from preictal.recordings.channel_selection import some
+from preictal.recordings.folders.contents import cause
+from preictal.recordings.folders.people import Files, Person, absolute, find_files, person_of
+from preictal.recordings.folders.start_times import same_file, without_copies
+from preictal.recordings.folders.timelines import condensed, seizures_by_file
 from preictal.recordings.formats import Format, identify, read_list
-from preictal.recordings.people import Files, Person, absolute, find_files, person_of
-from preictal.recordings.placement import same_file, without_copies
-from preictal.recordings.seizure_lists import SeizureList
-from preictal.recordings.selection import some
-from preictal.recordings.timelines import condensed, seizures_by_file
-from training.spans import Span, Spans
+from preictal.recordings.seizure_lists.types import ParsedSeizureList
+from training.data.spans import Span, Spans
 
 # CHB-MIT recorded one girl twice, a year and a half apart.
 _KNOWN_GROUPS = (("chb01", "chb21"),)
@@ -35,7 +35,7 @@ class AnnotatedStream:
 
 
 @dataclass(frozen=True)
-class Patient:
+class CorpusPatient:
     """One person, who may have been filed under several `names`."""
 
     names: tuple[str, ...]
@@ -58,7 +58,7 @@ class Patient:
 class Corpus:
     """`skipped` says why each file that was left out could not be used."""
 
-    patients: list[Patient] = field(default_factory=list)
+    patients: list[CorpusPatient] = field(default_factory=list)
     skipped: dict[Path, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
@@ -74,7 +74,7 @@ def read_corpus(paths: Sequence[Path], options: ReadOptions, groups: Sequence[Se
             f"These share a name and are taken for different people: {some(twice)}. See --same-person."
         )
     patients = [
-        Patient((names[person],), _streams(person, files, lists, options, corpus)) for person in names
+        CorpusPatient((names[person],), _streams(person, files, lists, options, corpus)) for person in names
     ]
     corpus.patients = [patient for patient in _grouped(patients, groups) if patient.streams]
     if not corpus.patients:
@@ -108,7 +108,7 @@ def _gather(paths: Sequence[Path], options: ReadOptions) -> Files:
     return every
 
 
-def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[SeizureList]:
+def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[ParsedSeizureList]:
     """Those that cannot be read are added to `files.broken_lists`."""
     lists = []
     recordings = [path for own in files.recordings.values() for path in own]
@@ -138,7 +138,7 @@ def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[Seiz
 
 
 def _streams(
-    person: Person, files: Files, lists: Sequence[SeizureList], options: ReadOptions, corpus: Corpus
+    person: Person, files: Files, lists: Sequence[ParsedSeizureList], options: ReadOptions, corpus: Corpus
 ) -> tuple[AnnotatedStream, ...]:
     opened = open_recordings(files.recordings[person], options)
     corpus.skipped |= opened.skipped
@@ -190,7 +190,9 @@ def _is_sidecar(listing: Path, recording: Path) -> bool:
     return same_file(listing.name.replace("_events.tsv", "_eeg.edf"), [recording.name]) is not None
 
 
-def _about(listing: SeizureList, person: Person, files: Files, options: ReadOptions) -> SeizureList | None:
+def _about(
+    listing: ParsedSeizureList, person: Person, files: Files, options: ReadOptions
+) -> ParsedSeizureList | None:
     """What a list says of one person. One that serves several people must name each seizure's file."""
 
     def serves(someone: Person) -> bool:
@@ -240,7 +242,7 @@ def _names(people: Sequence[Person]) -> dict[Person, str]:
     return names
 
 
-def _grouped(patients: list[Patient], groups: Iterable[Sequence[str]]) -> list[Patient]:
+def _grouped(patients: list[CorpusPatient], groups: Iterable[Sequence[str]]) -> list[CorpusPatient]:
     """Groups that share a name become one."""
     known = {patient.name.lower() for patient in patients}
     asked = [[name.lower() for name in group] for group in groups]
@@ -249,7 +251,7 @@ def _grouped(patients: list[Patient], groups: Iterable[Sequence[str]]) -> list[P
         raise InputError(f"--same-person names {unknown!r}, which is not a patient here. They are {listed}.")
     for group in (*_KNOWN_GROUPS, *asked):
         if members := [each for each in patients if any(name.lower() in group for name in each.names)]:
-            joined = Patient(
+            joined = CorpusPatient(
                 tuple(name for each in members for name in each.names),
                 tuple(stream for each in members for stream in each.streams),
             )

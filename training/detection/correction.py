@@ -4,15 +4,15 @@ import numpy as np
 import xgboost
 
 from preictal.arrays import Features, Risks
-from preictal.bundle import Probe
 from preictal.detection.context import COLUMNS
 from preictal.detection.model import DetectorBundle, DetectorManifest
-from preictal.model import Stages
+from preictal.model.bundle import Probe
+from preictal.model.runner import Stages
 from training.classifiers.boosted_trees import write_booster
 from training.classifiers.export import checked_export
 from training.classifiers.graph import Graph
 from training.classifiers.trained import Trained
-from training.detection.examples import Rows
+from training.detection.examples import LabelledRows
 
 MAX_REDUCTION = 4.0
 """The log odds fall by no more than this, so that a clear seizure of a new kind can still alarm."""
@@ -37,7 +37,7 @@ _SETTINGS = {
 }
 
 
-def fit_correction(base: DetectorBundle, rows: Rows, seed: int = 0) -> DetectorBundle:
+def fit_correction(base: DetectorBundle, rows: LabelledRows, seed: int = 0) -> DetectorBundle:
     """`base`'s stages, whatever they hold, and one more that corrects their risk. The rule stays `base`'s."""
     stages = Stages(base.stages)
 

@@ -16,7 +16,7 @@ _RHYTHM = COLUMNS.index("mean6:autocorrelation_peak")
 
 
 @dataclass(frozen=True)
-class Rows:
+class LabelledRows:
     """Rows of `COLUMNS`, whether each shows a seizure, and how much each counts."""
 
     values: Features
@@ -26,11 +26,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.seizure)
 
-    def scaled(self, seizure_total: float, background_total: float) -> "Rows":
+    def scaled(self, seizure_total: float, background_total: float) -> "LabelledRows":
         """The same rows, with weights that add up to these totals."""
         totals = np.bincount(self.seizure, self.weights, minlength=2)
         factors = np.array([background_total, seizure_total]) / np.maximum(totals, 1e-9)
-        return Rows(
+        return LabelledRows(
             self.values, self.seizure, (self.weights * factors[self.seizure.astype(int)]).astype(np.float32)
         )
 
@@ -41,12 +41,14 @@ class Rows:
         return chosen, roots[chosen] / roots[chosen].mean()
 
 
-def join(parts: Iterable[Rows]) -> Rows:
+def join(parts: Iterable[LabelledRows]) -> LabelledRows:
     every = [_NO_ROWS, *parts]
-    return Rows(*(np.concatenate([getattr(each, name) for each in every]) for name in Rows.__annotations__))
+    return LabelledRows(
+        *(np.concatenate([getattr(each, name) for each in every]) for name in LabelledRows.__annotations__)
+    )
 
 
-_NO_ROWS = Rows(np.zeros((0, len(COLUMNS)), np.float32), np.zeros(0, bool), np.zeros(0, np.float32))
+_NO_ROWS = LabelledRows(np.zeros((0, len(COLUMNS)), np.float32), np.zeros(0, bool), np.zeros(0, np.float32))
 
 
 class _Reservoir:
@@ -66,13 +68,13 @@ class _Reservoir:
         if self._count > 2 * self._size or len(self._parts) > 4096:
             self._trim()
 
-    def rows(self, seizure: bool) -> Rows:
+    def rows(self, seizure: bool) -> LabelledRows:
         if not self._parts:
             return _NO_ROWS
         self._trim()
         values, (weights, interest) = self._parts[0][0], self._parts[0][1].T
         weights = weights * np.maximum(1, self._floor / interest)
-        return Rows(values, np.full(len(values), seizure), weights.astype(np.float32))
+        return LabelledRows(values, np.full(len(values), seizure), weights.astype(np.float32))
 
     def _trim(self) -> None:
         values, weights, priority = (np.concatenate(each) for each in zip(*self._parts, strict=True))
@@ -123,7 +125,7 @@ class Collector:
                     background &= (end_s < start_s) | (end_s - _WINDOW_S > stop_s)
                 self._add_background(rows[background], usable[background])
 
-    def rows(self) -> Rows:
+    def rows(self) -> LabelledRows:
         return join([self._seizure.rows(True), self._background.rows(False)])
 
     def _add_seizure(self, rows: Features, usable: Mask, duration_s: float) -> None:

@@ -10,16 +10,16 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 from preictal.arrays import Features
-from preictal.bundle import Probe
 from preictal.detection.context import COLUMNS
 from preictal.detection.events import DetectionRule
 from preictal.detection.model import DetectorBundle, DetectorManifest
 from preictal.errors import InputError
+from preictal.model.bundle import Probe
 from training.classifiers.boosted_trees import write_booster
 from training.classifiers.export import checked_export
 from training.classifiers.graph import Graph
 from training.classifiers.trained import Trained
-from training.detection.examples import Rows, join
+from training.detection.examples import LabelledRows, join
 from training.detection.network import fit_network
 
 RULE = DetectionRule(
@@ -49,12 +49,12 @@ _TREES = {
 }
 
 
-def fit_detector(people: list[Rows], seed: int = 0, credit: str = "") -> DetectorBundle:
+def fit_detector(people: list[LabelledRows], seed: int = 0, credit: str = "") -> DetectorBundle:
     """A detector from each person's rows. Each person counts the same, however much they recorded."""
     return fit_rows(join(each.scaled(1, 1) for each in people), seed, credit)
 
 
-def fit_rows(rows: Rows, seed: int = 0, credit: str = "") -> DetectorBundle:
+def fit_rows(rows: LabelledRows, seed: int = 0, credit: str = "") -> DetectorBundle:
     """Weights count within each class. The same rows and seed give the same detector."""
     if rows.seizure.all() or not rows.seizure.any():
         raise InputError("Training a detector needs both seizures and background, and one is missing.")
@@ -81,7 +81,7 @@ def fit_rows(rows: Rows, seed: int = 0, credit: str = "") -> DetectorBundle:
     return DetectorBundle(manifest, checked_export(trained, rows.values))
 
 
-def _fit_trees(rows: Rows, rng: np.random.Generator) -> xgboost.Booster:
+def _fit_trees(rows: LabelledRows, rng: np.random.Generator) -> xgboost.Booster:
     drawn, weights = rows.draw(min(_TREE_ROWS, 2 * len(rows)), rng)
     chosen, where = np.unique(drawn, return_inverse=True)
     matrix = xgboost.QuantileDMatrix(

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.random import Generator
 
 from preictal.detection.model import DetectorBundle
-from training.detection.augment import Signal, disturbed, rearranged, reconnected, varied
-from training.detection.examples import Collector, Rows, join
+from training.detection.augment import ShortRecording, disturbed, rearranged, reconnected, varied
+from training.detection.examples import Collector, LabelledRows, join
 from training.detection.fit import fit_rows
 from training.detection.open_data import CREDIT, TRAINING_SETS, Case, read_cases
 
@@ -55,7 +55,7 @@ class PersonRows:
     folder: str
     person: str
     seizures: int
-    rows: dict[str, Rows]
+    rows: dict[str, LabelledRows]
 
 
 def collect(root: Path, progress: Callable[[str], None] = lambda _: None) -> list[PersonRows]:
@@ -72,7 +72,7 @@ def fit_generic(people: list[PersonRows]) -> DetectorBundle:
     return fit_rows(weighted(people), credit=CREDIT)
 
 
-def weighted(people: list[PersonRows]) -> Rows:
+def weighted(people: list[PersonRows]) -> LabelledRows:
     """A person's seizures count by the root of their number, and a folder's people share its weight."""
     counts = Counter(each.folder for each in people)
     return join(
@@ -101,7 +101,7 @@ def _person_rows(folder: str, person: str, cases: Iterable[Case]) -> PersonRows:
     return PersonRows(folder, person, seizures, {kind: each.rows() for kind, each in collectors.items()})
 
 
-def _seizure_copies(signal: Signal, rng: Generator) -> Iterator[tuple[str, Signal]]:
+def _seizure_copies(signal: ShortRecording, rng: Generator) -> Iterator[tuple[str, ShortRecording]]:
     ((onset_s, _),) = signal.seizures
     copy = varied(signal.between(0, onset_s + _MAX_SEIZURE_S), rng)
     yield "varied", rearranged(copy, rng)
@@ -114,8 +114,8 @@ def _seizure_copies(signal: Signal, rng: Generator) -> Iterator[tuple[str, Signa
         yield "reconnected", reconnected(background, rng)
 
 
-def _background_copies(signal: Signal, rng: Generator) -> Iterator[tuple[str, Signal]]:
-    def part(length_s: float) -> Signal:
+def _background_copies(signal: ShortRecording, rng: Generator) -> Iterator[tuple[str, ShortRecording]]:
+    def part(length_s: float) -> ShortRecording:
         start_s = rng.uniform(0, max(0, signal.end_s - length_s))
         return varied(signal.between(start_s, start_s + length_s), rng)
 

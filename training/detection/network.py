@@ -7,7 +7,7 @@ from sklearn.neural_network import MLPClassifier
 
 from preictal.arrays import Features
 from training.classifiers.graph import Graph
-from training.detection.examples import Rows
+from training.detection.examples import LabelledRows
 
 _LAYERS, _PASSES, _PASS_ROWS = (64, 32), 60, 12_800
 _CLIP, _NOISE, _DROPOUT = 4.0, 0.3, 0.15
@@ -38,7 +38,7 @@ class Network:
         return graph.cast(tensor, np.float64)
 
 
-def fit_network(rows: Rows, rng: np.random.Generator) -> Network:
+def fit_network(rows: LabelledRows, rng: np.random.Generator) -> Network:
     """Noise and dropout on the inputs, and the mean of the later passes' weights, limit overfitting."""
     spread = rows.values[:: 1 + len(rows) // _PASS_ROWS]
     network = Network(spread.mean(axis=0), spread.std(axis=0) + np.float32(0.05), [])

@@ -9,7 +9,7 @@ import numpy as np
 from preictal.arrays import Chunk
 from preictal.errors import InputError
 from preictal.recordings import open_recording
-from training.detection.augment import Signal
+from training.detection.augment import ShortRecording
 
 TRAINING_SETS = ("chbmit_2ch", "siena_clips", "daytime", "sleep_open", "muse", "anaesthesia")
 """Folders whose licences allow a model to be fitted on them."""
@@ -32,7 +32,7 @@ class Case:
     folder: str
     person: str
     name: str
-    signal: Signal
+    signal: ShortRecording
 
 
 def read_cases(root: Path, folder: str) -> Iterator[Case]:
@@ -57,10 +57,10 @@ def _person(folder: str, path: Path) -> str:
     return path.stem[:5] if folder == "daytime" else f"{folder}/{path.stem}"
 
 
-def _read(paths: list[Path]) -> Signal:
+def _read(paths: list[Path]) -> ShortRecording:
     chunks, seizures, start_s = [], [], 0.0
     for recording in map(open_recording, paths):
         chunks.append(Chunk(start_s, np.hstack([chunk.samples_uv for chunk in recording.chunks(600)])))
         seizures += [(start_s + s.onset_s, start_s + s.onset_s + s.duration_s) for s in recording.seizures]
         start_s += recording.duration_s + _GAP_S
-    return Signal(tuple(chunks), recording.montage.rate_hz, tuple(seizures))
+    return ShortRecording(tuple(chunks), recording.montage.rate_hz, tuple(seizures))

@@ -8,9 +8,9 @@ import numpy as np
 
 from preictal.arrays import FeatureBlock
 from preictal.detection.gate import DetectorLimits
-from training.history import TooLittleDataError
+from training.data.history import TooLittleDataError
+from training.data.spans import Span, Spans
 from training.settings import HOUR_S
-from training.spans import Span, Spans
 
 AFTER_SEIZURE_S = 120.0
 

@@ -12,13 +12,13 @@ from preictal.detection.gate import DetectorTrial
 from preictal.detection.model import DetectorBundle, DetectorModel
 from preictal.detection.threshold import MARGIN
 from preictal.job import LEAD_IN_S, DetectorRequest
+from training.data.history import TooLittleDataError
+from training.data.spans import Span, Spans
 from training.detection.correction import fit_correction
-from training.detection.examples import Collector, Rows, join
+from training.detection.examples import Collector, LabelledRows, join
 from training.detection.patient_data import AFTER_SEIZURE_S, PatientData, split_time_s
 from training.detection.replay import delay_s, events_of, figures_of, is_unknown, replay, split_events
-from training.history import TooLittleDataError
-from training.settings import Progress
-from training.spans import Span, Spans
+from training.settings import ProgressCallback
 
 _FOLDS = 3
 _WEEK_H = 168
@@ -35,7 +35,7 @@ def train_personal(
     generic: DetectorBundle,
     present: DetectorModel | None,
     request: DetectorRequest,
-    progress: Progress = lambda message: None,
+    progress: ProgressCallback = lambda message: None,
 ) -> Personal:
     """Raises `TooLittleDataError`, saying what is lacking.
 
@@ -145,7 +145,7 @@ def _folds(data: PatientData, until_s: float) -> list[Span]:
     return list(itertools.pairwise(sorted({data.start_s, *cuts_s, until_s})))
 
 
-def _collect(data: PatientData, fold: Span) -> Rows:
+def _collect(data: PatientData, fold: Span) -> LabelledRows:
     since_s, until_s = fold
     seizures = [each for each in data.seizures if since_s <= each[0] < until_s]
     earlier = [(start_s, end_s + AFTER_SEIZURE_S) for start_s, end_s in data.seizures if start_s < since_s]
@@ -157,13 +157,13 @@ def _collect(data: PatientData, fold: Span) -> Rows:
     return collector.rows()
 
 
-def _learnable(parts: Sequence[Rows]) -> Rows:
+def _learnable(parts: Sequence[LabelledRows]) -> LabelledRows:
     if not _has_both_kinds(rows := join(parts)):
         raise TooLittleDataError("The confirmed seizures are too short to learn from. Check their lengths.")
     return rows
 
 
-def _has_both_kinds(rows: Rows) -> bool:
+def _has_both_kinds(rows: LabelledRows) -> bool:
     return bool(rows.seizure.any() and not rows.seizure.all())
 
 

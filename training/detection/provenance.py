@@ -10,7 +10,7 @@ from pydantic import JsonValue
 
 from preictal.detection.model import DetectorBundle, DetectorModel, generic_detector
 from preictal.errors import InputError
-from training.detection.corpus import Patient
+from training.detection.corpus import CorpusPatient
 
 GENERIC_PATIENTS = frozenset(
     [f"chb{number:02}" for number in (1, 2, 3, 5, 9, 11, 12, 19, 21, 24)]
@@ -25,7 +25,7 @@ _GENERIC_FILES = re.compile(r".*/SC40[012].*|muse/\w*s\d{4}|anaesthesia/case\d\d
 _SAMPLE_S = 10.0
 
 
-def with_provenance(bundle: DetectorBundle, patients: Iterable[Patient]) -> DetectorBundle:
+def with_provenance(bundle: DetectorBundle, patients: Iterable[CorpusPatient]) -> DetectorBundle:
     """The manifest gets hashes of the recordings, and no name but the codes of public data sets."""
     marks: list[JsonValue] = [*sorted({mark for patient in patients for mark in _marks(patient)})]
     evaluation = bundle.manifest.evaluation | {_KEY: marks}
@@ -36,7 +36,7 @@ def is_generic(model: DetectorModel) -> bool:
     return model.sha256 == generic_detector().sha256
 
 
-def was_fitted_on(model: DetectorModel, patient: Patient) -> bool | None:
+def was_fitted_on(model: DetectorModel, patient: CorpusPatient) -> bool | None:
     """None if the model does not say. Other recordings of a person under another name are not recognised."""
     if is_generic(model):
         return _in_generic_data(patient)
@@ -44,7 +44,7 @@ def was_fitted_on(model: DetectorModel, patient: Patient) -> bool | None:
     return not _marks(patient).isdisjoint(marks) if isinstance(marks, list) else None
 
 
-def _marks(patient: Patient) -> set[str]:
+def _marks(patient: CorpusPatient) -> set[str]:
     marks = {name for name in patient.names if _PUBLIC_NAME.fullmatch(name)}
     if "chb21" in marks:
         marks.add("chb01")
@@ -57,7 +57,7 @@ def _marks(patient: Patient) -> set[str]:
     return marks
 
 
-def _in_generic_data(patient: Patient) -> bool:
+def _in_generic_data(patient: CorpusPatient) -> bool:
     for path in (recording.path for recording in patient.recordings):
         if _GENERIC_FILES.fullmatch(f"{path.parent.name}/{path.stem}"):
             return True

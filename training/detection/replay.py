@@ -8,9 +8,9 @@ from preictal.detection.gate import DetectorFigures
 from preictal.detection.model import DetectorModel
 from preictal.job import LEAD_IN_S
 from preictal.wire.shadow import DetectionAnswer
+from training.data.spans import Span
 from training.detection.patient_data import PatientData
 from training.detection.scoring import score_events
-from training.spans import Span
 
 # Wider than SzCORE's tolerances, so that an event further away cannot belong to the seizure.
 _NEAR_S = 300.0

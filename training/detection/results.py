@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from preictal.recordings.selection import some
+from preictal.recordings.channel_selection import some
 from training.detection.scoring import LEVELS, EventScore, Interval, Level
 
-Split = Literal["patients-left-out", "given-model", "includes-training-patients"]
+StudySplit = Literal["patients-left-out", "given-model", "includes-training-patients"]
 
 HEADINGS = (
     "Patient",
@@ -68,7 +68,7 @@ class StudyResult:
     credit: str = ""
 
     @property
-    def split(self) -> Split:
+    def split(self) -> StudySplit:
         if self.folds:
             return "patients-left-out"
         return (

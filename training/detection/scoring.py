@@ -11,7 +11,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from preictal.detection.events import SeizureEvent
-from training.spans import Span, Spans
+from training.data.spans import Span, Spans
 
 Interval = tuple[float, float]
 Level = Literal["alarm", "review"]

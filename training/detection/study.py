@@ -13,15 +13,15 @@ from preictal.detection.events import PROLONGED_S
 from preictal.detection.model import DetectorBundle, DetectorModel
 from preictal.detection.reading import Coverage, StreamReader
 from preictal.errors import InputError
-from preictal.recordings.timelines import condensed
+from preictal.recordings.folders.timelines import condensed
+from training.data.spans import Span
 from training.detection.cache import FeatureCache
-from training.detection.corpus import AnnotatedStream, Corpus, Patient
-from training.detection.examples import Collector, Rows
+from training.detection.corpus import AnnotatedStream, Corpus, CorpusPatient
+from training.detection.examples import Collector, LabelledRows
 from training.detection.fit import fit_detector
 from training.detection.provenance import is_generic, was_fitted_on, with_provenance
 from training.detection.results import PatientResult, StudyResult
 from training.detection.scoring import LEVELS, EventScore, Level, score_events
-from training.spans import Span
 
 DEFAULT_FOLDS = 5
 
@@ -116,7 +116,7 @@ class Study:
                 results[number] = _score(model, patients[number], kept[number], fold, False)
         return StudyResult([results[key] for key in sorted(results)], self.skipped, self.warnings, folds)
 
-    def _read(self, patient: Patient) -> Iterator[_Source]:
+    def _read(self, patient: CorpusPatient) -> Iterator[_Source]:
         def announce(coverage: Coverage) -> None:
             self._progress(f"Reading {next(self._numbers)} of {self._files}: {coverage.path.name}")
 
@@ -125,7 +125,7 @@ class Study:
             self._coverage += reader.coverage
             yield _Source(annotated, reader.blocks(), reader.coverage)
 
-    def _collect(self, sources: Iterable[_Source]) -> Rows:
+    def _collect(self, sources: Iterable[_Source]) -> LabelledRows:
         people = len(self._corpus.patients)
         collector = Collector(
             self._seed,
@@ -138,7 +138,7 @@ class Study:
             collector.add(source.blocks, seizures, unknown)
         return collector.rows()
 
-    def _fit(self, rows: Sequence[Rows], credit: str = "") -> DetectorBundle:
+    def _fit(self, rows: Sequence[LabelledRows], credit: str = "") -> DetectorBundle:
         return fit_detector([own for own in rows if len(own)], self._seed, credit)
 
 
@@ -155,7 +155,11 @@ def deal(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
 
 
 def _score(
-    model: DetectorModel, patient: Patient, sources: Iterable[_Source], fold: int | None, seen: bool | None
+    model: DetectorModel,
+    patient: CorpusPatient,
+    sources: Iterable[_Source],
+    fold: int | None,
+    seen: bool | None,
 ) -> PatientResult:
     scores: dict[Level, EventScore] = dict.fromkeys(LEVELS, EventScore())
     for source in sources:

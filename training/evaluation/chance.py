@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from preictal.alarms.warner import Horizon
 from preictal.arrays import Times
-from training.spans import Spans
+from training.data.spans import Spans
 
 _DAY_S = 86_400
 _SLOT_S = 300
@@ -35,7 +35,7 @@ def poisson_sensitivity(time_in_warning: float, horizon: Horizon) -> float:
     return time_in_warning - firings_per_s * horizon.lead_s * (1 - time_in_warning)
 
 
-class Clock:
+class TimeOfDayBaseline:
     """The monitored time, seen by the time of day."""
 
     def __init__(self, watched: Spans, zone: tzinfo) -> None:

@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import FeatureBlock, Mask
-from preictal.model import Model
-from training import shortage
+from preictal.model.runner import Model
+from training.data import requirements
+from training.data.history import ClipSet, Data, clip_of
+from training.data.labels import WindowLabels, label_clips, label_timeline
 from training.evaluation.result import Evaluation, Fold
 from training.evaluation.window_figures import Scored
-from training.fitting import risks_in_pieces
-from training.history import ClipSet, Data, clip_of
-from training.labels import Labels, label_clips, label_timeline
-from training.methods import Method
-from training.settings import Progress
-from training.train import bundle_of, fit_method
+from training.fit.fitting import risks_in_pieces
+from training.fit.methods import Method
+from training.fit.train import bundle_of, fit_method
+from training.settings import ProgressCallback
 
-_MOST_FOLDS = 5
+_MAX_FOLDS = 5
 
 Indices = NDArray[np.intp]
 
@@ -28,11 +28,11 @@ def clip_folds(preictal: Mask, groups: Sequence[str]) -> Indices:
     clips = list(zip(preictal.tolist(), groups, strict=True))
     for label, group in clips:
         places[label].setdefault(group, len(places[label]))
-    count = min(_MOST_FOLDS, len(places[True]))
+    count = min(_MAX_FOLDS, len(places[True]))
     return np.array([places[label][group] * count // len(places[label]) for label, group in clips], np.intp)
 
 
-def by_groups(blank: Evaluation, clips: ClipSet, method: Method, progress: Progress) -> Evaluation:
+def by_groups(blank: Evaluation, clips: ClipSet, method: Method, progress: ProgressCallback) -> Evaluation:
     """A clip's risk is the mean of its windows'."""
     block = method.block(clips.blocks)
     clip = clip_of(block)
@@ -42,19 +42,19 @@ def by_groups(blank: Evaluation, clips: ClipSet, method: Method, progress: Progr
     return result if result.folds else result.model_copy(update={"advice": advice})
 
 
-def shuffled(blank: Evaluation, data: Data, method: Method, progress: Progress) -> Evaluation:
+def shuffled(blank: Evaluation, data: Data, method: Method, progress: ProgressCallback) -> Evaluation:
     block = method.block(data.blocks)
     if isinstance(data, ClipSet):
         labels = label_clips(block, data)
-        advice = f"Shuffling needs at least {shortage.LEAST_WINDOWS} usable rows of each class."
+        advice = f"Shuffling needs at least {requirements.MIN_WINDOWS} usable rows of each class."
     else:
         labels = label_timeline(block, data, blank.horizon, blank.settings)
-        advice = shortage.for_training(block, data, blank.horizon, blank.settings)
-    if not shortage.enough(labels):
+        advice = requirements.for_training(block, data, blank.horizon, blank.settings)
+    if not requirements.enough(labels):
         return blank.model_copy(update={"advice": advice})
     random, fold = np.random.default_rng(blank.settings.seed), np.zeros(len(block), np.intp)
     for rows in (labels.preictal, labels.interictal):
-        fold[rows] = random.permutation(rows.sum()) % _MOST_FOLDS
+        fold[rows] = random.permutation(rows.sum()) % _MAX_FOLDS
     return _cross_validate(blank, data, method, labels, fold, np.arange(len(block)), progress)
 
 
@@ -62,10 +62,10 @@ def _cross_validate(
     blank: Evaluation,
     data: Data,
     method: Method,
-    labels: Labels,
+    labels: WindowLabels,
     fold: Indices,
     unit: Indices,
-    progress: Progress,
+    progress: ProgressCallback,
 ) -> Evaluation:
     """`fold` and `unit` have an entry for each window. The windows of one unit are scored together."""
     block, count = method.block(data.blocks), int(fold.max(initial=0)) + 1
@@ -90,7 +90,7 @@ def _cross_validate(
     )
 
 
-def _score(model: Model, block: FeatureBlock, labels: Labels, tested: Mask, unit: Indices) -> Scored:
+def _score(model: Model, block: FeatureBlock, labels: WindowLabels, tested: Mask, unit: Indices) -> Scored:
     only_tested = FeatureBlock(block.names, block.window_s, block.start_s, block.values, tested)
     risks = risks_in_pieces(model.risk, only_tested)[tested]
     _, first, member = np.unique(unit[tested], return_index=True, return_inverse=True)

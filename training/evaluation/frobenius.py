@@ -6,7 +6,7 @@ from pydantic import BaseModel
 from scipy.stats import ttest_ind
 
 from preictal.arrays import FeatureBlock
-from training.labels import Labels
+from training.data.labels import WindowLabels
 
 PAIRWISE_SETS = ("correlation", "mic")
 
@@ -24,7 +24,7 @@ class Frobenius(BaseModel):
     grouped_p_value: float | None
 
 
-def frobenius_test(block: FeatureBlock, channels: int, labels: Labels) -> Frobenius | None:
+def frobenius_test(block: FeatureBlock, channels: int, labels: WindowLabels) -> Frobenius | None:
     """`block` holds the upper triangles of symmetric matrices whose diagonal is 1."""
     classes = (labels.preictal, labels.interictal)
     if not all(rows.any() for rows in classes):

@@ -6,7 +6,7 @@ from training.evaluation.result import Evaluation
 from training.evaluation.window_figures import window_figures
 
 
-class Row(NamedTuple):
+class FigureRow(NamedTuple):
     """`value` is None where the figure is undefined."""
 
     name: str
@@ -30,70 +30,88 @@ def conclusion(result: Evaluation) -> str:
     return "\n".join(filter(None, (f"Method: {result.method}.", result.verdict_text, gate_text(result))))
 
 
-def warning_rows(result: Evaluation) -> list[Row]:
+def warning_rows(result: Evaluation) -> list[FigureRow]:
     if result.replay is None:
         return []
     figures, lead_s = result.figures, result.figures.median_lead_s
     rows = [
-        Row("Verdict", figures.verdict),
-        Row(
+        FigureRow("Verdict", figures.verdict),
+        FigureRow(
             "Seizures predicted",
             f"{figures.predicted} of {figures.seizures}",
             f"Warned without a break from at least {result.horizon.lead_s / 60:g} minutes before",
         ),
-        Row(
+        FigureRow(
             "False alarms an hour",
             shown(figures.false_alarms_per_hour, ".3f"),
             f"{figures.false_alarms} in {figures.hours:.1f} usable hours away from seizures",
         ),
-        Row("Time in warning", shown(figures.time_in_warning, ".1%"), "Of all usable monitored time"),
-        Row("p-value", shown(figures.p_value, ".2g"), "The chance of predicting as many by luck"),
-        Row(
+        FigureRow("Time in warning", shown(figures.time_in_warning, ".1%"), "Of all usable monitored time"),
+        FigureRow("p-value", shown(figures.p_value, ".2g"), "The chance of predicting as many by luck"),
+        FigureRow(
             "Median lead time", None if lead_s is None else f"{lead_s / 60:.0f} min", "From warning to onset"
         ),
-        Row("Sensitivity", shown(figures.sensitivity, ".0%"), "The share of seizures predicted"),
-        Row(
+        FigureRow("Sensitivity", shown(figures.sensitivity, ".0%"), "The share of seizures predicted"),
+        FigureRow(
             "Sensitivity of random warnings",
             shown(figures.poisson_sensitivity, ".0%"),
             "A Poisson predictor with the same time in warning",
         ),
-        Row(
+        FigureRow(
             "Sensitivity of the time of day",
             shown(figures.time_of_day_sensitivity, ".0%"),
             "Warning for as long, at the hours of earlier seizures",
         ),
     ]
     if figures.postictal_alarms:
-        rows.append(Row("Alarms just after a seizure", str(figures.postictal_alarms), "Not counted as false"))
+        rows.append(
+            FigureRow("Alarms just after a seizure", str(figures.postictal_alarms), "Not counted as false")
+        )
     if figures.unmonitored_seizures:
         rows.append(
-            Row("Seizures not tested", str(figures.unmonitored_seizures), "No usable signal before them")
+            FigureRow(
+                "Seizures not tested", str(figures.unmonitored_seizures), "No usable signal before them"
+            )
         )
     return rows
 
 
-def window_rows(result: Evaluation) -> list[Row]:
+def window_rows(result: Evaluation) -> list[FigureRow]:
     figures, unit = window_figures(result.scored), "Clip" if result.split == "grouped" else "Window"
     rows = [
-        Row(
+        FigureRow(
             "AUC (optimistic)" if result.split == "shuffled" else "AUC",
             shown(result.auc, ".3f"),
             f"From {figures.preictal:,} preictal and {figures.interictal:,} interictal {unit.lower()}s",
         ),
-        Row(f"{unit} accuracy", shown(figures.accuracy, ".1%"), "Calling a risk of 0.5 or more preictal"),
-        Row(f"{unit} sensitivity", shown(figures.sensitivity, ".1%"), "Preictal, and called so"),
-        Row(f"{unit} specificity", shown(figures.specificity, ".1%"), "Interictal, and called so"),
-        Row("Sensitivity at 75% specificity", shown(figures.sensitivity_at_75_specificity, ".1%")),
-        Row("False discovery rate", shown(figures.false_discovery_rate, ".1%"), "Of those called preictal"),
-        Row("False omission rate", shown(figures.false_omission_rate, ".1%"), "Of those called interictal"),
-        Row("Brier skill", shown(figures.brier_skill, ".2f"), "1 is perfect; 0 is always answering 0.5"),
+        FigureRow(
+            f"{unit} accuracy", shown(figures.accuracy, ".1%"), "Calling a risk of 0.5 or more preictal"
+        ),
+        FigureRow(f"{unit} sensitivity", shown(figures.sensitivity, ".1%"), "Preictal, and called so"),
+        FigureRow(f"{unit} specificity", shown(figures.specificity, ".1%"), "Interictal, and called so"),
+        FigureRow("Sensitivity at 75% specificity", shown(figures.sensitivity_at_75_specificity, ".1%")),
+        FigureRow(
+            "False discovery rate", shown(figures.false_discovery_rate, ".1%"), "Of those called preictal"
+        ),
+        FigureRow(
+            "False omission rate", shown(figures.false_omission_rate, ".1%"), "Of those called interictal"
+        ),
+        FigureRow(
+            "Brier skill", shown(figures.brier_skill, ".2f"), "1 is perfect; 0 is always answering 0.5"
+        ),
     ]
     if test := result.frobenius:
         norms = f"{test.preictal_mean:.3f} against {test.interictal_mean:.3f}"
         rows += [
-            Row("Frobenius norm", norms, "The mean of the channels' matrices, preictal against interictal"),
-            Row("Frobenius t", shown(test.t, ".1f"), "Welch's t-test over all labelled windows"),
-            Row("Frobenius p, by window", shown(test.p_value, ".2g"), "Optimistic, as neighbours are alike"),
-            Row("Frobenius p, by group", shown(test.grouped_p_value, ".2g"), "One mean per seizure or hour"),
+            FigureRow(
+                "Frobenius norm", norms, "The mean of the channels' matrices, preictal against interictal"
+            ),
+            FigureRow("Frobenius t", shown(test.t, ".1f"), "Welch's t-test over all labelled windows"),
+            FigureRow(
+                "Frobenius p, by window", shown(test.p_value, ".2g"), "Optimistic, as neighbours are alike"
+            ),
+            FigureRow(
+                "Frobenius p, by group", shown(test.grouped_p_value, ".2g"), "One mean per seizure or hour"
+            ),
         ]
     return rows

@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field, InstanceOf, JsonValue
 
 from preictal.alarms.warner import Horizon
-from preictal.bundle import Bundle
-from preictal.gate import Decision, Figures, Limits, judge
+from preictal.model.bundle import Bundle
+from preictal.model.gate import Figures, GateDecision, GateLimits, judge
 from training.evaluation.frobenius import Frobenius
 from training.evaluation.verdict import verdict_text
 from training.evaluation.warning_figures import Replay, WarningFigures, warning_figures
@@ -67,8 +67,8 @@ class Evaluation(BaseModel):
         return warning_figures(self.replay.since(time_s), self.settings) if self.replay else WarningFigures()
 
     @property
-    def gate(self) -> Decision:
-        limits = Limits(**self.settings.model_dump(include=set(Limits.model_fields)))
+    def gate(self) -> GateDecision:
+        limits = GateLimits(**self.settings.model_dump(include=set(GateLimits.model_fields)))
         return judge(self.figures, limits)
 
     @property

@@ -7,40 +7,42 @@ import numpy as np
 
 from preictal.alarms.warner import SeizureWarning, WarnerState, replay
 from preictal.arrays import FeatureBlock
-from preictal.bundle import Bundle
-from preictal.gate import LEAST_TESTED
-from preictal.model import Model
-from training import shortage
+from preictal.model.bundle import Bundle
+from preictal.model.gate import MIN_TESTED
+from preictal.model.runner import Model
+from training.data import requirements
+from training.data.history import TABLE, History, TooLittleDataError, joined_block
+from training.data.labels import end_of, label_timeline
+from training.data.spans import Spans
 from training.evaluation.result import Evaluation, Fold
-from training.evaluation.scoring import Scorer
 from training.evaluation.warning_figures import Replay, warning_figures
 from training.evaluation.window_figures import Scored
-from training.fitting import risks_in_pieces
-from training.history import TABLE, History, TooLittleDataError, joined_block
-from training.labels import end_of, label_timeline
-from training.methods import Method
-from training.settings import DEFAULTS, Progress, Settings
-from training.spans import Spans
-from training.train import train
+from training.fit.fitting import risks_in_pieces
+from training.fit.methods import Method
+from training.fit.scoring import Scorer
+from training.fit.train import train
+from training.settings import DEFAULTS, ProgressCallback, Settings
 
 Turn = tuple[float, Bundle]
 """A model, and the time from which it serves."""
 
 
-def walk_forward(blank: Evaluation, history: History, method: Method, progress: Progress) -> Evaluation:
+def walk_forward(
+    blank: Evaluation, history: History, method: Method, progress: ProgressCallback
+) -> Evaluation:
     """Train when each lead seizure ends, from the third on, and replay with that model until the next."""
     settings, block = blank.settings, method.block(history.blocks)
     usable_s = block.end_s[block.usable]
     watched = Spans.merged(usable_s - method.step_s(block), usable_s)
     scorer = Scorer(watched, history.seizures, blank.horizon, settings)
-    too_few = shortage.for_testing(len(history.seizures), len(scorer.leads), len(scorer.tested), settings)
+    too_few = requirements.for_testing(len(history.seizures), len(scorer.leads), len(scorer.tested), settings)
     turns: list[Turn] = []
-    lack = None if len(usable_s) else shortage.for_training(block, history, blank.horizon, settings)
+    lack = None if len(usable_s) else requirements.for_training(block, history, blank.horizon, settings)
     for count, seizure in list(enumerate(scorer.tested, 1))[settings.first_seizures - 1 :]:
         cut_s = end_of(seizure)
         left = len(scorer.tested) - count
         # Starting later than asked is worth it only while a verdict is still within reach.
-        if cut_s >= usable_s[-1] or (not turns and left < (LEAST_TESTED if lack else 1)):
+        if cut_s >= usable_s[-1] or (not turns and left < (MIN_TESTED if lack else 1)):
             break
         progress(f"Training on {count} of {len(scorer.tested)} seizures")
         try:

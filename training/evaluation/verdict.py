@@ -1,6 +1,6 @@
 """The outcome of an evaluation in plain words."""
 
-from preictal.gate import LEAST_TESTED
+from preictal.model.gate import MIN_TESTED
 from training.evaluation.warning_figures import WarningFigures
 
 
@@ -44,7 +44,7 @@ def _against_chance(figures: WarningFigures) -> str | None:
     if figures.p_value is None:
         return None
     if figures.verdict == "too-few-seizures":
-        return f"That is too few seizures to judge by: a verdict needs {LEAST_TESTED}."
+        return f"That is too few seizures to judge by: a verdict needs {MIN_TESTED}."
     better = "better" if figures.verdict == "beats-chance" else "no better"
     return f"That is {better} than chance ({p_text(figures.p_value)})."
 

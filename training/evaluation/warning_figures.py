@@ -8,10 +8,10 @@ import numpy as np
 from preictal.alarms.rules import Rule
 from preictal.alarms.warner import Horizon, SeizureWarning
 from preictal.arrays import Risks, Times
-from preictal.gate import SIGNIFICANCE, Figures, verdict_of
+from preictal.model.gate import SIGNIFICANCE, Figures, verdict_of
 from preictal.recordings import Seizure
-from training.evaluation.chance import Clock, poisson_sensitivity, tail
-from training.evaluation.scoring import Score, Scorer, monitored
+from training.evaluation.chance import TimeOfDayBaseline, poisson_sensitivity, tail
+from training.fit.scoring import Score, Scorer, monitored
 from training.settings import Settings
 
 
@@ -81,7 +81,7 @@ def warning_figures(replay: Replay, settings: Settings) -> WarningFigures:
 
 
 def _against_the_clock(replay: Replay, scorer: Scorer, score: Score, share: float) -> dict[str, object]:
-    clock = Clock(scorer.watched, replay.zone)
+    clock = TimeOfDayBaseline(scorer.watched, replay.zone)
     leads_s = np.array([seizure.onset_s for seizure in scorer.leads])
     onsets_s = [seizure.onset_s for seizure in scorer.tested]
     caught = sum(

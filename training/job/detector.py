@@ -9,17 +9,17 @@ from preictal.errors import InputError
 from preictal.features import DETECTION_SET
 from preictal.job import Assessment, DataSeen, DetectorLabels, DetectorRequest, JobResult, Period
 from preictal.montage import Montage
+from training.data.history import TooLittleDataError
+from training.data.spans import Span, Spans
 from training.detection.patient_data import PatientData
 from training.detection.personal import Personal, train_personal
-from training.history import TooLittleDataError
 from training.job.stored_stream import StoredStream
 from training.job.subject import read_labels
-from training.settings import HOUR_S, Progress
-from training.spans import Span, Spans
+from training.settings import HOUR_S, ProgressCallback
 
 
 def learn_detector(
-    channels: Path, request: DetectorRequest, progress: Progress
+    channels: Path, request: DetectorRequest, progress: ProgressCallback
 ) -> tuple[JobResult, DetectorBundle | None]:
     folder = channels / contract.PATIENT_CHANNEL
     labels, stream = read_labels(folder, DetectorLabels), StoredStream(folder)

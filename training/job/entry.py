@@ -10,7 +10,7 @@ import numpy as np
 from preictal import job as contract
 from preictal.errors import InputError
 from preictal.job import JobRequest
-from training.job.learning import Learnt, learn
+from training.job.run import JobOutput, learn
 
 
 def main() -> None:
@@ -34,12 +34,12 @@ def _run(channels: Path, folder: Path) -> None:
     from training.job.detector import learn_detector
 
     result, bundle = learn_detector(channels, request.detector, progress)
-    _write(Learnt(result), folder)
+    _write(JobOutput(result), folder)
     if bundle:
         (folder / contract.BUNDLE).write_bytes(bundle.to_bytes())
 
 
-def _write(learnt: Learnt, folder: Path) -> None:
+def _write(learnt: JobOutput, folder: Path) -> None:
     (folder / contract.RESULT).write_text(learnt.result.model_dump_json(), "utf-8")
     if learnt.made is None:
         return

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from preictal.bundle import Bundle
 from preictal.errors import InputError
-from preictal.gate import Figures
-from preictal.job import Assessment, Contest, Evidence, running_bundle
-from training.evaluate import Evaluation, assess
-from training.history import History
+from preictal.job import Assessment, Comparison, Evidence, running_bundle
+from preictal.model.bundle import Bundle
+from preictal.model.gate import Figures
+from training.data.history import History
+from training.evaluation.evaluate import Evaluation, assess
 from training.settings import Settings
 
 
@@ -46,7 +46,7 @@ def evidence_of(evaluation: Evaluation, active: Running | None) -> Evidence:
     if active and active.evaluation is not evaluation:
         since_s = max(_unseen_from_s(evaluation), _unseen_from_s(active.evaluation))
         own, rivals = (_plain(each.since(since_s)) for each in (evaluation, active.evaluation))
-        contest = Contest(rival=active.version, own=own, rivals=rivals)
+        contest = Comparison(rival=active.version, own=own, rivals=rivals)
     return Evidence(figures=_plain(evaluation.figures), contest=contest)
 
 

@@ -11,8 +11,8 @@ from preictal.arrays import FeatureBlock
 from preictal.features import DETECTION_SET, feature_set
 from preictal.montage import Montage
 from preictal.wire.merge import SUFFIX, merge_blocks, read_batch
+from training.data.spans import Span, Spans
 from training.job.subject import is_sound
-from training.spans import Span, Spans
 
 _STEP_S = feature_set(DETECTION_SET).step_s
 _SLICE_S = 1800.0

@@ -10,14 +10,14 @@ from typing import TypeVar
 from preictal.arrays import FeatureBlock
 from preictal.errors import InputError
 from preictal.features import feature_set
-from preictal.job import LABELS, DataSeen, Labels
+from preictal.job import LABELS, DataSeen, JobLabels
 from preictal.recordings import Seizure
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from preictal.wire.merge import merge_batches, read_stored
-from training.history import ExpertLabel, History
+from training.data.history import ExpertLabel, History
 from training.settings import HOUR_S
 
-_LabelsT = TypeVar("_LabelsT", bound=Labels)
+_LabelsT = TypeVar("_LabelsT", bound=JobLabels)
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,14 @@ class Subject:
     """`history` has the features of the newest montage. `other_montages` counts those that it leaves out."""
 
     history: History
-    labels: Labels
+    labels: JobLabels
     seen: DataSeen
     other_montages: int
 
 
 def read_subject(folder: Path, zone: tzinfo = UTC) -> Subject | None:
     """None, if there are no features."""
-    labels, batches = read_labels(folder, Labels), _merged(folder)
+    labels, batches = read_labels(folder, JobLabels), _merged(folder)
     if not batches:
         return None
     newest = max(batches, key=lambda batch: batch.block.end_s[-1])
@@ -79,14 +79,14 @@ def usable_hours(set_name: str, block: FeatureBlock) -> float:
     return int(block.usable.sum()) * feature_set(set_name).step_s / HOUR_S
 
 
-def _merged(folder: Path) -> list[Batch]:
+def _merged(folder: Path) -> list[FeatureBatch]:
     by_set = defaultdict(list)
     for batch in filter(is_sound, read_stored(folder)):
         by_set[batch.header.feature_set].append(batch)
     return [one for name, alike in by_set.items() for one in merge_batches(alike, feature_set(name).step_s)]
 
 
-def is_sound(batch: Batch) -> bool:
+def is_sound(batch: FeatureBatch) -> bool:
     """A faulty or newer device may have stored what this release cannot use. That must not stop training."""
     try:
         known = feature_set(batch.header.feature_set)
@@ -98,7 +98,7 @@ def is_sound(batch: Batch) -> bool:
         return False
 
 
-def _digest(blocks: dict[str, FeatureBlock], labels: Labels) -> str:
+def _digest(blocks: dict[str, FeatureBlock], labels: JobLabels) -> str:
     digest = hashlib.sha256(labels.model_dump_json().encode())
     for _, block in sorted(blocks.items()):
         for array in (block.start_s, block.usable, block.values):

@@ -5,11 +5,11 @@ from importlib.resources import files
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from preictal import __version__
+from training.data.requirements import without_flags
 from training.evaluation.listing import gate_text, shown, warning_rows, window_rows
 from training.evaluation.result import Evaluation, Fold
 from training.report import charts
 from training.report.risk_chart import risk_over_time, time_text
-from training.shortage import without_flags
 
 _SPLITS = {
     "chronological": "Each model was trained on the past only. The time up to the next seizure was then "

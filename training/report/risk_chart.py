@@ -10,15 +10,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from preictal.arrays import Times
-from preictal.recordings.seizure_lists import UNIX_TIME_S
+from preictal.recordings.seizure_lists.types import UNIX_TIME_S
+from training.data.spans import Spans
 from training.evaluation.result import Evaluation
-from training.evaluation.scoring import Scorer
 from training.evaluation.warning_figures import Replay
+from training.fit.scoring import Scorer
 from training.report.drawing import AMBER, BLUE, GREY, INK, PALE, RED, Chart, as_chart, styled
-from training.spans import Spans
 
 _DAY_S = 86_400
-_MOST_ROWS = 8
+_MAX_ROWS = 8
 _POINTS_PER_ROW = 288
 _TICKS = 6
 _MARKS = {
@@ -40,7 +40,7 @@ def risk_over_time(result: Evaluation) -> Chart | None:
         return None
     first_s = replay.end_s[0] // 3600 * 3600
     length_s = replay.end_s[-1] + replay.horizon.span_s - first_s
-    count = min(_MOST_ROWS, math.ceil(length_s / _DAY_S))
+    count = min(_MAX_ROWS, math.ceil(length_s / _DAY_S))
     row_s = math.ceil(length_s / count / (_TICKS * 3600)) * _TICKS * 3600
     count = math.ceil(length_s / row_s)
 

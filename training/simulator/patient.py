@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 from preictal.montage import MAX_CHANNELS, MainsHz, Montage
 
-Change = Literal["spectral", "connectivity", "waveform", "none"]
+PreictalChange = Literal["spectral", "connectivity", "waveform", "none"]
 
 _BIPOLAR = (
     *("F7-T7", "T7-P7", "F8-T8", "T8-P8", "Fp1-F7", "P7-O1", "Fp2-F8", "P8-O2", "Fp1-F3"),
@@ -26,7 +26,7 @@ class Patient(BaseModel):
     rate_hz: int = Field(128, ge=100, le=5000)
     seizures: int = Field(8, ge=0, le=1000)
     start: AwareDatetime = datetime(2025, 1, 6, 9, tzinfo=UTC)
-    change: Change = "spectral"
+    change: PreictalChange = "spectral"
     preictal_s: float = Field(2100, gt=0, le=4 * 3600)
     seizure_interval_s: float = Field(11.5 * 3600, ge=3 * 3600)
     night_only: bool = False

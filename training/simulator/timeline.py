@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from preictal.arrays import Chunk, Samples
-from preictal.recordings import Placed, Recording, Seizure, Timeline
+from preictal.recordings import Placed, Recording, RecordingTimeline, Seizure
 from training.simulator.patient import Patient
 from training.simulator.schedule import files_of, seizures_of
 from training.simulator.waves import Waves
 
 
-def simulate(patient: Patient) -> Timeline:
+def simulate(patient: Patient) -> RecordingTimeline:
     """The same patient gives the same samples, in chunks of any size."""
     seizures = seizures_of(patient)
     waves = Waves(patient, seizures)
@@ -36,7 +36,7 @@ def simulate(patient: Patient) -> Timeline:
         )
         recordings.append(Placed(origin_s + start_s, recording))
     dated = tuple(Seizure(origin_s + seizure.onset_s, seizure.duration_s) for seizure in seizures)
-    return Timeline(tuple(recordings), dated, patient.montage)
+    return RecordingTimeline(tuple(recordings), dated, patient.montage)
 
 
 def _chunks(waves: Waves, start_s: int, end_s: int, rate_hz: int, seconds: float) -> Iterator[Chunk]:

@@ -43,7 +43,7 @@ def main():
     from preictal import cli
 
     for package in map(importlib.import_module, ("preictal.features", "preictal.recordings")):
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)
     for name in ("edge_agent.commands", "edge_agent.config_file", "edge_agent.agent", "numpy.fft"):
         importlib.import_module(name)

@@ -18,7 +18,7 @@ from botocore.awsrequest import AWSResponse
 from botocore.exceptions import ReadTimeoutError
 from botocore.httpsession import URLLib3Session
 
-from functions.cloud import lambda_cloud
+from functions.aws.cloud import lambda_cloud
 
 REFUSALS = ("throttled", "failed", "timed-out")
 FAULTS = (*REFUSALS, "answer-lost", "answers-lost", "killed-before", "killed-after")

@@ -19,7 +19,7 @@ from functions.store.status import find_status
 from infra.device_folder import signing_request
 from preictal.arrays import FeatureBlock
 from preictal.job import Question
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from preictal.wire.messages import Acknowledgement, ClipReport, ModelRequest
 from tests.faults.support.night import alerts_of
 from tests.support.alarms import alarm_at, revised
@@ -28,7 +28,7 @@ from tests.support.enrolment import OPERATOR, enrol, heartbeat
 from tests.support.fleet import MARCH_1_S, MONTAGE, features, risks, shadow, versions
 
 # botocore tries three times, and each can land unanswered before the one that counts.
-_MOST_COPIES = 4
+_MAX_COPIES = 4
 
 
 def said(world, contact, *words):
@@ -36,7 +36,7 @@ def said(world, contact, *words):
     texts = [text for _, text in world.heard(contact)]
     kinds = [next((word for word in words if word in text), text) for text in texts]
     assert [kind for kind, _ in itertools.groupby(kinds)] == list(words), texts
-    assert max(map(texts.count, texts), default=0) <= _MOST_COPIES, texts
+    assert max(map(texts.count, texts), default=0) <= _MAX_COPIES, texts
 
 
 def the_alert(world):
@@ -199,8 +199,10 @@ def _activate_a_model(world):
 def _live_batch(world, sequence, risk, montage=MONTAGE):
     start_s = world.began_s - 270 + 90 * sequence + np.array([0, 30, 60])
     block = FeatureBlock(("C3:a", "C4:a"), 30, start_s, np.full((3, 2), risk, np.float32), np.ones(3, bool))
-    header = Header(feature_set="spectral6", montage=montage, model_version=1, stream="s", sequence=sequence)
-    return Batch(header, block)
+    header = BatchHeader(
+        feature_set="spectral6", montage=montage, model_version=1, stream="s", sequence=sequence
+    )
+    return FeatureBatch(header, block)
 
 
 STORIES = (

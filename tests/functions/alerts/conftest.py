@@ -5,7 +5,7 @@ import time
 import pytest
 
 from functions.alerts import intake
-from functions.alerts.requests import raise_alarm
+from functions.alerts.tasks import raise_alarm
 from functions.operations import contacts
 from tests.support.enrolment import OPERATOR, add_patient
 

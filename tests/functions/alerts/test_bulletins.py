@@ -1,20 +1,19 @@
 from functions.alerts.bulletins import step
 from functions.alerts.events import Delivered
-from functions.alerts.machine import Situation
-from functions.alerts.requests import Notice
+from functions.alerts.state_machine import AlertContext
 from functions.store.bulletins import Bulletins
 from functions.store.care_team import Snooze
-from functions.store.sayings import LateNews
+from functions.store.notifications import Bulletin, LateNotification
 from tests.support.care import START_S, team_of
 
 
 def notice(kind, at_s, episode=1, cause="signal-lost"):
-    return Notice(key=f"{cause}-{episode}", kind=kind, at_s=START_S + at_s, cause=cause)
+    return Bulletin(key=f"{cause}-{episode}", kind=kind, at_s=START_S + at_s, cause=cause)
 
 
 def run(events, team=None):
     """(seconds, cargo) for all that is sent, with timers on time, until nothing is left to do."""
-    board, situation, sent = Bulletins(patient="p"), Situation(team or team_of(mum=1), 120), []
+    board, situation, sent = Bulletins(patient="p"), AlertContext(team or team_of(mum=1), 120), []
     events = [(START_S + at_s, event) for at_s, event in events]
     while events or board.wake_s:
         timer_first = board.wake_s and (not events or board.wake_s < events[0][0])
@@ -67,13 +66,13 @@ def test_when_a_snooze_ends_only_the_faults_that_still_hold_are_told():
 
 
 def test_twenty_late_warnings_make_one_report():
-    late = [LateNews(alert=f"a{n}", started_s=100 * n, ends_s=100 * n + 50) for n in range(20)]
+    late = [LateNotification(alert=f"a{n}", started_s=100 * n, ends_s=100 * n + 50) for n in range(20)]
     [(_, cargo)] = run([(n / 10, each) for n, each in enumerate(late + late)])
     assert (cargo.saying.count, cargo.saying.started_s, cargo.saying.ends_s) == (20, 0, 1950)
 
 
 def test_late_warnings_that_trickle_in_are_all_counted_in_a_few_reports():
-    sent = run([(60 * n, LateNews(alert=f"a{n}", started_s=n, ends_s=n)) for n in range(20)])
+    sent = run([(60 * n, LateNotification(alert=f"a{n}", started_s=n, ends_s=n)) for n in range(20)])
     assert [cargo.saying.count for _, cargo in sent] == [1, 1, 18]
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from functions.alerts.events import Acknowledged, Answered, Outlook, Reported, Ticked
-from functions.alerts.machine import Situation, step
-from functions.store.sayings import Responder
+from functions.alerts.events import Acknowledged, Answered, MonitorChecked, Reported, Ticked
+from functions.alerts.state_machine import AlertContext, step
+from functions.store.notifications import Responder
 from tests.support.alarms import alarm_at, revised
 from tests.support.care import START_S, Night, person, team_of
 
@@ -89,7 +89,9 @@ def test_an_extension_after_the_all_clear_takes_it_back(acknowledged, kind):
 
 def test_an_all_clear_that_is_still_unsent_is_dropped_when_the_warning_goes_on_under_a_snooze():
     night = Night(team_of(mum=1)).report(ALARM).until(2200)
-    night.alert = step(night.alert, Situation(night.team, 120), Outlook(START_S + 2220), START_S + 2220)
+    night.alert = step(
+        night.alert, AlertContext(night.team, 120), MonitorChecked(START_S + 2220), START_S + 2220
+    )
     assert [parcel.cargo.saying.kind for parcel in night.alert.outbox] == ["all-clear"]
     night.until(2221).snooze("warnings", 2500).report(grown(ALARM, 1000)).until(2500)
     assert night.told("mum")[-2:] == [(1500, "page"), (2500, "page")]
@@ -117,10 +119,10 @@ def test_a_warning_dated_next_year_is_live_for_its_own_length():
 @pytest.mark.parametrize(
     ("outlook", "ending"),
     [
-        (Outlook(), "unknown"),
-        (Outlook(watching_s=START_S + 2099), "unknown"),
-        (Outlook(watching_s=START_S + 2101), "all-clear"),
-        (Outlook(watching_s=START_S + 2101, newer_warning=True), "newer-warning"),
+        (MonitorChecked(), "unknown"),
+        (MonitorChecked(watching_s=START_S + 2099), "unknown"),
+        (MonitorChecked(watching_s=START_S + 2101), "all-clear"),
+        (MonitorChecked(watching_s=START_S + 2101, newer_warning=True), "newer-warning"),
     ],
 )
 def test_an_all_clear_needs_word_from_a_seeing_monitor_after_the_warnings_end(outlook, ending):
@@ -129,7 +131,7 @@ def test_an_all_clear_needs_word_from_a_seeing_monitor_after_the_warnings_end(ou
 
 def test_no_alert_closes_without_a_look_at_the_monitor():
     night = Night(team_of(mum=1)).report(ALARM)
-    later = step(night.alert, Situation(night.team, 120), Ticked(), START_S + 9000)
+    later = step(night.alert, AlertContext(night.team, 120), Ticked(), START_S + 9000)
     assert (later.state, later.wake_s) == ("notified", START_S + 9000)
 
 

@@ -6,11 +6,11 @@ What should hold is worked out here from the events alone, not from the alert's 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from functions.alerts.events import Acknowledged, Delivered, Outlook, Reported, Ticked
-from functions.alerts.machine import Situation, step
+from functions.alerts.events import Acknowledged, Delivered, MonitorChecked, Reported, Ticked
+from functions.alerts.state_machine import AlertContext, step
 from functions.store.alerts import Alert
 from functions.store.care_team import Snooze
-from functions.store.sayings import ToContact
+from functions.store.notifications import ToContact
 from tests.support.alarms import alarm_at, revised
 from tests.support.care import START_S, person, team_of
 
@@ -60,7 +60,7 @@ class World:
     def arrive(self, at_s, part):
         while self.alert.next_s is not None and self.alert.next_s + self.timer_lag_s <= at_s:
             self.now_s = max(self.now_s, self.alert.next_s + self.timer_lag_s)
-            self.happen(Outlook(watching_s=self.now_s))
+            self.happen(MonitorChecked(watching_s=self.now_s))
         self.now_s = at_s
         if isinstance(part, Acknowledged):
             self.acknowledged = max(self.acknowledged, part.level)
@@ -84,7 +84,7 @@ class World:
         self.check_notified()
 
     def decide(self, event):
-        self.alert = step(self.alert, Situation(self.team, ESCALATE_S), event, self.now_s)
+        self.alert = step(self.alert, AlertContext(self.team, ESCALATE_S), event, self.now_s)
 
     def check_message(self, news):
         if news.kind == "page":

@@ -1,7 +1,7 @@
 import itertools
 
 from functions.store.alerts import Alert
-from functions.store.sayings import ToOperator
+from functions.store.notifications import ToOperator
 
 OLD, NEW = ToOperator(problem="flood"), ToOperator(problem="alert-unheard")
 

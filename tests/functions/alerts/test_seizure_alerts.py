@@ -6,10 +6,10 @@ from collections import OrderedDict
 
 import pytest
 
-from functions import pacing
+from functions.aws import rate_limit
 from functions.handlers import alerts as alerts_handler
 from functions.handlers import links
-from functions.jobs.inputs import labels_of
+from functions.learning.jobs.inputs import labels_of
 from functions.operations import alerts, diary, patients, timeline
 from preictal.wire.messages import Acknowledgement
 from tests.support.alarms import alarm_at
@@ -25,7 +25,7 @@ def ada(home, tmp_path, monkeypatch):
     home.patient, home.device = enrolled.patient, enrolled.device
     home.where = home.cloud, OPERATOR, home.patient
     home.mum, home.nurse = home.add("Mum").topic_arn, home.add("Nurse", tier=2).topic_arn
-    monkeypatch.setattr(pacing, "_handled", OrderedDict())
+    monkeypatch.setattr(rate_limit, "_handled", OrderedDict())
     for module in (alerts_handler, links):
         monkeypatch.setattr(module, "lambda_cloud", lambda: home.cloud)
     return home

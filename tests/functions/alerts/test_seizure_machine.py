@@ -5,19 +5,19 @@ from itertools import permutations
 
 import pytest
 
-from functions.alerts import seizure_machine
+from functions.alerts import seizure_state_machine
 from functions.alerts.clusters import cluster_size
 from functions.alerts.events import Acknowledged, Answered, Detected
-from functions.alerts.machine import Situation
-from functions.alerts.wording import word
+from functions.alerts.state_machine import AlertContext
+from functions.alerts.templates import render
 from functions.store.alerts import Alert
-from functions.store.patients import Patient, StoredAnswer
+from functions.store.patients import PatientRecord, StoredAnswer
 from functions.store.seizure_log import SeizureLog
 from tests.support.care import START_S, Night, person, team_of
 from tests.support.seizures import detection
 
 ONSET_S = START_S - 20
-ADA = Patient(id="p", name="Ada", zone="Asia/Tokyo", created_s=0)  # the onset is at 16:59 there
+ADA = PatientRecord(id="p", name="Ada", zone="Asia/Tokyo", created_s=0)  # the onset is at 16:59 there
 HOUR_S = 3600
 
 
@@ -36,7 +36,7 @@ class SeizureNight(Night):
         return self.until(until)
 
     def press(self, level=3, at_s=None):
-        return self.happen(Acknowledged(level, seizure_machine.button_of("d"), at_s or self.now_s))
+        return self.happen(Acknowledged(level, seizure_state_machine.button_of("d"), at_s or self.now_s))
 
     def next_alert(self, name):
         """Another seizure of the same patient."""
@@ -44,14 +44,14 @@ class SeizureNight(Night):
 
     def words(self, name):
         return [
-            word(cargo.saying, ADA, None, START_S + at_s)
+            render(cargo.saying, ADA, None, START_S + at_s)
             for at_s, cargo in self.sent
             if cargo.to == "contact" and cargo.contact == name
         ]
 
     def _step(self, event):
-        situation = Situation(self.team, 120, self.admit_s)
-        self.alert, self.log = seizure_machine.step(
+        situation = AlertContext(self.team, 120, self.admit_s)
+        self.alert, self.log = seizure_state_machine.step(
             self.alert, self.log, self.answers, situation, event, self.now_s
         )
 

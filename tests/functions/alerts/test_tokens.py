@@ -1,10 +1,10 @@
 import pytest
 
-from functions.alerts.tokens import ExpiredLinkError, Link, sign, verify
+from functions.alerts.tokens import ExpiredLinkError, LinkTarget, sign, verify
 from functions.errors import NotFoundError
 
 KEY, NOW_S = b"k" * 32, 1_800_000_000
-LINK = Link("p-abcdefghjk-mnpqr", "abcdefg234")
+LINK = LinkTarget("p-abcdefghjk-mnpqr", "abcdefg234")
 TOKEN = sign(KEY, LINK, NOW_S)
 
 

@@ -5,10 +5,17 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from functions.alerts.tokens import Link, sign
-from functions.alerts.wording import word
-from functions.store.patients import Patient
-from functions.store.sayings import AlertNews, Cause, FaultNews, LateNews, OtherNews, Responder
+from functions.alerts.templates import render
+from functions.alerts.tokens import LinkTarget, sign
+from functions.store.notifications import (
+    AlertNotification,
+    Cause,
+    FaultNotification,
+    LateNotification,
+    Responder,
+    TextNotification,
+)
+from functions.store.patients import PatientRecord
 from tests.support.alarms import alarm_at
 
 # 3GPP TS 23.038, the default alphabet, less the escape and the two line ends.
@@ -16,7 +23,7 @@ GSM = set(
     "@£$¥èéùìòÇØøÅåΔ_ΦΓΛΩΠΨΣΘΞÆæßÉ !\"#¤%&'()*+,-./0123456789:;<=>?"
     "¡ABCDEFGHIJKLMNOPQRSTUVWXYZÄÖÑÜ§¿abcdefghijklmnopqrstuvwxyzäöñüà"
 )
-TOKEN = sign(b"key", Link("p-abcdefghjk-mnpqr", "abcdefghij"), 1.8e9)
+TOKEN = sign(b"key", LinkTarget("p-abcdefghjk-mnpqr", "abcdefghij"), 1.8e9)
 URL = f"https://abcdefghij.execute-api.ap-southeast-2.amazonaws.com/a/{TOKEN}"
 CAUSES = [cause for literal in get_args(Cause) for cause in get_args(literal)]
 
@@ -28,31 +35,31 @@ def moment(text):
 
 
 def patient(name="Ada", zone="Europe/Berlin"):
-    return Patient(id="p-abcdefghjk", name=name, zone=zone, created_s=0)
+    return PatientRecord(id="p-abcdefghjk", name=name, zone=zone, created_s=0)
 
 
 def page(now_s, **fields):
-    return AlertNews(kind="page", alert="a", alarm=alarm_at(now_s, **fields))
+    return AlertNotification(kind="page", alert="a", alarm=alarm_at(now_s, **fields))
 
 
 def every_saying(at_s, taker):
     by = Responder(kind="person", id="c", name=taker)
     for kind in ("page", "taken", "resumed", "all-clear", "unknown", "newer-warning"):
         for fields in {"level": 2}, {"level": 6}, {"test": True}:
-            yield AlertNews(
+            yield AlertNotification(
                 kind=kind, alert="a", alarm=alarm_at(at_s, due_s=at_s + 2000, **fields), by=by, repeat=True
             )
     for cause in CAUSES:
         for recovered in (False, True):
-            yield FaultNews(cause=cause, recovered=recovered, at_s=at_s, still_blind=True)
+            yield FaultNotification(cause=cause, recovered=recovered, at_s=at_s, still_blind=True)
     for count in (1, 1000):
-        yield LateNews(alert="a", count=count, started_s=at_s, ends_s=at_s + 2100)
-    yield OtherNews(text="Model 3 now gives the warnings.")
+        yield LateNotification(alert="a", count=count, started_s=at_s, ends_s=at_s + 2100)
+    yield TextNotification(text="Model 3 now gives the warnings.")
 
 
 def test_a_page_says_who_how_urgent_and_when():
     now_s = moment("2027-01-10T01:10:00Z")
-    assert word(page(now_s), patient(), URL, now_s).sms == (
+    assert render(page(now_s), patient(), URL, now_s).sms == (
         f"URGENT: Ada may have a seizure between 02:15 and 02:45 CET. Please check now. Answer: {URL}"
     )
 
@@ -67,25 +74,25 @@ def test_a_page_says_who_how_urgent_and_when():
     ],
 )
 def test_the_window_is_in_the_patients_zone_across_clock_changes(now, zone, window):
-    assert f"between {window}." in word(page(moment(now)), patient(zone=zone), URL, moment(now)).full
+    assert f"between {window}." in render(page(moment(now)), patient(zone=zone), URL, moment(now)).full
 
 
 def test_a_window_that_has_begun_runs_from_now():
     began_s = moment("2027-01-10T01:10:00Z")
-    assert "between now and 02:45 CET" in word(page(began_s), patient(), URL, began_s + 600).full
+    assert "between now and 02:45 CET" in render(page(began_s), patient(), URL, began_s + 600).full
 
 
 def test_a_warning_from_another_day_is_given_its_date():
     began_s = moment("2027-01-10T21:00:00Z")
-    late = LateNews(alert="a", started_s=began_s, ends_s=began_s + 2100)
-    assert "between 10 Jan 22:00 and 10 Jan 22:35 CET" in word(late, patient(), URL, began_s + 36_000).full
+    late = LateNotification(alert="a", started_s=began_s, ends_s=began_s + 2100)
+    assert "between 10 Jan 22:00 and 10 Jan 22:35 CET" in render(late, patient(), URL, began_s + 36_000).full
 
 
 @pytest.mark.parametrize(
     ("name", "spelt"), [("Zoë Müller", "Zoe Müller"), ("Дмитрий", "Dmitriy"), ("Łucja", "Lucja")]
 )
 def test_an_sms_transliterates_a_name_and_an_email_keeps_it(name, spelt):
-    words = word(page(1.8e9), patient(name), URL, 1.8e9)
+    words = render(page(1.8e9), patient(name), URL, 1.8e9)
     assert words.sms.startswith(f"URGENT: {spelt} may")
     assert words.full.startswith(f"URGENT: {name} may")
 
@@ -99,7 +106,7 @@ def test_every_message_fits_two_segments_and_a_subject_with_only_names_cut(name,
         "2027-10-02T15:20:00Z"
     )  # Lord Howe's clocks change within the window, and its zones have no name
     for saying in every_saying(at_s, taker):
-        words = word(saying, patient(name, "Australia/Lord_Howe"), URL, at_s + offset_s)
+        words = render(saying, patient(name, "Australia/Lord_Howe"), URL, at_s + offset_s)
         assert set(words.sms) <= GSM
         assert len(words.sms) <= 306
         text, *link = words.full.split("\n\n")
@@ -112,6 +119,8 @@ def test_every_message_fits_two_segments_and_a_subject_with_only_names_cut(name,
 
 def test_each_cause_has_its_own_words():
     texts = {
-        word(FaultNews(cause=c, recovered=r, at_s=0), patient(), None, 0).full for c in CAUSES for r in (0, 1)
+        render(FaultNotification(cause=c, recovered=r, at_s=0), patient(), None, 0).full
+        for c in CAUSES
+        for r in (0, 1)
     }
     assert len(texts) == 2 * len(CAUSES)

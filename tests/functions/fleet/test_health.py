@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from functions.alerts.views import AlertView
-from functions.fleet.glance import glance
 from functions.fleet.health import hear, judge
+from functions.fleet.patient_state import glance
 from functions.store.devices import Assignment, Device
-from functions.store.patients import Patient
+from functions.store.patients import PatientRecord
 from functions.store.status import DeviceStatus
 from preictal.wire.messages import FaultCode
 from tests.support.enrolment import heartbeat
@@ -24,7 +24,7 @@ class Watched:
 
     def __init__(self):
         self.status = DeviceStatus(device="d", expected_s=T + 86_400)
-        self.patient = Patient(id="p", name="Ada", created_s=T)
+        self.patient = PatientRecord(id="p", name="Ada", created_s=T)
 
     def beat(self, at_s, *faults, clock_s=None, **fields):
         message = heartbeat(*faults, sent_s=T + at_s if clock_s is None else clock_s, **fields)

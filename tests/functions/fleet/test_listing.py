@@ -2,11 +2,11 @@ import time
 
 import pytest
 
+from functions.aws.table import _row
 from functions.operations import devices
 from functions.store.devices import Assignment, Device
-from functions.store.patients import Patient
+from functions.store.patients import PatientRecord
 from functions.store.status import DeviceStatus, FleetEntry
-from functions.store.table import _row
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, enrol, heartbeat
 from tests.support.fleet import beat, requests_of
@@ -33,7 +33,7 @@ def fill(cloud, count):
         assignments = [Assignment(patient=patient, since_s=0)]
         items += (
             Device(id=device, created_s=0, assignments=assignments, certificates=["c"]),
-            Patient(id=patient, name=f"Zoë {number}", created_s=0),
+            PatientRecord(id=patient, name=f"Zoë {number}", created_s=0),
             DeviceStatus(device=device, seen_s=now_s, expected_s=now_s + 3600, report=heartbeat(*faults)),
             FleetEntry(
                 device=device, patient=patient, group="default", condition="fault" if faults else "ok"

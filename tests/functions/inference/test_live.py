@@ -11,7 +11,7 @@ from functions.operations import models
 from functions.store.models import load_model
 from preictal.arrays import FeatureBlock
 from preictal.errors import InputError
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import MARCH_1_S, MONTAGE, survives, take_messages, told, uplink
 from tests.support.jobs import CHANCE, sent_down, train, use_worker
@@ -29,10 +29,10 @@ def ada(cloud, tmp_path):
 def arrival(cloud, device, sequence, risk, version=1):
     start_s = MARCH_1_S + 90.0 * sequence + np.array([0, 30, 60])
     block = FeatureBlock(("C3:a", "C4:a"), 30, start_s, np.full((3, 2), risk, np.float32), np.ones(3, bool))
-    header = Header(
+    header = BatchHeader(
         feature_set="spectral6", montage=MONTAGE, model_version=version, stream="s", sequence=sequence
     )
-    return uplink(cloud, device, Batch(header, block).encode())
+    return uplink(cloud, device, FeatureBatch(header, block).encode())
 
 
 def raised(cloud):

@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from functions.inference.ordering import MOST_WAITING_WINDOWS, WAIT_S, admit, advance, gives_up_s
-from functions.store.live import Live, Run
+from functions.inference.ordering import MAX_WAITING_WINDOWS, WAIT_S, admit, advance, gives_up_s
+from functions.store.live import BatchRisks, LiveState
 from preictal.alarms.rules import Vote
 from preictal.alarms.warner import Horizon, Warner
 from preictal.wire.messages import Alarm
@@ -14,7 +14,7 @@ RULE, HORIZON = Vote(k=3, n=4), Horizon(lead_s=30, occurrence_s=90)
 def run(sequence, risks, first=None, stream="a", version=1, since_s=NOW_S):
     first = sequence * len(risks) if first is None else first
     end_s = [since_s + 30 * (first + index) for index in range(len(risks))]
-    return Run(
+    return BatchRisks(
         stream=stream,
         sequence=sequence,
         version=version,
@@ -51,13 +51,13 @@ def test_any_order_and_any_repeats_give_the_alarms_of_the_batches_in_order(data,
     ]
     expected = [Alarm.of(news, HORIZON, 1) for step in steps if (news := warner.step(*step))]
 
-    live = Live(patient="p")
+    live = LiveState(patient="p")
     deliver(live, runs[0], *data.draw(st.permutations(runs + runs)))
     assert (live.unsent, live.waiting) == (expected, [])
 
 
 def test_a_missing_batch_holds_the_next_back_only_for_a_while_and_is_then_a_gap():
-    live = Live(patient="p")
+    live = LiveState(patient="p")
     assert deliver(live, run(0, [0.1] * 3), run(2, [0.9] * 3)) == []
     assert gives_up_s(live) == NOW_S + WAIT_S
 
@@ -68,13 +68,13 @@ def test_a_missing_batch_holds_the_next_back_only_for_a_while_and_is_then_a_gap(
 
 
 def test_a_flood_of_batches_out_of_turn_cannot_grow_the_stored_state():
-    live = Live(patient="p")
+    live = LiveState(patient="p")
     deliver(live, *(run(2 * number + 1, [0.1] * 500) for number in range(12)))
-    assert sum(len(each.end_s) for each in live.waiting) <= MOST_WAITING_WINDOWS
+    assert sum(len(each.end_s) for each in live.waiting) <= MAX_WAITING_WINDOWS
 
 
 def test_a_new_model_keeps_the_open_warning_and_none_of_the_old_models_votes():
-    live = Live(patient="p")
+    live = LiveState(patient="p")
     deliver(live, run(0, [0.9] * 3), run(0, [0.9] * 2, first=3, stream="b", version=2))
     assert [(alarm.revision, alarm.model_version) for alarm in live.unsent] == [(0, 1)]
     assert deliver(live, run(1, [0.9], first=5, stream="b", version=2)) == [60]
@@ -82,6 +82,6 @@ def test_a_new_model_keeps_the_open_warning_and_none_of_the_old_models_votes():
 
 
 def test_windows_dated_in_the_future_do_not_silence_a_device_whose_clock_was_mended():
-    live = Live(patient="p")
+    live = LiveState(patient="p")
     deliver(live, run(0, [0.1] * 3, since_s=NOW_S + 10**7))
     assert deliver(live, run(0, [0.9] * 3, stream="b")) == [60]

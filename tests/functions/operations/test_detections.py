@@ -8,20 +8,20 @@ from pydantic import ValidationError
 
 from functions.access import Actor
 from functions.alerts.intake import take_request
+from functions.clips.requests import record_clip
 from functions.diary.answers import answers_of
-from functions.downlink import desired_state, write_shadow
 from functions.errors import ConflictError, ForbiddenError, NotFoundError
-from functions.jobs.inputs import labels_of
+from functions.iot.downlink import desired_state, write_shadow
+from functions.learning.jobs.inputs import labels_of
 from functions.operations import alerts, audit, detections, devices, diary, patients, timeline
 from functions.operations.detection_settings import (
     DetectionChange,
     change_detection_settings,
     show_detection_settings,
 )
-from functions.review.clips import record_clip
 from functions.store.devices import load_device
-from functions.store.diary import Detected, DiaryEntry
-from functions.store.patients import Patient, load_patient
+from functions.store.diary import DetectionSummary, DiaryEntry
+from functions.store.patients import PatientRecord, load_patient
 from functions.store.training import load_training
 from preictal.wire.messages import ClipReport
 from tests.support.enrolment import OPERATOR, enrol
@@ -204,7 +204,7 @@ def test_an_impossible_budget_is_refused(budget):
 
 def test_a_patient_from_before_detection_gets_the_review_list_with_the_first_heartbeat(cloud, ada):
     stored = load_patient(cloud.table, ada.patient)
-    old = Patient(
+    old = PatientRecord(
         revision=stored.revision, **stored.model_dump(include={"id", "name", "created_s", "device"})
     )
     cloud.table.save(old)
@@ -248,7 +248,7 @@ def entry(day, kind, score, detector=None):
         reported_by="d",
         reported_s=0,
         confirmed_by="u",
-        detected=Detected(id="z", end_known=True, score=score, detector=detector, **times),
+        detected=DetectionSummary(id="z", end_known=True, score=score, detector=detector, **times),
         **times,
     )
 

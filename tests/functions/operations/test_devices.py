@@ -5,11 +5,12 @@ import pytest
 from cryptography.hazmat.primitives.serialization import load_pem_public_key
 from pydantic import ValidationError
 
+from functions.aws.envelope import Envelope
 from functions.errors import ConflictError, NotFoundError
 from functions.fleet.heartbeats import take_heartbeat
+from functions.iot.uplink import open_envelope
 from functions.operations import devices, patients
 from functions.store.devices import load_device
-from functions.uplink import Envelope, open_envelope
 from infra.device_folder import signing_request
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, add_patient, enrol, heartbeat

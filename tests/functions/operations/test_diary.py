@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from functions.access import Actor
 from functions.diary.outcomes import record_outcome
 from functions.errors import ConflictError, ForbiddenError, NotFoundError
-from functions.jobs.inputs import labels_of
+from functions.learning.jobs.inputs import labels_of
 from functions.operations import diary
 from functions.operations.diary import Correction, DiaryQuery, NewSeizure, SeizureList
 from functions.store.diary import whole_diary

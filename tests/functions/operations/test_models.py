@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from functions.access import Actor
 from functions.errors import ConflictError, ForbiddenError
-from functions.models.delivery import offer_model
+from functions.learning.models.delivery import offer_model
 from functions.operations import devices, diary, models, patients
 from functions.operations.models import Configuration, Listing, Promotion, Rollback
 from preictal.errors import InputError

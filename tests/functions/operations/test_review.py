@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from functions.clips.requests import record_clip
+from functions.clips.traces import traces_of
 from functions.errors import ConflictError
-from functions.jobs.inputs import labels_of
+from functions.learning.jobs.inputs import labels_of
 from functions.operations import diary, models, patients, review
 from functions.operations.review import EpisodeQuery, Label, TraceQuery
-from functions.review.clips import record_clip
-from functions.review.traces import traces_of
 from preictal.arrays import FeatureBlock
 from preictal.montage import Montage
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from preictal.wire.messages import ClipReport
 from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import MARCH_1_S, uplink
@@ -32,7 +32,9 @@ def clip(samples_uv, rate_hz=100):
     block = FeatureBlock(
         ("C3",), 1 / rate_hz, times[known], np.float32(samples_uv)[known, None], known[known]
     )
-    return Batch(Header(feature_set="clip", montage=Montage(channels=("C3",), rate_hz=rate_hz)), block)
+    return FeatureBatch(
+        BatchHeader(feature_set="clip", montage=Montage(channels=("C3",), rate_hz=rate_hz)), block
+    )
 
 
 @pytest.fixture

@@ -7,19 +7,19 @@ import zipfile
 import numpy as np
 import pytest
 
-from functions.jobs import detector_inputs
-from functions.jobs.detector_inputs import detector_features
+from functions.aws.objects import read_object
+from functions.learning.jobs import detector_inputs
+from functions.learning.jobs.detector_inputs import detector_features
 from functions.operations import diary, records
 from functions.records import compaction
 from functions.records.tasks import RecordsTask
 from functions.records.work import do_task, enqueue_due
 from functions.store.days import Day, day_key, read_minutes
 from functions.store.features import list_batches
-from functions.store.objects import read_object
 from functions.store.records import export_object_key
-from infra.history import import_history
+from infra.history_import import import_history
 from preictal.recordings import open_timeline
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from tests.support.edf_files import write_edf
 from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import MARCH_1_S, features, take_messages, upload, versions
@@ -37,7 +37,7 @@ def ada(cloud, tmp_path):
 def stream(cloud, enrolled, start_s=MARCH_1_S):
     batch = simulated({}, start_s, start_s + 303)
     for at in range(0, 300, 60):
-        upload(cloud, enrolled.device, Batch(batch.header, batch.block.rows(slice(at, at + 60))))
+        upload(cloud, enrolled.device, FeatureBatch(batch.header, batch.block.rows(slice(at, at + 60))))
     return batch.block
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from infra.demo.lives import (
+from infra.demo.scenarios import (
     FIRST_NIGHT_S,
     after_a_seizure,
     in_a_first_seizure,

@@ -1,6 +1,6 @@
 import pytest
 
-from infra.demo.verdict import Raised, judge
+from infra.demo.outcome import Raised, judge
 from preictal.alarms.warner import Horizon
 
 ONSET_S = 1_800_000_000

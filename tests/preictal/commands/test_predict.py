@@ -10,7 +10,7 @@ from preictal.montage import Montage
 from tests.support.cli import preictal, preictal_json
 from tests.support.examples import bundle_of
 from training.classifiers import classifier
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=100)
 

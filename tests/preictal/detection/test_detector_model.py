@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from preictal.bundle import Probe
 from preictal.detection.model import DetectorModel, pool
 from preictal.errors import InputError
+from preictal.model.bundle import Probe
 from tests.support.detection_files import loudness_detector
 
 NAN = float("nan")

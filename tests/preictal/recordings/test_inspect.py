@@ -47,7 +47,7 @@ def test_bad_input_exits_with_2_and_one_line(tmp_path):
 
 
 def test_every_flag_that_a_message_recommends_exists():
-    sources = "".join(path.read_text() for path in Path(preictal.recordings.__file__).parent.glob("*.py"))
+    sources = "".join(path.read_text() for path in Path(preictal.recordings.__file__).parent.rglob("*.py"))
     recommended = set(re.findall(r"--[a-z][a-z-]+", sources))
     assert len(recommended) > 5
     assert recommended <= set(re.findall(r"--[a-z][a-z-]+", run("inspect", "--help").stdout))

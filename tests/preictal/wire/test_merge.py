@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from preictal.arrays import FeatureBlock
 from preictal.errors import InputError
 from preictal.montage import Montage
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from preictal.wire.merge import merge_batches, merge_blocks, read_stored
 
 ROWS = st.dictionaries(st.integers(0, 12), st.tuples(st.integers(0, 3), st.booleans()), min_size=1)
@@ -19,8 +19,8 @@ def block_of(times, values=None, usable=None, names=("x",)):
 
 
 def batch_of(times, channel="C3", **options):
-    header = Header(feature_set="spectral6", montage=Montage(channels=(channel,), rate_hz=256))
-    return Batch(header, block_of(times, **options))
+    header = BatchHeader(feature_set="spectral6", montage=Montage(channels=(channel,), rate_hz=256))
+    return FeatureBatch(header, block_of(times, **options))
 
 
 def rows(block):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from preictal.arrays import FeatureBlock
-from training.active.questions import Episode, choose_questions, has_settled
+from training.active.questions import CandidateEpisode, choose_questions, has_settled
 from training.active.strategies import STRATEGIES
 
 HOUR = 3600
@@ -31,7 +31,7 @@ def test_only_windows_under_80_percent_certainty_are_asked_about(strategy):
 
 def test_neighbouring_windows_make_one_episode():
     (episode,) = choose_questions(*day({2: 0.5}), strategy="uncertainty").episodes
-    assert episode == Episode(2 * HOUR, 2 * HOUR + 150, 0.5)
+    assert episode == CandidateEpisode(2 * HOUR, 2 * HOUR + 150, 0.5)
 
 
 def test_the_least_sure_five_come_first():

@@ -11,10 +11,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from preictal.features import feature_set
-from preictal.model import Stages
+from preictal.model.runner import Stages
 from tests.support.examples import examples_of, montage_of, table_of
 from training.classifiers import checked_export, classifier
-from training.classifiers.contract import FitOptions
+from training.classifiers.base import FitOptions
 from training.classifiers.ensemble import RankMap, rank_average
 
 

@@ -9,10 +9,10 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from preictal.errors import InputError
-from preictal.model import Stages
+from preictal.model.runner import Stages
 from tests.support.examples import examples_of, table_of
 from training.classifiers import CLASSIFIERS, checked_export, classifier, installed
-from training.classifiers.contract import FitOptions
+from training.classifiers.base import FitOptions
 from training.classifiers.export import ExportError
 
 MAP_READERS = ("correlation-cnn", "spectral-cnn", "spectral-lstm")

@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from tests.support.examples import examples_of, table_of
 from training.classifiers import checked_export, classifier
-from training.classifiers.contract import FitOptions
+from training.classifiers.base import FitOptions
 from training.classifiers.layout import find_grid, need_matrix
 from training.classifiers.networks.descent import descend
 from training.classifiers.networks.staged_mlp import CODES, stages

@@ -4,8 +4,8 @@ from functools import partial
 
 import pytest
 
-from preictal.bundle import Bundle
-from preictal.gate import Figures, judge
+from preictal.model.bundle import Bundle
+from preictal.model.gate import Figures, judge
 from tests.support.cli import preictal, preictal_here, preictal_json
 from tests.support.histories import ONSET_HOURS, history, write_table
 

@@ -16,7 +16,7 @@ from preictal.recordings import open_recording
 from tests.support.detection_files import write_night
 from training.commands.detector import app
 from training.detection import generic
-from training.detection.augment import Signal
+from training.detection.augment import ShortRecording
 from training.detection.open_data import TRAINING_SETS, read_cases
 
 
@@ -27,7 +27,9 @@ def read(path):
 
 def news_of(rate_hz, *chunks, model=None):
     detector = Detector(model or generic_detector())
-    signal = Signal(tuple(Chunk(start_s, np.float32(samples)) for start_s, samples in chunks), rate_hz)
+    signal = ShortRecording(
+        tuple(Chunk(start_s, np.float32(samples)) for start_s, samples in chunks), rate_hz
+    )
     return [event for block in signal.features() for event in detector.push(block)] + detector.interrupt()
 
 

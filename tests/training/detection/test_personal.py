@@ -11,7 +11,7 @@ from preictal.detection.gate import DetectorLimits, judge_detector
 from preictal.detection.model import DetectorModel
 from preictal.job import DetectorRequest
 from preictal.montage import Montage
-from preictal.wire.batches import Batch
+from preictal.wire.batches import FeatureBatch
 from tests.support.fleet import MARCH_1_S, features
 from tests.support.personal import (
     END_S,
@@ -22,13 +22,13 @@ from tests.support.personal import (
     amplitude_detector,
     simulated,
 )
+from training.data.history import TooLittleDataError
+from training.data.spans import Spans
 from training.detection import personal
 from training.detection.correction import fit_correction
 from training.detection.patient_data import PatientData, split_time_s
 from training.detection.personal import train_personal
-from training.history import TooLittleDataError
 from training.job.stored_stream import StoredStream
-from training.spans import Spans
 
 REQUEST = DetectorRequest(limits=SHORT_LIMITS)
 FLAT, LARGE = (dict.fromkeys(ONSETS_S, kind) for kind in ("flat", "large"))
@@ -48,7 +48,7 @@ def stream_of(folder, *batches):
 
 
 def part(batch, rows):
-    return Batch(batch.header, batch.block.rows(rows))
+    return FeatureBatch(batch.header, batch.block.rows(rows))
 
 
 @pytest.fixture(scope="module")
@@ -188,7 +188,7 @@ def test_two_weeks_of_features_are_read_in_the_memory_of_two_days(tmp_path):
     batch = simulated({})
 
     def peak_bytes(days):
-        moved = (Batch(batch.header, batch.block.shifted(day * 86_400.0)) for day in range(days))
+        moved = (FeatureBatch(batch.header, batch.block.shifted(day * 86_400.0)) for day in range(days))
         stream_of(tmp_path / str(days), *moved)
         tracemalloc.start()
         windows = sum(map(len, StoredStream(tmp_path / str(days)).blocks(0, np.inf)))

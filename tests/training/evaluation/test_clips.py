@@ -8,14 +8,14 @@ from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from preictal.model import Model
+from preictal.model.runner import Model
 from preictal.recordings import ClipTable, open_source
-from training.evaluate import evaluate
+from training.data.history import TooLittleDataError
+from training.data.reading import read
+from training.evaluation.evaluate import evaluate
 from training.evaluation.folds import clip_folds
-from training.history import TooLittleDataError
-from training.methods import method_named
-from training.reading import read
-from training.train import train
+from training.fit.methods import method_named
+from training.fit.train import train
 
 BASELINE = method_named("baseline")
 

@@ -12,12 +12,12 @@ from scipy.stats import binom
 from preictal.alarms.rules import Vote
 from preictal.alarms.warner import Horizon, Warner, replay
 from preictal.recordings import Seizure
-from training.evaluation.chance import Clock, poisson_sensitivity, tail
+from training.data.spans import Spans
+from training.evaluation.chance import TimeOfDayBaseline, poisson_sensitivity, tail
 from training.evaluation.verdict import verdict_text
 from training.evaluation.warning_figures import Replay, warning_figures
 from training.evaluation.window_figures import Scored, window_figures
 from training.settings import Settings
-from training.spans import Spans
 
 DAY = 1440
 
@@ -135,7 +135,9 @@ def test_the_time_of_day_follows_the_patients_clock_into_summer_time():
     three_in_winter_s, three_in_summer_s = 1742954400.0, 1743555600.0
     watched = Spans.of([(three_in_summer_s - 86_400, three_in_summer_s + 86_400)])
     caught = [
-        Clock(watched, ZoneInfo(zone)).predicts(three_in_summer_s, np.array([three_in_winter_s]), 0.03, 300)
+        TimeOfDayBaseline(watched, ZoneInfo(zone)).predicts(
+            three_in_summer_s, np.array([three_in_winter_s]), 0.03, 300
+        )
         for zone in ("Europe/Rome", "UTC")
     ]
     assert caught == [True, False]

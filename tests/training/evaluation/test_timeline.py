@@ -5,11 +5,11 @@ import pytest
 
 from preictal.recordings import Seizure
 from tests.support.histories import HOUR, ONSET_HOURS, history, noise
-from training.evaluate import assess, evaluate
-from training.history import TABLE, ExpertLabel
-from training.methods import method_named
+from training.data.history import TABLE, ExpertLabel
+from training.evaluation.evaluate import assess, evaluate
+from training.fit.methods import method_named
+from training.fit.train import train
 from training.settings import Settings
-from training.train import train
 
 BASELINE = method_named("baseline")
 

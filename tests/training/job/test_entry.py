@@ -10,17 +10,18 @@ import numpy as np
 import pytest
 
 from preictal.arrays import FeatureBlock
-from preictal.bundle import Bundle
 from preictal.errors import InputError
 from preictal.features import feature_set
-from preictal.gate import judge
-from preictal.job import METHOD_SETS, JobRequest, JobResult, Labels
-from preictal.model import Model
+from preictal.job import METHOD_SETS, JobLabels, JobRequest, JobResult
+from preictal.model.bundle import Bundle
+from preictal.model.gate import judge
+from preictal.model.runner import Model
 from preictal.montage import Montage
-from preictal.wire.batches import Batch, Header
+from preictal.wire.batches import BatchHeader, FeatureBatch
 from training.evaluation.listing import gate_text
-from training.job import entry, learning
-from training.methods import METHODS
+from training.fit.methods import METHODS
+from training.job import entry
+from training.job import run as learning
 
 ROOT = Path(__file__).parents[3]
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=128)
@@ -38,7 +39,7 @@ def features(seizures, seed=0, montage=MONTAGE, start_s=START_S):
     for onset_s in onsets(seizures):
         values[(times > onset_s - 2100) & (times < onset_s), :4] *= 10
     block = FeatureBlock(names, 30, times, values, np.ones(len(times), bool))
-    return Batch(Header(feature_set="spectral6", montage=montage), block)
+    return FeatureBatch(BatchHeader(feature_set="spectral6", montage=montage), block)
 
 
 def periods(starts_s, length_s=60, **fields):
@@ -55,7 +56,7 @@ class Job:
         path.write_bytes(content)
 
     def subject(self, *batches, channel="patient", **labels):
-        self.put(f"{channel}/jobs/labels.json", Labels(**labels).model_dump_json().encode())
+        self.put(f"{channel}/jobs/labels.json", JobLabels(**labels).model_dump_json().encode())
         for number, batch in enumerate(batches):
             self.put(f"{channel}/features/{number}.pfb", batch.encode())
         return self
@@ -170,7 +171,7 @@ def test_after_a_change_of_montage_the_old_features_and_model_are_set_aside_with
     job.subject(features(1), seizures=periods(onsets(1))).run()
     job.put("job/1.bundle", job.made("model.bundle"))
     other = features(2, montage=Montage(channels=("F3", "F4"), rate_hz=128), start_s=START_S + 2.2 * APART_S)
-    junk = Batch(Header(feature_set="unheard-of", montage=MONTAGE), other.block.shifted(10**6))
+    junk = FeatureBatch(BatchHeader(feature_set="unheard-of", montage=MONTAGE), other.block.shifted(10**6))
     result = job.subject(features(1), other, junk, seizures=periods(onsets(1))).run(active=1)
     assert "earlier montage" in result.shortage
     assert "cannot be scored" in result.assessments[0].problem

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import nn
 
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.layout import need_matrix
 from training.classifiers.networks.maps import Design, fit_map
 from training.classifiers.trained import Trained

@@ -10,13 +10,13 @@ import torch
 from torch import Tensor, nn
 
 from preictal.arrays import Mask
-from training.classifiers.contract import FitOptions, Weights
-from training.classifiers.sampling import Rows
+from training.classifiers.base import FitOptions, Weights
+from training.classifiers.sampling import RowIndices
 
 LATER_SHARE = 5
 """One part in this many, the latest, is held back to stop on."""
 
-_LEAST_GAIN = 1e-3
+_MIN_GAIN = 1e-3
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def repeatable(seed: int) -> Iterator[np.random.Generator]:
         torch.set_num_threads(threads)
 
 
-def balanced_draw(preictal: Mask, among: Mask, most: int, random: np.random.Generator) -> Rows:
+def balanced_draw(preictal: Mask, among: Mask, most: int, random: np.random.Generator) -> RowIndices:
     """Equally many of each class, shuffled. A row repeats only once its class has run out."""
     classes = [np.flatnonzero(among & (preictal == label)) for label in (False, True)]
     each = min(most // 2, max(map(len, classes)))
@@ -71,7 +71,7 @@ def descend(
         network.eval()
         with torch.no_grad():
             loss = float(later_loss())
-        if number <= warm_up or loss < best_loss - _LEAST_GAIN:
+        if number <= warm_up or loss < best_loss - _MIN_GAIN:
             best_loss, best_epoch, best = loss, number, copy.deepcopy(network.state_dict())
         if number % patience == 1:
             options.progress(f"Epoch {number}: loss {loss:.3f} on the later stretch")

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from preictal.arrays import Features, Risks
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.graph import Graph
 from training.classifiers.networks.descent import (
     LATER_SHARE,
@@ -21,11 +21,11 @@ from training.classifiers.networks.descent import (
     weights_of,
 )
 from training.classifiers.networks.layers import write_layers
-from training.classifiers.sampling import Rows, folds, sample
+from training.classifiers.sampling import RowIndices, folds, sample
 from training.classifiers.scaling import Scaler
 from training.classifiers.trained import Trained
 
-_MOST_ROWS = 50_000
+_MAX_ROWS = 50_000
 _EPOCH_ROWS = 2048
 # Bounds on the cells in a batch and in an epoch, which only large montages reach.
 _BATCH_CELLS = 2**18
@@ -52,7 +52,7 @@ def rmsprop(parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
 
 def fit_map(design: Design, cells: NDArray[np.intp], examples: Examples, options: FitOptions) -> Trained:
     """`cells` is the column for each place on the map. One past the last column leaves a place at zero."""
-    examples = sample(examples, _MOST_ROWS, options.seed)
+    examples = sample(examples, _MAX_ROWS, options.seed)
     with repeatable(options.seed) as random:
         scaler = Scaler.standard(examples.names, examples.values, _LIMIT)
         model = _MapModel(scaler, cells, design.build(*cells.shape))
@@ -103,7 +103,7 @@ def _train(
     batch = min(design.batch, model.most_rows)
     optimiser = design.optimiser(model.network.parameters())
 
-    def loss(rows: Rows) -> Tensor:
+    def loss(rows: RowIndices) -> Tensor:
         truth = torch.from_numpy(examples.preictal[rows]).float()
         return binary_cross_entropy_with_logits(model.log_odds(examples.values[rows]), truth)
 

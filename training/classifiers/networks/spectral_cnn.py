@@ -4,7 +4,7 @@ import math
 
 from torch import nn
 
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.layout import need_grid
 from training.classifiers.networks.maps import Design, fit_map, rmsprop
 from training.classifiers.trained import Trained

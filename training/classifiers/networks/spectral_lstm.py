@@ -2,7 +2,7 @@
 
 from torch import nn
 
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.layout import need_grid
 from training.classifiers.networks.layers import LastState
 from training.classifiers.networks.maps import Design, fit_map, rmsprop

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn.functional import mse_loss
 
 from preictal.arrays import Features, Mask
-from training.classifiers.contract import Examples, FitOptions
+from training.classifiers.base import Examples, FitOptions
 from training.classifiers.graph import Graph
 from training.classifiers.layout import Grid, find_grid
 from training.classifiers.networks.descent import (
@@ -24,7 +24,7 @@ from training.classifiers.networks.descent import (
     weights_of,
 )
 from training.classifiers.networks.layers import write_layers
-from training.classifiers.sampling import Rows, folds, sample
+from training.classifiers.sampling import RowIndices, folds, sample
 from training.classifiers.scaling import Scaled, Scaler
 from training.classifiers.trained import Trained
 
@@ -36,11 +36,11 @@ CODES: Scaled = helmert(CLASSES).T * np.sqrt(CLASSES / (CLASSES - 1))
 _STEP_S = 600
 _HIDDEN = 16
 _GOOD_ENOUGH = 0.01
-_MOST_EPOCHS = 500
+_MAX_EPOCHS = 500
 _PATIENCE = 40
 # An epoch of Rprop is a single small step, so for the first few the output is still its random start.
 _WARM_UP = 20
-_MOST_ROWS = 8192
+_MAX_ROWS = 8192
 _SAMPLES_PER_WINDOW = 4
 _SAMPLES_AT_ONCE = 2**15
 _LIMIT = 3.0
@@ -48,14 +48,14 @@ _LIMIT = 3.0
 
 def staged_mlp(examples: Examples, options: FitOptions) -> Trained:
     """On the `samples` set it classifies each sample; on any other features, each window."""
-    examples = sample(examples, _MOST_ROWS, options.seed)
+    examples = sample(examples, _MAX_ROWS, options.seed)
     grid = find_grid(examples)
     if grid and all(quantity.startswith("sample_") for quantity in grid.quantities):
         return _per_sample(examples, grid, options)
     return _per_window(examples, options)
 
 
-def stages(examples: Examples) -> Rows:
+def stages(examples: Examples) -> RowIndices:
     """Each row's class: ten-minute steps towards the seizure where known, or else sixths of its group."""
     preictal = examples.preictal
     step = np.zeros(len(preictal), np.intp)
@@ -130,7 +130,7 @@ def _train(inputs: NDArray[np.float64], examples: Examples, options: FitOptions)
         optimiser = torch.optim.Rprop(network.parameters())
 
         def draw(among: Mask) -> tuple[Tensor, Tensor]:
-            rows = balanced_draw(examples.preictal, among, _MOST_ROWS, random)
+            rows = balanced_draw(examples.preictal, among, _MAX_ROWS, random)
             return torch.from_numpy(inputs[rows]).float(), torch.from_numpy(targets[rows]).float()
 
         (seen, seen_targets), (unseen, unseen_targets) = draw(~later), draw(later)
@@ -145,7 +145,7 @@ def _train(inputs: NDArray[np.float64], examples: Examples, options: FitOptions)
         def later_loss() -> Tensor:
             return mse_loss(network(unseen), unseen_targets) * (CLASSES - 1)
 
-        descend(network, epoch, later_loss, options, _MOST_EPOCHS, _PATIENCE, _WARM_UP)
+        descend(network, epoch, later_loss, options, _MAX_EPOCHS, _PATIENCE, _WARM_UP)
     return network.double()
 
 

@@ -1,0 +1,69 @@
+"""A model that is loaded, and whether it can read a given signal."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from preictal.errors import InputError
+from preictal.extractor import Extractor
+from preictal.features import feature_set
+from preictal.model.bundle import MAX_BYTES, Bundle
+from preictal.model.runner import Model
+from preictal.montage import Montage
+from preictal.wire.batches import BatchHeader
+
+
+class FeatureSpec(NamedTuple):
+    set_name: str
+    montage: Montage
+
+    @property
+    def name(self) -> str:
+        return f"{self.set_name}@{self.montage.fingerprint}"
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedModel:
+    """`version` is None for a model from a local file."""
+
+    model: Model
+    wanted: FeatureSpec
+    version: int | None
+    sha256: str
+    title: str
+
+    @classmethod
+    def of(cls, content: bytes, version: int | None, title: str) -> "LoadedModel":
+        """Raises `InputError` unless the bundle is whole, reads EEG and reproduces its test vector."""
+        model = Model(Bundle.from_bytes(content, title), title)
+        manifest = model.manifest
+        if manifest.feature_set is None or manifest.montage is None:
+            raise InputError(f"{title} was trained on a feature table, so it cannot read EEG.")
+        computed = feature_set(manifest.feature_set)
+        if (computed.window_s, computed.step_s) != (manifest.window_s, manifest.step_s) or not set(
+            manifest.feature_names
+        ) <= set(computed.names(manifest.montage)):
+            raise InputError(f"{title} needs features that this release does not compute. Upgrade the agent.")
+        wanted = FeatureSpec(manifest.feature_set, manifest.montage)
+        return cls(model, wanted, version, hashlib.sha256(content).hexdigest(), title)
+
+    @classmethod
+    def from_file(cls, path: Path) -> "LoadedModel":
+        try:
+            with path.open("rb") as file:
+                return cls.of(file.read(MAX_BYTES + 1), None, path.name)
+        except OSError as error:
+            raise InputError(f"The model {path} cannot be read: {error.strerror}.") from None
+
+    def misfit(self, source: Montage) -> str | None:
+        """Why this model cannot run on a signal, if it cannot."""
+        try:
+            Extractor(*self.wanted, source)
+        except InputError as error:
+            return f"{self.title} does not fit. {error}"
+        return None
+
+    def header(self, set_name: str, stream: str | None = None) -> BatchHeader:
+        montage = self.wanted.montage
+        return BatchHeader(feature_set=set_name, montage=montage, model_version=self.version, stream=stream)

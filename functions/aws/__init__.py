@@ -1,0 +1,1 @@
+"""Access to AWS: the stack's settings, clients, table, buckets, queues, logs and metrics."""

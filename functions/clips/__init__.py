@@ -1,0 +1,1 @@
+"""Short clips of raw EEG, which a device uploads on request and only with consent."""

@@ -1,0 +1,44 @@
+"""Answering a device that asks for a model."""
+
+from functions.aws.cloud import Cloud
+from functions.aws.table import Table
+from functions.aws.telemetry import logger
+from functions.iot.downlink import send_down
+from functions.iot.uplink import Uplink
+from functions.store.detectors import DetectorRecord, find_detector
+from functions.store.models import ModelRecord, find_model
+from functions.store.patients import PatientRecord, find_patient
+from preictal.wire.messages import ModelOffer, ModelRequest
+
+URL_LIFE_S = 900
+
+
+def offer_model(cloud: Cloud, uplink: Uplink, request: ModelRequest) -> None:
+    """Only a version that the device's present patient is meant to run. A request that is out of date, as
+    after a rollback, gets no answer: the shadow tells the device what to ask for."""
+    device = uplink.device
+    patient = find_patient(cloud.table, device.patient) if device.patient else None
+    record = _wanted(cloud.table, patient, request.version) if patient else None
+    if record is None:
+        logger.info(
+            "A device asked for a model that it is not to run", device=device.id, version=request.version
+        )
+        return
+    url = cloud.s3.generate_presigned_url(
+        "get_object", {"Bucket": cloud.settings.bucket, "Key": record.bundle_key}, URL_LIFE_S
+    )
+    offer = ModelOffer(
+        version=record.version,
+        url=url,
+        size_bytes=record.size_bytes,
+        sha256=record.sha256,
+        patient=record.patient,
+        signature=record.signature,
+    )
+    send_down(cloud, device.id, offer)
+
+
+def _wanted(table: Table, patient: PatientRecord, version: int) -> ModelRecord | DetectorRecord | None:
+    if version in (patient.active_model, patient.silent_model):
+        return find_model(table, patient.id, version)
+    return find_detector(table, patient.id, version) if version == patient.detector else None

@@ -1,1 +1,0 @@
-"""The review queue: episodes for a clinician to label, and their raw clips."""

@@ -1,0 +1,1 @@
+"""Everything that is served over HTTP: the API, the console and the pages behind alert links."""

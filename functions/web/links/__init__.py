@@ -1,0 +1,1 @@
+"""The page that a contact opens from the link in an alert."""

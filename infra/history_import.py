@@ -1,0 +1,133 @@
+"""Importing a patient's past recordings. Features are computed here, and no raw EEG leaves this machine."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from functions.access import STAFF, Actor
+from functions.aws.cloud import Cloud
+from functions.errors import ConflictError
+from functions.learning.jobs.tasks import nudge
+from functions.operations.diary import PastSeizure, SeizureList, import_seizures
+from functions.store.audit import audited
+from functions.store.features import list_batches, put_batch, read_objects
+from functions.store.patients import load_patient
+from functions.store.training import load_training
+from preictal.arrays import FeatureBlock, concatenate
+from preictal.errors import InputError
+from preictal.extractor import Extractor
+from preictal.features import DETECTION_SET
+from preictal.features.detection import MIN_RATE_HZ
+from preictal.montage import Montage
+from preictal.recordings import Recording, RecordingTimeline
+from preictal.wire.batches import BatchHeader, FeatureBatch
+
+_CHUNK_S = 600
+_CHUNKS_AN_OBJECT, _OBJECT_BYTES = 36, 16 * 2**20
+_CLOCK_SLACK_S = 300
+
+
+@dataclass(frozen=True)
+class ImportedHistory:
+    recordings: int
+    hours: float
+    feature_sets: tuple[str, ...]
+    channels: tuple[str, ...]
+    seizures_added: int
+    seizures_known: int
+
+
+def import_history(
+    cloud: Cloud,
+    actor: Actor,
+    patient_id: str,
+    timeline: RecordingTimeline,
+    start_s: float | None = None,
+    progress: Callable[[str], None] = lambda message: None,
+) -> ImportedHistory:
+    """Store the sets that the patient's device uploads, and add the seizures, confirmed. Safe to repeat.
+
+    `start_s` moves the whole timeline to begin then, for files whose dates were blanked or shifted.
+    """
+    actor.require(STAFF, patient_id)
+    patient = load_patient(cloud.table, patient_id)
+    if not patient.consent.features:
+        raise ConflictError(
+            f"The patient does not consent to storing features. See `preictal patient consent {patient_id}`."
+        )
+    shift_s = _shift_s(timeline, start_s)
+    montage = _stored_montage(cloud, patient_id) or timeline.montage
+    seizures = [PastSeizure(onset_s=s.onset_s + shift_s, duration_s=s.duration_s) for s in timeline.seizures]
+    seizure_list = SeizureList(seizures=seizures)
+    sets = _sets(patient.upload_sets, montage, timeline)
+    # Made before anything is stored, since making one refuses a recording that lacks a channel.
+    for placed in timeline.recordings:
+        _extractors(placed.recording, sets, montage)
+
+    for number, placed in enumerate(timeline.recordings, 1):
+        progress(f"{placed.recording.path.name} ({number} of {len(timeline.recordings)})")
+        for name, block in _features(placed.recording, sets, montage):
+            batch = FeatureBatch(
+                BatchHeader(feature_set=name, montage=montage), block.shifted(placed.start_s + shift_s)
+            )
+            put_batch(cloud, load_patient(cloud.table, patient_id), batch)
+    imported = import_seizures(cloud, actor, patient_id, seizure_list)
+    now_s = time.time()
+    training = cloud.table.update(
+        lambda: load_training(cloud.table, patient_id, now_s),
+        lambda training: training.want("history", now_s),
+        also=[audited(actor, "history.import", patient_id, recordings=len(timeline.recordings))],
+    )
+    nudge(cloud, training)
+    hours = sum(placed.recording.duration_s for placed in timeline.recordings) / 3600
+    return ImportedHistory(
+        len(timeline.recordings), hours, sets, montage.channels, imported.added, imported.known
+    )
+
+
+def _sets(upload_sets: tuple[str, ...], montage: Montage, timeline: RecordingTimeline) -> tuple[str, ...]:
+    """With the detector's set, unless the signal is sampled too slowly for it."""
+    rates_hz = [montage.rate_hz, *(placed.recording.montage.rate_hz for placed in timeline.recordings)]
+    return (
+        tuple(dict.fromkeys([*upload_sets, DETECTION_SET])) if min(rates_hz) >= MIN_RATE_HZ else upload_sets
+    )
+
+
+def _shift_s(timeline: RecordingTimeline, start_s: float | None) -> float:
+    first, last = timeline.recordings[0], timeline.recordings[-1]
+    shift_s = 0 if start_s is None else start_s - first.start_s
+    if start_s is None and (first.start_s < 0 or first.recording.start is None):
+        raise InputError(f"{first.recording.path.name} has no usable date. Say when it began with --start.")
+    if last.start_s + last.recording.duration_s + shift_s > time.time() + _CLOCK_SLACK_S:
+        raise InputError(
+            f"{last.recording.path.name} would end in the future. Check --timezone, "
+            "or say when the first recording began with --start."
+        )
+    return shift_s
+
+
+def _stored_montage(cloud: Cloud, patient_id: str) -> Montage | None:
+    """Features can only be mixed within one montage, so history takes that of the newest ones."""
+    newest = read_objects(cloud, list_batches(cloud, patient_id)[-1:])
+    return newest[0].header.montage if newest else None
+
+
+def _extractors(recording: Recording, sets: Sequence[str], montage: Montage) -> dict[str, Extractor]:
+    return {name: Extractor(name, montage, recording.montage, recording.path.name) for name in sets}
+
+
+def _features(
+    recording: Recording, sets: Sequence[str], montage: Montage
+) -> Iterator[tuple[str, FeatureBlock]]:
+    """Each set's features, a few hours at a time, from one reading of the file."""
+    extractors = _extractors(recording, sets, montage)
+    blocks: dict[str, list[FeatureBlock]] = {name: [] for name in sets}
+    for chunk in recording.chunks(_CHUNK_S):
+        for name, extractor in extractors.items():
+            if len(block := extractor.push(chunk)):
+                blocks[name].append(block)
+            size_bytes = sum(each.values.nbytes for each in blocks[name])
+            if len(blocks[name]) == _CHUNKS_AN_OBJECT or size_bytes >= _OBJECT_BYTES:
+                yield name, concatenate(blocks[name])
+                blocks[name] = []
+    yield from ((name, concatenate(rest)) for name, rest in blocks.items() if rest)

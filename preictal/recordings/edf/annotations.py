@@ -1,0 +1,101 @@
+"""The annotations of an EDF+ file: when each record starts, and what people marked."""
+
+import re
+from dataclasses import dataclass, field
+
+from preictal.errors import InputError
+from preictal.recordings.annotations import Annotation, Meaning, meaning
+from preictal.recordings.edf.header import EdfHeader, decode_text
+from preictal.recordings.limits import MAX_DURATION_S
+
+_LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+)?)\.?)?\x14([^\0]*)")
+_STAMP = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14\x14")
+_JITTER_S = 0.002
+
+
+@dataclass
+class ContinuousRun:
+    """Records that follow one another without a gap."""
+
+    first: int
+    count: int
+    start_s: float
+
+
+@dataclass
+class EdfAnnotations:
+    """Times count from the first sample, which is `lead_s` after the start in the header."""
+
+    lead_s: float = 0.0
+    runs: list[ContinuousRun] = field(default_factory=list)
+    marks: list[Annotation] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_annotations(header: EdfHeader) -> EdfAnnotations:
+    """Reads only the annotation bytes of each record, and keeps only marks that bear on seizures."""
+    signals = [signal for signal in header.signals if signal.is_annotations]
+    if not signals:
+        if header.discontinuous:
+            raise InputError(
+                f"{header.path.name} is EDF+D but does not say where its gaps are. Export it again."
+            )
+        return EdfAnnotations(runs=[ContinuousRun(0, header.records, 0.0)])
+    keeper, marks = _Timekeeper(header), []
+    first_byte, record_bytes = header.position(0), header.record_bytes
+    with header.path.open("rb", buffering=0) as file:
+        for record in range(header.records):
+            for signal in signals:
+                file.seek(first_byte + record * record_bytes + signal.offset)
+                raw = file.read(signal.size).rstrip(b"\0")
+                stamp = _STAMP.match(raw)
+                if signal is signals[0]:
+                    keeper.add(record, float(stamp[1]) if stamp else None)
+                if stamp is None or stamp.end() < len(raw):
+                    marks += _marks(raw, keeper.lead_s)
+    warning = (
+        f"{header.path.name}: {keeper.untimed} record(s) have no valid time, and are read without a gap."
+    )
+    return EdfAnnotations(keeper.lead_s, keeper.runs, marks, [warning] if keeper.untimed else [])
+
+
+class _Timekeeper:
+    """Compares each record's time with the last one's, so that a rounded record length opens no gap."""
+
+    def __init__(self, header: EdfHeader) -> None:
+        self._header = header
+        self._due_s = 0.0
+        self.lead_s = 0.0
+        self.runs = [ContinuousRun(0, 0, 0.0)]
+        self.untimed = 0
+
+    def add(self, record: int, stamp_s: float | None) -> None:
+        record_s, run = self._header.record_s, self.runs[-1]
+        if (
+            stamp_s is None
+            or abs(stamp_s) > MAX_DURATION_S
+            or (record and stamp_s < self._due_s - record_s / 2)
+        ):
+            if stamp_s is not None and self._header.discontinuous:
+                raise InputError(
+                    f"{self._header.path.name}: record {record + 1} claims to start at {stamp_s:g} s, which "
+                    "does not follow the record before. The file is damaged: export it again."
+                )
+            self.untimed += bool(record_s)
+            stamp_s = self._due_s
+        if not record:
+            self.lead_s = stamp_s
+        elif stamp_s - self._due_s > _JITTER_S:
+            run = ContinuousRun(record, 0, max(stamp_s - self.lead_s, run.start_s + run.count * record_s))
+            self.runs.append(run)
+        run.count += 1
+        self._due_s = stamp_s + record_s
+
+
+def _marks(raw: bytes, lead_s: float) -> list[Annotation]:
+    return [
+        Annotation(float(onset) - lead_s, float(duration or 0), text)
+        for onset, duration, texts in _LIST.findall(raw)
+        for text in map(decode_text, texts.split(b"\x14"))
+        if text and meaning(text) is not Meaning.OTHER
+    ]

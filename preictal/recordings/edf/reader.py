@@ -1,0 +1,196 @@
+"""EDF, EDF+C, EDF+D and BDF recordings, read a few records at a time."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, timedelta
+from io import FileIO
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from preictal.arrays import Chunk, Samples
+from preictal.errors import InputError
+from preictal.recordings.annotations import seizures_in
+from preictal.recordings.channel_selection import Selection, given_scale, select, some
+from preictal.recordings.edf.annotations import ContinuousRun, read_annotations
+from preictal.recordings.edf.header import EdfHeader, EdfSignal, read_header
+from preictal.recordings.limits import MIN_RATE_HZ, check_rate
+from preictal.recordings.options import ReadOptions
+from preictal.recordings.seizure_lists.bids import unwanted_channels
+from preictal.recordings.types import Recording
+from preictal.signal.channels import microvolts_per, reference_of
+from preictal.signal.resample import Resampler
+
+_LARGEST_READ_BYTES = 32 * 2**20
+_LARGEST_UV = 1e18
+_NO_UNIT = ("", "?", "n/a", "na", "none", "unknown", "-")
+
+
+def open_edf(path: Path, options: ReadOptions) -> Recording:
+    header = read_header(path, options.zone)
+    if all(signal.is_annotations for signal in header.signals):
+        raise InputError(
+            f"{path.name} has no signal, only annotations. Give the recording that it belongs to instead."
+        )
+    if not header.records or not header.record_s:
+        raise InputError(f"{path.name} has a header but no samples. Copy or export it again.")
+    selection, left_out = _select(header, options)
+    signals = [header.signals[row] for row in selection.rows]
+    counts = Counter(signal.samples for signal in signals)
+    samples = max(counts, key=lambda count: (counts[count], count))
+    rate_hz = round(samples / header.record_s, 9)
+    for count in counts:
+        check_rate(path.name, count / header.record_s)
+    annotations = read_annotations(header)
+    seizures, doubts = seizures_in(path.name, () if options.ignore_annotations else annotations.marks)
+    scales = [microvolts_per(signal.unit) or given_scale(options) or 1.0 for signal in signals]
+    records = _Records(header, annotations.runs, signals, scales, samples)
+    last = annotations.runs[-1]
+    start = header.start and header.start.astimezone(UTC) + timedelta(seconds=annotations.lead_s)
+    return Recording(
+        path=path,
+        montage=selection.montage(rate_hz, options),
+        start=start and start.astimezone(options.zone),
+        duration_s=last.start_s + last.count * header.record_s,
+        chunks=selection.reader(records.chunks, rate_hz),
+        seizures=tuple(seizures),
+        warnings=(
+            *header.warnings,
+            *selection.warnings,
+            *left_out,
+            *records.warnings(options),
+            *annotations.warnings,
+            *doubts,
+        ),
+        reference=reference_of([signal.label for signal in signals]),
+    )
+
+
+def _select(header: EdfHeader, options: ReadOptions) -> tuple[Selection, list[str]]:
+    name = header.path.name
+    labels = ["-" if signal.is_annotations else signal.label for signal in header.signals]
+    unwanted = {} if options.channels else unwanted_channels(header.path, options)
+    chosen, kept, warnings = select(name, labels, options), ["-"] * len(labels), []
+    for row in chosen.rows:
+        signal = header.signals[row]
+        fault = unwanted.get(signal.label) or _fault(signal, header.record_s, options)
+        if fault is None:
+            kept[row] = labels[row]
+        elif options.channels:
+            raise InputError(f"{name}: {signal.label} cannot be used: {fault}. Leave it out of --channels.")
+        else:
+            warnings.append(f"{name}: left out {signal.label}: {fault}.")
+    if not warnings:
+        return chosen, []
+    try:
+        return select(name, kept, options), [*chosen.warnings, *warnings]
+    except InputError:
+        raise InputError(f"{name} has no usable EEG channel. {warnings[0]}") from None
+
+
+def _fault(signal: EdfSignal, record_s: float, options: ReadOptions) -> str | None:
+    if not (0 < abs(signal.gain) < _LARGEST_UV and abs(signal.zero) < _LARGEST_UV):
+        return "its physical and digital ranges give no scale"
+    if signal.samples / record_s < MIN_RATE_HZ:
+        return f"it is sampled at {signal.samples / record_s:g} Hz, under the limit of {MIN_RATE_HZ:g} Hz"
+    if microvolts_per(signal.unit) is None and signal.unit.lower() not in _NO_UNIT and not options.units:
+        return f"its unit, {signal.unit!r}, is not a voltage (--units can say that it is)"
+    return None
+
+
+@dataclass(frozen=True)
+class _Records:
+    """The chosen signals of a file, all brought to `samples` a record."""
+
+    header: EdfHeader
+    runs: Sequence[ContinuousRun]
+    signals: Sequence[EdfSignal]
+    scales: Sequence[float]
+    samples: int
+
+    def warnings(self, options: ReadOptions) -> Iterator[str]:
+        name, record_s = self.header.path.name, self.header.record_s
+        bare = [signal.label for signal in self.signals if microvolts_per(signal.unit) is None]
+        if bare and not options.units:
+            yield f"{name}: no unit is given for {some(bare)}; microvolts are assumed. See --units."
+        if odd := [signal.label for signal in self.signals if signal.samples != self.samples]:
+            yield f"{name}: resampled {some(odd)} to {self.samples / record_s:g} Hz, like the other channels."
+        if len(self.runs) > 1:
+            gaps_s = self.runs[-1].start_s - self.runs[-1].first * record_s
+            yield f"{name}: {len(self.runs) - 1} gap(s) in the signal, {gaps_s:g} s in all."
+
+    def chunks(self, seconds: float) -> Iterator[Chunk]:
+        record_s = self.header.record_s
+        most = _LARGEST_READ_BYTES // self.header.record_bytes
+        step = max(1, round(min(seconds / record_s, most)))
+        # A record much longer than what was asked for is handed out in parts.
+        part = max(1, round(seconds / record_s * self.samples)) if seconds < record_s else step * self.samples
+        with self.header.path.open("rb", buffering=0) as file:
+            for run in self.runs:
+                for first in range(0, run.count, step):
+                    samples_uv = self._read(file, run, first, min(step, run.count - first))
+                    for at in range(0, samples_uv.shape[1], part):
+                        start_s = run.start_s + (first + at / self.samples) * record_s
+                        yield Chunk(start_s, samples_uv[:, at : at + part])
+
+    def _read(self, file: FileIO, run: ContinuousRun, first: int, count: int) -> Samples:
+        raw = self._bytes(file, run.first + first, count)
+        output = np.empty((len(self.signals), count, self.samples), np.float32)
+        for rows in self._neighbours():
+            if self.signals[rows.start].samples == self.samples:
+                self._decode(raw, rows, output[rows])
+            else:
+                output[rows] = self._resampled(file, run, first, count, rows).reshape(-1, count, self.samples)
+        return output.reshape(len(output), -1)
+
+    def _neighbours(self) -> Iterator[slice]:
+        """Signals that lie side by side at one rate, and so can be decoded together."""
+        places = [
+            (signal.samples, signal.offset - row * signal.size) for row, signal in enumerate(self.signals)
+        ]
+        start = 0
+        for _, group in groupby(places):
+            stop = start + len(list(group))
+            yield slice(start, stop)
+            start = stop
+
+    def _bytes(self, file: FileIO, record: int, count: int) -> NDArray[np.uint8]:
+        raw = np.empty((count, self.header.record_bytes), np.uint8)
+        file.seek(self.header.position(record))
+        if file.readinto(raw.data) != raw.size:
+            raise InputError(f"{self.header.path.name} became shorter while it was being read. Try again.")
+        return raw
+
+    def _decode(self, raw: NDArray[np.uint8], rows: slice, output: Samples) -> None:
+        """Fill `output`, (signals, records, samples), in microvolts."""
+        signals = self.signals[rows]
+        own = raw[:, signals[0].offset : signals[-1].offset + signals[-1].size]
+        digital: NDArray[np.signedinteger]
+        if self.header.sample_bytes == 2:
+            digital = own.view("<i2")
+        else:
+            digital = own[:, 2::3].view(np.int8).astype(np.int32) << 16
+            digital |= own[:, 1::3].astype(np.int32) << 8
+            digital |= own[:, 0::3]
+        output[:] = digital.reshape(len(raw), len(signals), -1).swapaxes(0, 1)
+        scaled = np.array([(signal.gain, signal.zero) for signal in signals]).T * self.scales[rows]
+        gain, zero = scaled.astype(np.float32)[..., None, None]
+        output *= gain
+        output += zero
+
+    def _resampled(self, file: FileIO, run: ContinuousRun, first: int, count: int, rows: slice) -> Samples:
+        """Reads past both ends of the records, so that the filter's delay can be taken out."""
+        own = self.signals[rows.start].samples
+        resampler = Resampler(own, self.samples)
+        margin = math.ceil(resampler.delay / self.samples)
+        start, stop = max(0, first - margin), min(run.count, first + count + margin)
+        signal = np.empty((rows.stop - rows.start, stop - start, own), np.float32)
+        self._decode(self._bytes(file, run.first + start, stop - start), rows, signal)
+        padding = (0, (first + count + margin - stop) * own)
+        output = resampler.push(np.pad(signal.reshape(len(signal), -1), ((0, 0), padding), mode="edge"))
+        skip = (first - start) * self.samples + resampler.delay
+        return output[:, skip : skip + count * self.samples]

@@ -1,0 +1,174 @@
+"""Which files in a folder matter, and whether it holds one patient or several."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from preictal.errors import InputError
+from preictal.recordings.formats import LISTS, Format, identify
+from preictal.recordings.options import DEFAULTS, ReadOptions
+from preictal.recordings.seizure_lists.diary import find_diary
+
+_IGNORED_FOLDERS = {"__macosx", "derivatives", "sourcedata", "code", "stimuli", "__pycache__"}
+_IGNORED = re.compile(
+    r"(?:readme|licen[cs]e|changes|records|sha\d*sums|md5sums|subject.info|participants|annotators|robots)\b.*|"
+    r".*_(?:channels|electrodes|sessions)\.tsv|thumbs\.db|desktop\.ini|[.~].*|"
+    r".*\.(?:json|md|html?|pdf|png|jpe?g|svg|py|ipynb|toml|ya?ml|log|npz|npy|onnx|seizures)|index\.html.*",
+    re.I,
+)
+_EXPECTED = {".edf", ".bdf", ".rec", ".mat", ".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".ods", ".vhdr"}
+_SHEETS = {".csv", ".tsv", ".xlsx", ".xls", ".ods"}
+_ABOUT_SEIZURES = re.compile(r"seizure|diary|onset|anf[aä]ll|crisi|crise|tagebuch|diario", re.I)
+_SEIZURE_TYPES = re.compile(r"seizure|focal|tonic|clonic|absence", re.I)
+_ABOUT_SLEEP = re.compile(r"hypnogram|stage", re.I)
+_SESSION = re.compile(
+    r"i?eeg|edfs?|raw|data|recordings?|annotations?|(?:ses|session|day|night|week|visit|run)(?![a-z]).*|"
+    r"openbcisession.*|\d{4}[-_]?\d\d[-_]?\d\d.*|(?:19|20)\d\d(?:[-_]\d\d)?|(?:pre|inter)ictal|train|test",
+    re.I,
+)
+
+
+@dataclass
+class Contents:
+    files: dict[Path, Format] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    unknown: dict[Path, str] = field(default_factory=dict)
+    """Why each file of no known format was refused."""
+    broken_lists: dict[Path, str] = field(default_factory=dict)
+
+    def of(self, *kinds: Format) -> list[Path]:
+        return [path for path, kind in self.files.items() if kind in kinds]
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    """Puts run-2 before run-10."""
+    return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d*)(\D*)", str(path).lower())]
+
+
+def contents(folder: Path, options: ReadOptions, strict: bool = True) -> Contents:
+    """A seizure list that cannot be read is an error, since going on would lose seizures.
+
+    A caller that is not `strict` must deal with `broken_lists` itself.
+    """
+    found = Contents()
+    for path in _walk(folder):
+        about_seizures = bool(_ABOUT_SEIZURES.search(path.name))
+        try:
+            kind = identify(path, options)
+        except (InputError, OSError) as error:
+            suffix = path.suffix.lower()
+            listing = (about_seizures and suffix in _SHEETS) or _names_files(path)
+            exported = suffix != ".csv" and path.with_suffix(".csv").is_file()
+            if listing and options.seizures is None and not exported:
+                if strict:
+                    raise
+                found.broken_lists[path] = cause(path, error)
+                continue
+            found.unknown[path] = cause(path, error)
+            if suffix in _EXPECTED or about_seizures:
+                found.warnings.append(skipped(path, error))
+            continue
+        if kind is Format.DIARY and not about_seizures and not _speaks_of_seizures(path, options):
+            found.warnings.append(f"{path.name}: skipped. If its rows are seizures, give it with --seizures.")
+        elif kind is Format.CSV and about_seizures and path.stem.lower() in ("seizures", "diary"):
+            found.files[path] = Format.DIARY
+        else:
+            found.files[path] = kind
+    if folder.resolve().name in ("eeg", "ieeg"):
+        found.files |= dict.fromkeys(folder.resolve().parent.glob("sub-*_scans.tsv"), Format.SCANS)
+    if options.seizures is None and not found.of(*LISTS) and any(folder.glob("*.edf.seizures")):
+        found.warnings.append("The .edf.seizures files are not read. Add the patient's summary file.")
+    return found
+
+
+def skipped(path: Path, error: InputError | OSError) -> str:
+    return f"Skipped: {cause(path, error)}"
+
+
+def cause(path: Path, error: InputError | OSError) -> str:
+    return f"{path.name}: {error.strerror}." if isinstance(error, OSError) else str(error)
+
+
+def patient_folder(file: Path) -> Path:
+    """The nearest folder above a file that is not named like a session, such as `ses-01` or `eeg`."""
+    parents = file.parents
+    return next((folder for folder in parents if not _SESSION.fullmatch(folder.name)), parents[0])
+
+
+def lists_beside(recording: Path, options: ReadOptions) -> dict[Path, Format]:
+    """The lists that may name this one file."""
+    events = re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
+    return {
+        path: identify(path, options)
+        for path in sorted(recording.parent.iterdir())
+        if path.name == events or (path.name.lower().endswith(".txt") and _names_files(path))
+    }
+
+
+def unread_beside(recording: Path) -> list[str]:
+    """A warning about each diary that is read with the whole folder, but not with this one file."""
+    return [
+        f"{path.name} is not read with one recording. Give the folder, or add --seizures {path}."
+        for path in _files(recording.parent)
+        if path != recording and path.suffix.lower() in (".csv", ".tsv") and _ABOUT_SEIZURES.search(path.name)
+    ][:3]
+
+
+def patient_paths(path: Path, options: ReadOptions = DEFAULTS) -> list[Path]:
+    """A data set's patients: its clip tables and folders. One patient gives `[path]`."""
+    if not path.is_dir():
+        return [path]
+    own = {file: _format(file, options) for file in _files(path)}
+    if set(own.values()) & {Format.EDF, Format.OPENBCI, Format.MAT, Format.WINDOW_TABLE, Format.SUMMARY}:
+        return [path]
+    tables = [file for file, kind in own.items() if kind is Format.CLIP_TABLE]
+    folders = [folder for folder in _folders(path) if any(_format(file, options) for file in _walk(folder))]
+    if len(folders) > 1 and not tables and all(_SESSION.fullmatch(folder.name) for folder in folders):
+        return [path]
+    patients = [*tables, *(patient for folder in folders for patient in patient_paths(folder, options))]
+    return patients if len(patients) > 1 else [path]
+
+
+def _names_files(path: Path) -> bool:
+    return bool(
+        re.fullmatch(r"(?:chb\w+-summary|seizures-list[^.]*)\.txt|[^.].*_events\.tsv", path.name, re.I)
+    )
+
+
+def _speaks_of_seizures(path: Path, options: ReadOptions) -> bool:
+    """A table of dates in a patient's folder could as well be of doses, and one of onsets of sleep stages."""
+    sheet = find_diary(path, options)
+    if sheet is None:
+        return False
+    if _ABOUT_SLEEP.search(" ".join([path.name, *sheet.header])):
+        return any(_SEIZURE_TYPES.search(text) for text in (*sheet.notes, *sheet.header))
+    rows = [" ".join(cells) for _, cells in sheet.sample()]
+    typed = 2 * sum(bool(_SEIZURE_TYPES.search(row)) for row in rows) > len(rows)
+    return typed or bool(_ABOUT_SEIZURES.search(" ".join([*sheet.notes, *sheet.header])))
+
+
+def _format(path: Path, options: ReadOptions) -> Format | None:
+    try:
+        return identify(path, options)
+    except (InputError, OSError):
+        return None
+
+
+def _files(folder: Path) -> list[Path]:
+    paths = (path for path in folder.iterdir() if not path.is_dir() and not _IGNORED.fullmatch(path.name))
+    return sorted(paths, key=natural_order)
+
+
+def _folders(folder: Path) -> list[Path]:
+    """Links are followed, except back up the tree."""
+    above = {parent.resolve() for parent in (folder, *folder.absolute().parents)}
+    paths = (path for path in folder.iterdir() if path.is_dir() and path.resolve() not in above)
+    wanted = (path for path in paths if path.name[0] != "." and path.name.lower() not in _IGNORED_FOLDERS)
+    return sorted(wanted, key=natural_order)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    yield from _files(folder)
+    for inner in _folders(folder):
+        yield from _walk(inner)

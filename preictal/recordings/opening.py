@@ -1,0 +1,227 @@
+"""What a path means."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from preictal.errors import InputError
+from preictal.recordings.annotations import merged
+from preictal.recordings.channel_selection import some
+from preictal.recordings.feature_tables import read_clip_table, read_window_table
+from preictal.recordings.folders.contents import (
+    Contents,
+    contents,
+    lists_beside,
+    patient_paths,
+    skipped,
+    unread_beside,
+)
+from preictal.recordings.folders.start_times import same_file
+from preictal.recordings.folders.timelines import Survey, assemble, condensed
+from preictal.recordings.formats import LISTS, RECORDINGS, Format, identify, read_list, read_recording
+from preictal.recordings.kaggle.clips import gather_clips, is_unlabelled, open_segment
+from preictal.recordings.options import DEFAULTS, ReadOptions
+from preictal.recordings.seizure_lists.types import UNIX_TIME_S, ParsedSeizureList
+from preictal.recordings.types import (
+    Clips,
+    ClipTable,
+    DatedSeizure,
+    Diary,
+    Recording,
+    RecordingTimeline,
+    Seizure,
+    Source,
+    TimelineTable,
+)
+
+PathContents = Survey | Clips | ClipTable | TimelineTable | list[ParsedSeizureList]
+
+
+def open_recording(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
+    """One file, with only the seizures that are marked in it."""
+    return read_recording(path, identify(path, options), options)
+
+
+def open_timeline(path: Path, options: ReadOptions = DEFAULTS) -> RecordingTimeline:
+    """A recording or a patient's folder, with the seizure lists that belong to it."""
+    source = open_source(path, options)
+    if not isinstance(source, RecordingTimeline):
+        raise InputError(f"{path} holds clips or features. Give a continuous recording or a folder of them.")
+    return source
+
+
+def open_source(path: Path, options: ReadOptions = DEFAULTS) -> Source:
+    """What PATH means on the command line."""
+    found = survey(path, options)
+    if isinstance(found, list):
+        raise InputError(f"{path} lists seizures but holds no signal. Give the folder with the recordings.")
+    return found.timeline if isinstance(found, Survey) else found
+
+
+def read_seizure_list(path: Path, options: ReadOptions = DEFAULTS) -> Diary:
+    """Seizures by date and time: from a diary, EDF+ annotations, or SzCORE events."""
+    listing = read_list(path, identify(path, options), options)
+    starts = {file.name: file.start for file in listing.files}
+    seizures: dict[datetime, DatedSeizure] = {}
+    warnings = list(listing.warnings)
+    for entry in listing.entries:
+        onset = entry.onset
+        if not isinstance(onset, datetime):
+            if (start := starts.get(entry.file or "")) is None:
+                raise InputError(f"{entry.place} has no date. Give a diary with the columns date and time.")
+            onset = start + timedelta(seconds=onset)
+        if onset in seizures:
+            warnings.append(f"{entry.place}: the same onset as an earlier row, so it counts once.")
+        seizures.setdefault(onset, DatedSeizure(onset.astimezone(UTC), entry.duration_s))
+    if listing.zone_assumed:
+        warnings.append(f"{path.name}: its times name no zone, and are read as UTC. --timezone sets another.")
+    return Diary(tuple(seizures[onset] for onset in sorted(seizures)), tuple(warnings))
+
+
+def survey(path: Path, options: ReadOptions) -> PathContents:
+    """Like `open_source`, but it keeps what was skipped, and takes seizure lists alone."""
+    if path.is_dir():
+        return _survey_folder(path, options)
+    kind = identify(path, options)
+    if kind is Format.CLIP_TABLE:
+        return read_clip_table(path, options)
+    if kind is Format.WINDOW_TABLE:
+        return _timeline_table(path, options)
+    if kind in LISTS:
+        return [read_list(path, kind, options)]
+    if kind is Format.MAT:
+        segment = open_segment(path, options)
+        if segment.kind != "test":
+            return gather_clips(path.name, [segment], [])
+    try:
+        recording = read_recording(path, kind, options)
+    except InputError:
+        if not options.channels and (marked := _marked_in(path, kind, options)):
+            return marked
+        raise
+    lists = _read_lists({} if options.seizures else lists_beside(path, options), options)
+    notes = [] if lists or recording.seizures else unread_beside(path)
+    return assemble([recording], [_about(listing, path, options) for listing in lists], notes)
+
+
+def _survey_folder(folder: Path, options: ReadOptions) -> PathContents:
+    if len(patients := patient_paths(folder, options)) > 1:
+        names = some([str(patient.relative_to(folder)) for patient in patients])
+        raise InputError(f"{folder} holds several patients ({names}). Give one of them, or use compare.")
+    found = contents(folder, options)
+    tables = found.of(Format.WINDOW_TABLE, Format.CLIP_TABLE)
+    signals = found.of(Format.EDF, Format.OPENBCI)
+    if len(tables) > 1 and not signals:
+        raise InputError(
+            f"{folder} holds the tables {some([path.name for path in tables])}. Give one of them."
+        )
+    if tables and not signals:
+        return survey(tables[0], options)
+    if found.of(Format.MAT) and not signals:
+        return _clips(folder, found, options)
+    found.warnings += [
+        f"{path.name}: skipped, being no recording." for path in (*tables, *found.of(Format.MAT))
+    ]
+    _check_one_patient(folder, found)
+    lists = _read_lists({path: found.files[path] for path in found.of(*LISTS)}, options)
+    recordings = []
+    for path in found.of(*RECORDINGS):
+        try:
+            recordings.append(read_recording(path, found.files[path], options))
+        except (InputError, OSError) as error:
+            found.warnings.append(skipped(path, error))
+            lists += _marked_in(path, found.files[path], options)
+    if recordings:
+        return assemble(recordings, lists, found.warnings)
+    if lists and not found.of(*RECORDINGS):
+        return [replace(lists[0], warnings=(*found.warnings, *lists[0].warnings)), *lists[1:]]
+    raise InputError(
+        f"{folder} holds no readable recording or feature table. {' '.join(found.warnings[:2])}".strip()
+    )
+
+
+def _check_one_patient(folder: Path, found: Contents) -> None:
+    codes = (re.match(r"chb\d\d|pn\d\d|sub-[a-z\d]+", path.name.lower()) for path in found.of(*RECORDINGS))
+    if len(patients := sorted({code[0] for code in codes if code})) > 1:
+        raise InputError(f"{folder} holds recordings of {some(patients)}. Give each patient a folder.")
+
+
+def _read_lists(files: Mapping[Path, Format], options: ReadOptions) -> list[ParsedSeizureList]:
+    if options.seizures:
+        scans = [path for path, kind in files.items() if kind is Format.SCANS]
+        files = {path: identify(path, options) for path in (*scans, options.seizures)}
+    return [read_list(path, kind, options) for path, kind in files.items()]
+
+
+def _marked_in(path: Path, kind: Format, options: ReadOptions) -> list[ParsedSeizureList]:
+    """The seizures annotated in an EDF+ file whose signal is of no use."""
+    try:
+        lists = [read_list(path, kind, options)] if kind is Format.EDF else []
+    except (InputError, OSError):
+        return []
+    return [listing for listing in lists if listing.entries]
+
+
+def _about(listing: ParsedSeizureList, recording: Path, options: ReadOptions) -> ParsedSeizureList:
+    """What a list says of one file."""
+    others = {
+        entry.file for entry in listing.entries if entry.file and not same_file(entry.file, [recording.name])
+    }
+    if listing.path == options.seizures and listing.path.name.endswith("_events.tsv"):
+        return replace(listing, entries=tuple(replace(entry, file=None) for entry in listing.entries))
+    entries = tuple(entry for entry in listing.entries if entry.file not in others)
+    named = entries or any(same_file(file.name, [recording.name]) for file in listing.files)
+    unnamed = (f"{listing.path.name} does not name {recording.name}.",) if options.seizures and others else ()
+    return replace(listing, entries=entries, warnings=listing.warnings if named or not others else unnamed)
+
+
+def _clips(folder: Path, found: Contents, options: ReadOptions) -> Clips:
+    paths = [path for path in found.of(Format.MAT) if not is_unlabelled(path)]
+    if unlabelled := len(found.of(Format.MAT)) - len(paths):
+        found.warnings.append(f"Left out {unlabelled} test clip(s), which have no label.")
+    segments = []
+    for path in paths:
+        try:
+            segments.append(open_segment(path, options))
+        except (InputError, OSError) as error:
+            found.warnings.append(skipped(path, error))
+    clips = gather_clips(str(folder), segments, found.warnings)
+    return replace(clips, warnings=condensed(clips.warnings))
+
+
+def _timeline_table(path: Path, options: ReadOptions) -> TimelineTable:
+    features, warnings = read_window_table(path, options)
+    beside = (
+        file
+        for file in sorted(path.parent.iterdir())
+        if re.fullmatch(r"seizures\.(csv|tsv|txt)", file.name.lower())
+    )
+    source = options.seizures or next(beside, None)
+    if source is None:
+        raise InputError(
+            f"{path.name} has no seizures.csv beside it. Add one with onset_s, or give --seizures."
+        )
+    listing = read_list(source, identify(source, options), options)
+    seizures = _table_seizures(listing, features.start_s[0])
+    nearest_s = [np.abs(features.start_s - seizure.onset_s).min() for seizure in seizures]
+    far = [
+        f"{source.name}: the seizure at {seizure.onset_s:g} s is {gap_s / 3600:.1f} h from any row. Check it."
+        for seizure, gap_s in zip(seizures, nearest_s, strict=True)
+        if gap_s > 3600
+    ]
+    return TimelineTable(path, features, tuple(seizures), (*warnings, *listing.warnings, *far))
+
+
+def _table_seizures(listing: ParsedSeizureList, first_s: float) -> Sequence[Seizure]:
+    seizures = []
+    for entry in listing.entries:
+        dated = isinstance(entry.onset, datetime)
+        if (entry.file and listing.files) or (dated and first_s < UNIX_TIME_S):
+            raise InputError(f"{entry.place} is not on the table's clock. Give onset_s, counted like time_s.")
+        onset_s = entry.onset.timestamp() if isinstance(entry.onset, datetime) else entry.onset
+        seizures.append(Seizure(onset_s, entry.duration_s))
+    return merged(seizures)

@@ -1,0 +1,1 @@
+"""Reading lists of seizures: diaries, BIDS events and data set summaries."""

@@ -1,0 +1,1 @@
+"""Parsing text files: encodings, separators, numbers and dates."""

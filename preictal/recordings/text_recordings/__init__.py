@@ -1,0 +1,1 @@
+"""Reading recordings that have a row of text for each sample."""

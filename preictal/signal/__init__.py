@@ -1,0 +1,1 @@
+"""Preparing raw signal: channel names, montages, resampling, windows and quality."""

@@ -1,0 +1,1 @@
+"""Training data: reading features, labelling windows and checking that there is enough."""

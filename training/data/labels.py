@@ -1,0 +1,115 @@
+"""Which windows are preictal and which interictal, and the examples that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from preictal.alarms.warner import Horizon
+from preictal.arrays import FeatureBlock, Mask, Times
+from preictal.montage import Montage
+from preictal.recordings import Seizure
+from training.classifiers.base import Examples
+from training.classifiers.sampling import RowIndices
+from training.data.history import ClipSet, History, clip_of
+from training.data.spans import Span, Spans
+from training.settings import HOUR_S, Settings
+
+_MAX_VALUES = 30_000_000
+_SLACK_S = 1e-3
+
+
+@dataclass(frozen=True)
+class WindowLabels:
+    """One entry for each window of a block. An unusable window is in neither class."""
+
+    preictal: Mask
+    interictal: Mask
+    groups: NDArray[np.intp]
+    to_seizure_s: Times | None = None
+
+    @property
+    def known(self) -> Mask:
+        return self.preictal | self.interictal
+
+    def rows(self, block: FeatureBlock, among: Mask | bool = True) -> RowIndices:
+        """The rows to train on. Each class is thinned evenly where it would not fit in memory."""
+        most = _MAX_VALUES // len(block.names) // 2
+        classes = (np.flatnonzero(each & among) for each in (self.preictal, self.interictal))
+        return np.sort(np.concatenate([rows[:: 1 + len(rows) // most] for rows in classes]))
+
+    def examples(self, block: FeatureBlock, montage: Montage | None, rows: RowIndices) -> Examples:
+        return Examples(
+            block.names,
+            block.values[rows],
+            self.preictal[rows],
+            self.groups[rows],
+            montage.channels if montage else (),
+            None if self.to_seizure_s is None else self.to_seizure_s[rows],
+        )
+
+
+def end_of(seizure: Seizure) -> float:
+    return seizure.onset_s + seizure.duration_s
+
+
+def lead_seizures(seizures: Sequence[Seizure], cluster_s: float) -> list[Seizure]:
+    """Those that begin at least `cluster_s` after every earlier one ended."""
+    leads, last_end_s = [], -np.inf
+    for seizure in sorted(seizures, key=lambda seizure: seizure.onset_s):
+        if seizure.onset_s - last_end_s >= cluster_s:
+            leads.append(seizure)
+        last_end_s = max(last_end_s, end_of(seizure))
+    return leads
+
+
+def preictal_period(seizure: Seizure, horizon: Horizon) -> Span:
+    return seizure.onset_s - horizon.span_s, seizure.onset_s - horizon.lead_s
+
+
+def label_timeline(
+    block: FeatureBlock, history: History, horizon: Horizon, settings: Settings
+) -> WindowLabels:
+    """A group is one seizure's preictal period, or else one class within one hour."""
+    start_s, end_s = block.start_s, block.end_s
+    preictal, to_seizure_s = np.zeros(len(block), bool), np.full(len(block), np.nan)
+    groups = np.zeros(len(block), np.intp)
+    for number, seizure in enumerate(lead_seizures(history.seizures, settings.cluster_s), 1):
+        rows = _inside(start_s, end_s, preictal_period(seizure, horizon))
+        preictal[rows], groups[rows], to_seizure_s[rows] = True, -number, seizure.onset_s - end_s[rows]
+
+    fits = [(seizure.onset_s, end_of(seizure)) for seizure in history.seizures]
+    fits += [*history.suspected, *(label[:2] for label in history.labels if label.label == "seizure")]
+    margin_s = settings.interictal_margin_s
+    recovering = Spans.of((first, last + min(settings.postictal_s, margin_s)) for first, last in fits)
+    preictal &= ~recovering.touch(start_s, end_s)
+    before_s = max(margin_s, horizon.span_s)
+    near = Spans.of((first - before_s, last + margin_s) for first, last in fits)
+    interictal = ~near.touch(start_s, end_s)
+    if history.known_until_s is not None:
+        interictal &= end_s <= history.known_until_s - before_s
+
+    for first, last, label in history.labels:
+        select = _inside if label in ("preictal", "interictal") else _overlapping
+        rows = select(start_s, end_s, (first, last))
+        preictal[rows], interictal[rows] = label == "preictal", label == "interictal"
+    hours = ((start_s - start_s[:1]) // HOUR_S).astype(np.intp)
+    groups = np.where(preictal & (groups < 0), groups, 2 * hours + preictal)
+    return WindowLabels(preictal & block.usable, interictal & block.usable, groups, to_seizure_s)
+
+
+def label_clips(block: FeatureBlock, clips: ClipSet) -> WindowLabels:
+    clip = clip_of(block)
+    preictal = clips.preictal[clip]
+    groups = np.unique(clips.groups, return_inverse=True)[1][clip]
+    return WindowLabels(preictal & block.usable, ~preictal & block.usable, 2 * groups + preictal)
+
+
+def _inside(start_s: Times, end_s: Times, span: Span) -> slice:
+    """The windows that start and end within the span."""
+    return slice(np.searchsorted(start_s, span[0] - _SLACK_S), np.searchsorted(end_s, span[1] + _SLACK_S))
+
+
+def _overlapping(start_s: Times, end_s: Times, span: Span) -> slice:
+    return slice(np.searchsorted(end_s, span[0] + _SLACK_S), np.searchsorted(start_s, span[1] - _SLACK_S))

@@ -1,0 +1,163 @@
+"""From recordings and tables to the features that training starts from, in one pass over the files."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import IO
+
+import numpy as np
+
+from preictal.arrays import FeatureBlock, Mask, Times
+from preictal.extractor import Extractor, chunk_s
+from preictal.features import feature_set
+from preictal.montage import Montage
+from preictal.recordings import Clips, ClipTable, Placed, RecordingTimeline, Source, TimelineTable
+from preictal.signal.montage_adapter import MontageAdapter
+from preictal.signal.quality import grade
+from preictal.signal.windows import Windower
+from training.data.history import CLIP_STRIDE_S, TABLE, Blocks, ClipSet, Data, History
+from training.settings import ProgressCallback, silent
+
+_TABLE_CLIP_S = 600.0
+_DEAD_SHARE = 0.5
+_TROUBLED_SHARE = 0.1
+_REPORTS = 5
+
+
+@dataclass(frozen=True)
+class Reading:
+    data: Data
+    warnings: tuple[str, ...]
+
+
+def read(
+    source: Source, set_names: Iterable[str], zone: tzinfo = UTC, progress: ProgressCallback = silent
+) -> Reading:
+    """A table brings its own features, whatever sets are asked for."""
+    if isinstance(source, TimelineTable):
+        return Reading(History({TABLE: source.features}, None, source.seizures, zone=zone), source.warnings)
+    if isinstance(source, ClipTable):
+        start_s = CLIP_STRIDE_S * np.arange(len(source.values), dtype=np.float64)
+        block = FeatureBlock(source.names, _TABLE_CLIP_S, start_s, source.values, source.usable)
+        return Reading(ClipSet({TABLE: block}, None, source.preictal, source.groups), source.warnings)
+    blocks, montage, warnings = _measure(_placed(source), source.montage, list(set_names), progress)
+    if isinstance(source, RecordingTimeline):
+        return Reading(History(blocks, montage, source.seizures, zone=zone), (*source.warnings, *warnings))
+    preictal = np.array([clip.preictal for clip in source.clips])
+    clips = ClipSet(blocks, montage, preictal, tuple(clip.group for clip in source.clips))
+    return Reading(clips, (*source.warnings, *warnings))
+
+
+def _placed(source: RecordingTimeline | Clips) -> Sequence[Placed]:
+    if isinstance(source, RecordingTimeline):
+        return source.recordings
+    return [Placed(index * CLIP_STRIDE_S, clip.recording) for index, clip in enumerate(source.clips)]
+
+
+def _measure(
+    recordings: Sequence[Placed], montage: Montage, set_names: Sequence[str], progress: ProgressCallback
+) -> tuple[Blocks, Montage, list[str]]:
+    """The files are read again only if many windows were unusable, to find the channels at fault."""
+    blocks = _extract(recordings, montage, set_names, progress)
+    if _unusable_share(blocks) < _TROUBLED_SHARE:
+        return blocks, montage, []
+    progress("Many windows are unusable; checking each channel")
+    faults = _fault_shares(recordings, montage, max(block.window_s for block in blocks.values()))
+    warnings = []
+    alive = tuple(channel for channel, share in faults.items() if share <= _DEAD_SHARE)
+    if 0 < len(alive) < len(faults):
+        warnings = [
+            f"Channel {channel} is left out: it is flat, railed or missing {share:.0%} of the time."
+            for channel, share in faults.items()
+            if channel not in alive
+        ]
+        montage = montage.model_copy(update={"channels": alive})
+        blocks = _extract(recordings, montage, set_names, progress)
+    if (share := _unusable_share(blocks)) >= _TROUBLED_SHARE:
+        worst = max(montage.channels, key=lambda channel: faults[channel])
+        cause = f"The worst channel is {worst}; --channels can leave it out."
+        warnings.append(
+            f"{share:.0%} of windows are unusable. {cause if faults[worst] else 'Check --units.'}"
+        )
+    return blocks, montage, warnings
+
+
+def _unusable_share(blocks: Blocks) -> float:
+    return max((1 - float(block.usable.mean()) for block in blocks.values() if len(block)), default=0.0)
+
+
+def _extract(
+    recordings: Sequence[Placed], montage: Montage, set_names: Sequence[str], progress: ProgressCallback
+) -> Blocks:
+    with ExitStack() as stack:
+        stores = {
+            name: _Store(name, montage, stack.enter_context(tempfile.TemporaryFile()))
+            for name in _sharing_windows(set_names)
+        }
+        for index, placed in enumerate(recordings):
+            recording = placed.recording
+            if index % (1 + len(recordings) // _REPORTS) == 0:
+                progress(f"Computing features: file {index + 1} of {len(recordings)}")
+            extractors = {
+                name: Extractor(name, montage, recording.montage, recording.path.name) for name in stores
+            }
+            for chunk in recording.chunks(chunk_s(recording.montage)):
+                for name, extractor in extractors.items():
+                    stores[name].add(extractor.push(chunk).shifted(placed.start_s))
+        whole = {name: store.block() for name, store in stores.items()}
+    return {
+        part: block.columns(feature_set(part).names(montage))
+        for name, block in whole.items()
+        for part in name.split("+")
+    }
+
+
+def _sharing_windows(set_names: Sequence[str]) -> list[str]:
+    """Sets with the same windows are joined, so that they share the quality check and the FFT."""
+    joined: dict[tuple[float, float], list[str]] = {}
+    for part in dict.fromkeys(part for name in set_names for part in name.split("+")):
+        joined.setdefault((feature_set(part).window_s, feature_set(part).step_s), []).append(part)
+    return ["+".join(parts) for parts in joined.values()]
+
+
+class _Store:
+    """Keeps values in a nameless file, since `samples` is as large as the EEG itself."""
+
+    def __init__(self, set_name: str, montage: Montage, file: IO[bytes]) -> None:
+        self._names, self._window_s = feature_set(set_name).names(montage), feature_set(set_name).window_s
+        self._file = file
+        self._start_s: list[Times] = [np.empty(0)]
+        self._usable: list[Mask] = [np.empty(0, bool)]
+        self._last_s = -np.inf
+
+    def add(self, block: FeatureBlock) -> None:
+        """Where files overlap, the earlier one stands, as it would on the device."""
+        block = block.rows(slice(np.searchsorted(block.start_s, self._last_s, "right"), None))
+        if len(block):
+            self._file.write(block.values.tobytes())
+            self._start_s.append(block.start_s)
+            self._usable.append(block.usable)
+            self._last_s = block.start_s[-1]
+
+    def block(self) -> FeatureBlock:
+        self._file.flush()
+        start_s = np.concatenate(self._start_s)
+        shape = (len(start_s), len(self._names))
+        values = np.memmap(self._file, np.float32, "r", shape=shape) if shape[0] else np.empty(shape, "f4")
+        return FeatureBlock(
+            self._names, self._window_s, start_s, np.asarray(values), np.concatenate(self._usable)
+        )
+
+
+def _fault_shares(recordings: Sequence[Placed], montage: Montage, window_s: float) -> dict[str, float]:
+    faults, windows = np.zeros(len(montage.channels)), 0
+    for recording in (placed.recording for placed in recordings):
+        conformer = MontageAdapter(recording.montage, montage, recording.path.name)
+        windower = Windower(montage.rate_hz, window_s, window_s)
+        for chunk in recording.chunks(chunk_s(recording.montage)):
+            if len(windows_uv := windower.push(conformer.push(chunk))[1]):
+                faults += np.count_nonzero(grade(windows_uv, montage.rate_hz), axis=0)
+                windows += len(windows_uv)
+    return dict(zip(montage.channels, (faults / max(1, windows)).tolist(), strict=True))

@@ -1,0 +1,62 @@
+"""Saying what data lacks for training or testing, and which setting to relax."""
+
+import re
+
+from preictal.alarms.warner import Horizon
+from preictal.arrays import FeatureBlock
+from training.data.history import History
+from training.data.labels import WindowLabels, label_timeline
+from training.settings import HOUR_S, Settings
+
+MIN_WINDOWS = 4
+
+_SHORTER_MARGINS_H = (3, 2, 1, 0.5, 0.25, 0)
+
+
+def enough(labels: WindowLabels) -> bool:
+    return bool(min(labels.preictal.sum(), labels.interictal.sum()) >= MIN_WINDOWS)
+
+
+def for_training(block: FeatureBlock, history: History, horizon: Horizon, settings: Settings) -> str:
+    """Why the labels are not `enough`."""
+    if not block.usable.any():
+        return "No window is usable. Check the signal, or use --channels to leave bad channels out."
+    if not history.seizures:
+        return "No seizure is marked. Annotate the recordings, or give a list with --seizures."
+    if label_timeline(block, history, horizon, settings).preictal.sum() < MIN_WINDOWS:
+        return (
+            f"There is too little usable signal from {horizon.span_s / 60:g} to {horizon.lead_s / 60:g} "
+            "minutes before a lead seizure. Relax --lead-minutes, --occurrence-minutes or --cluster-hours."
+        )
+    lack = f"There is too little signal {settings.interictal_margin_s / HOUR_S:g} h from any seizure."
+    for hours in _SHORTER_MARGINS_H:
+        relaxed = settings.model_copy(update={"interictal_margin_s": hours * HOUR_S})
+        if enough(label_timeline(block, history, horizon, relaxed)):
+            return f"{lack} Relax that, for example with --interictal-hours {hours:g}."
+    return f"{lack} Relax --interictal-hours and --occurrence-minutes, or record for longer."
+
+
+def for_testing(marked: int, leads: int, recorded: int, settings: Settings) -> str:
+    """Why too few seizures are left to test. Of the `leads`, those `recorded` have signal before them."""
+    if not marked:
+        return "No seizure is marked. Annotate the recordings, or give a list with --seizures."
+    first = settings.first_seizures
+    sentences = [f"Seizures marked: {marked}. Training takes the first {first}, and a verdict needs 3 more."]
+    if leads < marked:
+        sentences.append(
+            f"Not scored, being within {settings.cluster_s / HOUR_S:g} h of the one before: "
+            f"{marked - leads}. A lower --cluster-hours relaxes that."
+        )
+    if recorded < leads:
+        sentences.append(
+            f"Without usable signal in the preictal period: {leads - recorded}. "
+            "--lead-minutes and --occurrence-minutes move that period."
+        )
+    if first > 1 and recorded > 1:
+        sentences.append("A lower --first-seizures leaves more to test.")
+    return " ".join(sentences)
+
+
+def without_flags(advice: str) -> str:
+    """The causes alone, for a reader who has no command line."""
+    return " ".join(sentence for sentence in re.split(r"(?<=\.) ", advice) if "--" not in sentence)

@@ -1,0 +1,1 @@
+"""Fitting a method to a patient's data, and choosing its alarm threshold."""
