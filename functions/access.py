@@ -1,4 +1,4 @@
-"""Who is asking, and what they may reach. Each operation checks this itself, whichever way it is called."""
+"""Roles and access checks. Each operation checks access itself, so the API and commands behave alike."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,7 +14,7 @@ EVERYONE: tuple[Role, ...] = ("operator", "clinician", "caregiver")
 
 @dataclass(frozen=True)
 class Actor:
-    """An operator reaches every patient; anyone else only their own `patients`."""
+    """Whoever performs an operation. An operator may access every patient, and others only `patients`."""
 
     id: str
     role: Role
@@ -22,7 +22,10 @@ class Actor:
     name: str = ""
 
     def require(self, roles: tuple[Role, ...], patient: str | None = None) -> None:
-        """Call it before reading anything, so that a refusal does not reveal whether the patient exists."""
+        """Raise `ForbiddenError` unless the actor has one of these roles and may access the patient.
+
+        Call it before reading anything, so that a refusal does not reveal whether the patient exists.
+        """
         if self.role not in roles:
             raise ForbiddenError(f"This needs the role {' or '.join(roles)}.")
         if patient is not None and self.role != "operator" and patient not in self.patients:
@@ -30,4 +33,4 @@ class Actor:
 
 
 SYSTEM = Actor("system", "operator")
-"""The stack itself, acting on a timer or an event."""
+"""The actor of changes that a timer or an event causes."""

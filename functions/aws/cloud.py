@@ -1,4 +1,4 @@
-"""One deployed stack, as a handler or an operator command reaches it."""
+"""The AWS clients and settings of one deployed stack, for handlers and operator commands."""
 
 import os
 import threading
@@ -21,18 +21,18 @@ if TYPE_CHECKING:
     from mypy_boto3_sns import SNSClient
     from mypy_boto3_sqs import SQSClient
 
-# botocore's defaults wait a minute for each of many tries: longer than a handler lives, or an alert can wait.
-_PROMPT = Config(
+# botocore's default of a minute for each try is longer than a handler may run, or an alert may be delayed.
+_SHORT_TIMEOUTS = Config(
     connect_timeout=2,
     read_timeout=4,
     retries={"mode": "standard", "total_max_attempts": 3},
     max_pool_connections=32,  # a whole care team is paged at once
 )
-_PATIENT = _PROMPT.merge(Config(read_timeout=30))
+_LONG_READ_TIMEOUT = _SHORT_TIMEOUTS.merge(Config(read_timeout=30))
 
 
 class Cloud:
-    """Clients are made on first use, so that a function pays only for the services that it calls."""
+    """One deployed stack. Each client is created on first use, which keeps cold starts short."""
 
     def __init__(
         self, settings: StackSettings, session: boto3.Session | None = None, endpoint_url: str | None = None
@@ -50,7 +50,10 @@ class Cloud:
     def s3(self) -> "S3Client":
         # Presigned URLs default to the old signature and the global host, which newer buckets refuse.
         style: Any = {"addressing_style": "path" if self.endpoint_url else "virtual"}
-        return cast("S3Client", self.client("s3", _PATIENT.merge(Config(signature_version="s3v4", s3=style))))
+        return cast(
+            "S3Client",
+            self.client("s3", _LONG_READ_TIMEOUT.merge(Config(signature_version="s3v4", s3=style))),
+        )
 
     @cached_property
     def sqs(self) -> "SQSClient":
@@ -58,8 +61,8 @@ class Cloud:
 
     @cached_property
     def polling_sqs(self) -> "SQSClient":
-        """For long polls, which outlast the usual time-out."""
-        return cast("SQSClient", self.client("sqs", _PATIENT))
+        """An SQS client for long polls, which last longer than the usual read timeout."""
+        return cast("SQSClient", self.client("sqs", _LONG_READ_TIMEOUT))
 
     @cached_property
     def sns(self) -> "SNSClient":
@@ -71,7 +74,7 @@ class Cloud:
 
     @cached_property
     def iot(self) -> "IoTClient":
-        return cast("IoTClient", self.client("iot", _PATIENT))
+        return cast("IoTClient", self.client("iot", _LONG_READ_TIMEOUT))
 
     @cached_property
     def broker_host(self) -> str:
@@ -84,13 +87,13 @@ class Cloud:
 
     @cached_property
     def sagemaker(self) -> "SageMakerClient":
-        return cast("SageMakerClient", self.client("sagemaker", _PATIENT))
+        return cast("SageMakerClient", self.client("sagemaker", _LONG_READ_TIMEOUT))
 
     @cached_property
     def cognito(self) -> "CognitoIdentityProviderClient":
-        return cast("CognitoIdentityProviderClient", self.client("cognito-idp", _PATIENT))
+        return cast("CognitoIdentityProviderClient", self.client("cognito-idp", _LONG_READ_TIMEOUT))
 
-    def client(self, service: str, config: Config = _PROMPT, url: str | None = None) -> Any:
+    def client(self, service: str, config: Config = _SHORT_TIMEOUTS, url: str | None = None) -> Any:
         with self._session_lock:  # clients are thread-safe; the session that makes them is not
             return self.session.client(
                 cast(Any, service), config=config, endpoint_url=url or self.endpoint_url
@@ -99,5 +102,5 @@ class Cloud:
 
 @cache
 def lambda_cloud() -> Cloud:
-    """The stack that this Lambda belongs to."""
+    """Return the stack that this Lambda function belongs to, from its environment variables."""
     return Cloud(StackSettings.from_variables(os.environ))

@@ -1,4 +1,4 @@
-"""Whole S3 objects: written once, and read with a limit."""
+"""Writing an S3 object once, and reading one with a limit on its size."""
 
 from botocore.exceptions import ClientError
 
@@ -7,7 +7,7 @@ from preictal.errors import InputError
 
 
 def put_once(cloud: Cloud, key: str, content: bytes) -> None:
-    """An object that is there already stays as it is."""
+    """Write an object, unless one with this key exists."""
     try:
         cloud.s3.put_object(Bucket=cloud.settings.bucket, Key=key, Body=content, IfNoneMatch="*")
     except ClientError as error:
@@ -16,6 +16,7 @@ def put_once(cloud: Cloud, key: str, content: bytes) -> None:
 
 
 def read_object(cloud: Cloud, key: str, most_bytes: int) -> bytes | None:
+    """Return an object's content, or None if it does not exist. Raises `InputError` if it is too large."""
     try:
         found = cloud.s3.get_object(Bucket=cloud.settings.bucket, Key=key)
     except cloud.s3.exceptions.NoSuchKey:

@@ -1,7 +1,7 @@
-"""Keeping a device that floods a shared queue from delaying the others.
+"""Rate limits for each device, so that one that floods a shared queue does not delay the others.
 
-Each function instance counts in its own memory, so that saying no costs no request and heats no item.
-A device therefore gets these allowances once for each instance that its messages reach.
+Each function instance counts in its own memory, so refusing a message costs no request to DynamoDB. A device
+therefore gets these limits once for each instance that receives its messages.
 """
 
 import hashlib
@@ -16,13 +16,16 @@ from functions.token_bucket import TokenBucket
 from preictal.errors import InputError
 from preictal.wire.messages import Alarm, Detection, decode_status, decode_urgent
 
-_REMEMBERED = 10_000
+_MAX_REMEMBERED = 10_000
 _LATE_S = 120
 
 
 @dataclass(frozen=True)
 class RateLimit:
-    """`burst` messages at once, then one each `every_s`. None waits longer than `timeout_s` for its turn."""
+    """Allows `burst` messages at once, then one each `every_s`.
+
+    Further messages are delayed, and one that would be delayed by more than `timeout_s` is refused.
+    """
 
     burst: int
     every_s: float
@@ -39,7 +42,7 @@ _handled: OrderedDict[bytes, None] = OrderedDict()
 
 
 def envelope_of(body: str) -> Envelope | None:
-    """None for what no device sent, such as a timer. That is never held back."""
+    """Parse a device's message. Return None for any other, such as a timer, which is never rate limited."""
     try:
         return Envelope.model_validate_json(body)
     except ValidationError:
@@ -47,40 +50,44 @@ def envelope_of(body: str) -> Envelope | None:
 
 
 def take_turn(envelope: Envelope, now_s: float) -> float:
-    """How long the message must wait. Raises `InputError` for junk, and when too many are waiting."""
-    if envelope.lane in ("features", "live"):  # a backlog is as fast as a flood, and must all be kept
+    """Count a message against its rate limit, and return how many seconds it must be delayed.
+
+    Raises `InputError` for a malformed message, and when too many of its kind are already delayed.
+    """
+    if envelope.lane in ("features", "live"):  # a backlog looks like a flood, but must be kept
         return 0
-    wait_s = _book(envelope, *_kind(envelope), now_s)
+    wait_s = _reserve(envelope, *_kind_and_limit(envelope), now_s)
     if wait_s is None:
-        raise InputError(f"Device {envelope.device} is flooding the {envelope.lane} lane. Mend or revoke it.")
+        raise InputError(f"Device {envelope.device} is flooding the {envelope.lane} lane. Fix or revoke it.")
     return wait_s
 
 
 def may_dead_letter(envelope: Envelope, now_s: float) -> bool:
-    """Beyond a sample, one device's junk would only bury the letters of others."""
-    pace = _DEAD_FEATURES if envelope.lane == "features" else _DEAD_LETTERS
-    return _book(envelope, "refused", pace, now_s) is not None
+    """Decide whether a refused message is kept. One device's many would hide those of other devices."""
+    limit = _DEAD_FEATURES if envelope.lane == "features" else _DEAD_LETTERS
+    return _reserve(envelope, "refused", limit, now_s) is not None
 
 
 def is_repeat(envelope: Envelope) -> bool:
-    """A device that resends one alarm without end must not use up the turns of its next."""
+    """Tell whether this alarm was already handled. Repeats must not use up the device's rate limit."""
     return envelope.lane == "alarms" and _digest(envelope) in _handled
 
 
 def note_handled(envelope: Envelope) -> None:
+    """Remember a handled alarm, so that `is_repeat` recognises it."""
     if envelope.lane == "alarms":
         _handled[_digest(envelope)] = None
-        if len(_handled) > _REMEMBERED:
+        if len(_handled) > _MAX_REMEMBERED:
             _handled.popitem(last=False)
 
 
-def _kind(envelope: Envelope) -> tuple[str, RateLimit]:
-    """Kinds take turns apart, so that a new warning or a higher level passes its own device's backlog."""
+def _kind_and_limit(envelope: Envelope) -> tuple[str, RateLimit]:
+    """Classify a message. Each kind has its own limit, so other messages never delay a new alarm."""
     if envelope.lane == "status":
         return decode_status(envelope.payload).kind, _STATUS
     message = decode_urgent(envelope.payload)
     if isinstance(message, Detection):
-        return _detection_kind(message, envelope.received_ms / 1000)
+        return _detection_kind_and_limit(message, envelope.received_ms / 1000)
     if not isinstance(message, Alarm):
         return message.kind, _ALARMS
     if message.test or message.ends_s <= envelope.received_ms / 1000:
@@ -90,8 +97,8 @@ def _kind(envelope: Envelope) -> tuple[str, RateLimit]:
     return f"new at level {message.level}", _ALARMS
 
 
-def _detection_kind(detection: Detection, received_s: float) -> tuple[str, RateLimit]:
-    """A live seizure shares its turns with no warning, no review event and no backlog."""
+def _detection_kind_and_limit(detection: Detection, received_s: float) -> tuple[str, RateLimit]:
+    """Classify a detection. A live seizure shares no limit with warnings, review events or a backlog."""
     if not detection.level:
         return "brief event" if detection.detected_s is None else "sustained event", _REVISIONS
     if detection.seen_s < received_s - _LATE_S:
@@ -100,18 +107,18 @@ def _detection_kind(detection: Detection, received_s: float) -> tuple[str, RateL
     return f"seizure {stage} at level {detection.level}", _REVISIONS
 
 
-def _book(envelope: Envelope, kind: str, pace: RateLimit, now_s: float) -> float | None:
-    allowance = _allowance(pace, envelope.device, envelope.lane, kind)
-    wait_s = max(0, allowance.ready_s - now_s)
-    if wait_s > pace.timeout_s:
+def _reserve(envelope: Envelope, kind: str, limit: RateLimit, now_s: float) -> float | None:
+    bucket = _bucket(limit, envelope.device, envelope.lane, kind)
+    wait_s = max(0, bucket.ready_s - now_s)
+    if wait_s > limit.timeout_s:
         return None
-    allowance.spend(now_s)
+    bucket.spend(now_s)
     return wait_s
 
 
-@lru_cache(maxsize=_REMEMBERED)
-def _allowance(pace: RateLimit, *_whose: str) -> TokenBucket:
-    return TokenBucket(burst=pace.burst, every_s=pace.every_s)
+@lru_cache(maxsize=_MAX_REMEMBERED)
+def _bucket(limit: RateLimit, *_key: str) -> TokenBucket:
+    return TokenBucket(burst=limit.burst, every_s=limit.every_s)
 
 
 def _digest(envelope: Envelope) -> bytes:

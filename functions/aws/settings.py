@@ -23,6 +23,8 @@ _PREFIX = "PREICTAL_"
 
 
 class StackSettings(BaseModel):
+    """The names of a stack's resources, and the values of its parameters. `queues` holds URLs."""
+
     model_config = ConfigDict(frozen=True)
 
     namespace: str

@@ -1,4 +1,4 @@
-"""Typed items in the one DynamoDB table, written with optimistic locks. Nothing here scans."""
+"""Typed items in the stack's one DynamoDB table, written with optimistic locks and never scanned."""
 
 import base64
 import binascii
@@ -20,10 +20,12 @@ if TYPE_CHECKING:
 
 _TRIES = 8
 _MAX_KEY_BYTES = 1024
-_RACES = {"ConditionalCheckFailed", "TransactionConflict"}
+_CONFLICT_CODES = {"ConditionalCheckFailed", "TransactionConflict"}
 
 
 class Key(NamedTuple):
+    """A partition key and a sort key, in the table or in its `listing` index."""
+
     partition: str
     sort: str
 
@@ -36,7 +38,7 @@ class Due(NamedTuple):
 
 
 class Item(BaseModel):
-    """A stored record. `revision` is 0 until it is first saved."""
+    """The base class of stored records. `revision` counts saves, and is the optimistic lock."""
 
     model_config = ConfigDict(validate_assignment=True, allow_inf_nan=False)
 
@@ -44,18 +46,19 @@ class Item(BaseModel):
     revision: int = Field(0, exclude=True)
 
     def key(self) -> Key:
-        """Every subclass says where it lives."""
+        """Return the item's primary key. Every subclass defines it."""
         raise TypeError(f"{type(self).__name__} has no key")
 
     def listing(self) -> Key | None:
-        """Its place in the `listing` index, if it has one."""
+        """Return the item's key in the `listing` index, or None to leave it out of that index."""
         return None
 
     def due(self) -> Due | None:
+        """Return the item's entry in the `due` index, or None if no work on it is scheduled."""
         return None
 
     def expires_s(self) -> float | None:
-        """When DynamoDB may delete it. That can be days late, so readers must check expiry themselves."""
+        """Return when DynamoDB may delete the item. It can do so days late, so readers must check expiry."""
         return None
 
 
@@ -64,17 +67,19 @@ T = TypeVar("T")
 
 
 class StaleError(Exception):
-    """Someone else wrote an item after it was read, or a new item exists already. Nothing was written."""
+    """An item changed after it was read, or a new item already exists. Nothing was written."""
 
 
 @dataclass(frozen=True)
 class Page(Generic[T]):
+    """One page of a list. `cursor` fetches the next, and is None at the end."""
+
     items: list[T]
     cursor: str | None = None
 
 
 def retrying(attempt: Callable[[], T]) -> T:
-    """Run a read, decide and save step again until it wins its race."""
+    """Run a function that reads, decides and saves, and run it again after a `StaleError`."""
     for tries in range(_TRIES - 1):
         try:
             return attempt()
@@ -84,11 +89,13 @@ def retrying(attempt: Callable[[], T]) -> T:
 
 
 def sortable(time_s: float) -> str:
-    """A time as text that sorts in time order."""
+    """Format a time as milliseconds of fixed width, so that the text sorts in time order."""
     return f"{max(0, round(time_s * 1000)):014d}"
 
 
 class Table:
+    """Reads and writes `Item`s. Reads of the table are strongly consistent, and reads of an index are not."""
+
     def __init__(self, client: "DynamoDBClient", name: str) -> None:
         self._client = client
         self._name = name
@@ -100,28 +107,31 @@ class Table:
         return _parse(kind, row) if row else None
 
     def require(self, kind: type[ItemT], key: Key, missing: str) -> ItemT:
+        """Return an item, or raise `NotFoundError` with the message `missing`."""
         if (item := self.get(kind, key)) is None:
             raise NotFoundError(missing)
         return item
 
     def get_many(self, kind: type[ItemT], keys: Sequence[Key]) -> list[ItemT]:
-        """Those that exist, in the order of `keys`."""
+        """Return the items that exist, in the order of `keys`."""
         found: dict[Key, ItemT] = {}
         waiting = [_key(key) for key in dict.fromkeys(keys)]
         while waiting:
             request: Any = {self._name: {"Keys": waiting[:100], "ConsistentRead": True}}
-            answer: Any = self._client.batch_get_item(RequestItems=request)
-            found |= {_key_of(row): _parse(kind, row) for row in answer["Responses"].get(self._name, [])}
-            throttled = answer.get("UnprocessedKeys", {}).get(self._name, {}).get("Keys", [])
+            response: Any = self._client.batch_get_item(RequestItems=request)
+            found |= {_key_of(row): _parse(kind, row) for row in response["Responses"].get(self._name, [])}
+            throttled = response.get("UnprocessedKeys", {}).get(self._name, {}).get("Keys", [])
             waiting = waiting[100:] + throttled
             if throttled:
                 time.sleep(random.uniform(0.05, 0.2))
         return [found[key] for key in keys if key in found]
 
     def save(self, *items: Item, delete: Sequence[Item] = ()) -> None:
-        """Write all or nothing, or raise `StaleError`. Each item's revision moves on."""
-        puts = [{"TableName": self._name, "Item": _row(item), **_unchanged(item)} for item in items]
-        deletes = [{"TableName": self._name, "Key": _key(item.key()), **_unchanged(item)} for item in delete]
+        """Save and delete items in one transaction, or raise `StaleError` and write nothing."""
+        puts = [{"TableName": self._name, "Item": _row(item), **_revision_condition(item)} for item in items]
+        deletes = [
+            {"TableName": self._name, "Key": _key(item.key()), **_revision_condition(item)} for item in delete
+        ]
         steps: Any = [{"Put": put} for put in puts] + [{"Delete": step} for step in deletes]
         try:
             if len(puts) == 1 and not deletes:
@@ -129,7 +139,7 @@ class Table:
             elif steps:
                 self._client.transact_write_items(TransactItems=steps)
         except ClientError as error:
-            if _lost_race(error):
+            if _is_conflict(error):
                 raise StaleError from error
             raise
         for item in items:
@@ -138,7 +148,7 @@ class Table:
     def update(
         self, load: Callable[[], ItemT], change: Callable[[ItemT], object], also: Sequence[Item] = ()
     ) -> ItemT:
-        """Load an item, change it in place and save it with the new items `also`, again if a race is lost.
+        """Load an item, change it in place and save it with the new items `also`. Retry after a conflict.
 
         When `change` leaves a stored item as it was, nothing is written.
         """
@@ -157,8 +167,8 @@ class Table:
         self._client.delete_item(TableName=self._name, Key=_key(key))
 
     def count_up(self, key: Key, expires_s: float) -> int:
-        """Add one to a counter, atomically, and give its new value."""
-        answer = self._client.update_item(
+        """Add one to a counter atomically, and return its new value."""
+        response = self._client.update_item(
             TableName=self._name,
             Key=_key(key),
             UpdateExpression="ADD tally :one SET expires_s = :expires, body = :body",
@@ -169,7 +179,7 @@ class Table:
             },
             ReturnValues="UPDATED_NEW",
         )
-        return int(answer["Attributes"]["tally"]["N"])
+        return int(response["Attributes"]["tally"]["N"])
 
     def page(
         self,
@@ -183,7 +193,7 @@ class Table:
         limit: int = 100,
         cursor: str | None = None,
     ) -> Page[ItemT]:
-        """Items whose sort key is `prefix` and then something `between` two values, both included.
+        """Return a page of the items whose sort key is `prefix` followed by a value in `between`, inclusive.
 
         With `listing`, the keys are those of that index, which can lag a moment behind the table.
         """
@@ -198,12 +208,12 @@ class Table:
         }
         if cursor:
             request["ExclusiveStartKey"] = _start_key(cursor, names, partition, low, high)
-        answer = self._client.query(
+        response = self._client.query(
             TableName=self._name, ScanIndexForward=not reverse, Limit=limit, **request
         )
-        last = {name: value["S"] for name, value in answer.get("LastEvaluatedKey", {}).items()}
-        onward = base64.urlsafe_b64encode(json.dumps(last).encode()).decode() if last else None
-        return Page([_parse(kind, row) for row in answer["Items"]], onward)
+        last = {name: value["S"] for name, value in response.get("LastEvaluatedKey", {}).items()}
+        next_cursor = base64.urlsafe_b64encode(json.dumps(last).encode()).decode() if last else None
+        return Page([_parse(kind, row) for row in response["Items"]], next_cursor)
 
     def all(
         self,
@@ -214,6 +224,7 @@ class Table:
         between: tuple[str, str] = ("", "\uffff"),
         listing: bool = False,
     ) -> Iterator[ItemT]:
+        """Yield the items of every page. The arguments are those of `page`."""
         cursor = None
         while True:
             page = self.page(
@@ -224,12 +235,12 @@ class Table:
                 return
 
     def documents(self, partition: str) -> Iterator[tuple[Key, dict[str, Any]]]:
-        """Every item of a partition, whatever its kind."""
+        """Yield the key and the JSON body of every item in a partition, whatever its type."""
         for row in self._rows("pk = :partition", _strings({":partition": partition}), ConsistentRead=True):
             yield _key_of(row), json.loads(row["body"]["S"])
 
     def due(self, partition: str, now_s: float) -> Iterator[Key]:
-        """Keys whose time has come, oldest first. The index can lag, so read each item before acting."""
+        """Yield the keys that are due, oldest first. The index can lag, so read each item before acting."""
         values = {":partition": {"S": partition}, ":now": {"N": f"{now_s:.3f}"}}
         return map(_key_of, self._rows("due_pk = :partition AND due_s <= :now", values, IndexName="due"))
 
@@ -248,7 +259,7 @@ def _strings(values: dict[str, str]) -> dict[str, Any]:
 
 
 def _could_be_key(text: str) -> bool:
-    """Ids come from people, and DynamoDB answers an impossible key with an error, not with no item."""
+    """Check an id that a user gave. For an invalid key, DynamoDB returns an error and not an empty result."""
     return text.isascii() and 0 < len(text) <= _MAX_KEY_BYTES
 
 
@@ -280,7 +291,7 @@ def _parse(kind: type[ItemT], row: Any) -> ItemT:
     return item
 
 
-def _unchanged(item: Item) -> dict[str, Any]:
+def _revision_condition(item: Item) -> dict[str, Any]:
     if not item.revision:
         return {"ConditionExpression": "attribute_not_exists(pk)"}
     return {
@@ -289,17 +300,17 @@ def _unchanged(item: Item) -> dict[str, Any]:
     }
 
 
-def _lost_race(error: ClientError) -> bool:
+def _is_conflict(error: ClientError) -> bool:
     response: Any = error.response
     codes = [
         response["Error"]["Code"],
         *(reason.get("Code", "") for reason in response.get("CancellationReasons", [])),
     ]
-    return any(code.removesuffix("Exception") in _RACES for code in codes)
+    return any(code.removesuffix("Exception") in _CONFLICT_CODES for code in codes)
 
 
 def _start_key(cursor: str, names: tuple[str, str], partition: str, low: str, high: str) -> dict[str, Any]:
-    """A cursor comes back from a client, so it must be shown to lie inside this list."""
+    """Decode a cursor. It comes from a client, so check that it points inside the requested list."""
     try:
         last = json.loads(base64.urlsafe_b64decode(cursor))
         if (

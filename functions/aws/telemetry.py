@@ -11,14 +11,14 @@ logger = Logger(service="preictal", log_uncaught_exceptions=False)
 
 
 def measure(name: str, value: float = 1, unit: MetricUnit = MetricUnit.Count) -> None:
-    """Record a CloudWatch metric through the function's log. An operator's terminal has no such log."""
+    """Record a CloudWatch metric through the function's log. Outside Lambda this does nothing."""
     if "AWS_LAMBDA_FUNCTION_NAME" in os.environ:
         with single_metric(name, unit, value, default_dimensions={"service": "preictal"}):
             pass
 
 
 def log_failure(message: str, error: BaseException, **ids: object) -> None:
-    """Log what failed and where, but not the error's text, which can quote a name or an address."""
+    """Log an error's type and traceback, but not its text, which can quote a name or an address."""
     details = dict(
         ids, error=type(error).__name__, stack="".join(traceback.format_tb(error.__traceback__, limit=-8))
     )

@@ -1,4 +1,4 @@
-"""Speaking to a device: messages for the moment, and the shadow for what must hold."""
+"""Sending to a device: MQTT messages for single events, and the shadow's desired state for settings."""
 
 import json
 
@@ -11,20 +11,22 @@ from preictal.wire.shadow import Desired, DetectionAnswer, DetectionSettings
 
 
 def send_down(cloud: Cloud, device_id: str, message: Downlink) -> None:
+    """Publish a message on a device's downlink topic."""
     topic = topics.downlink(cloud.settings.namespace, device_id)
     cloud.iot_data.publish(topic=topic, qos=1, payload=message.encode())
 
 
 def desired_state(device: Device, patient: PatientRecord | None) -> Desired:
-    own = Desired(
+    """Build the desired state of a device from its record and its patient's."""
+    device_state = Desired(
         patient_since_s=device.assignments[-1].since_s if len(device.assignments) > 1 else 0,
         settings=device.settings.model_dump(),
         settings_version=device.settings_version,
         detection=_detection_settings(patient),
     )
     if patient is None:
-        return own
-    return own.model_copy(
+        return device_state
+    return device_state.model_copy(
         update={
             "patient": patient.id,
             "upload_features": patient.consent.features,
@@ -39,7 +41,7 @@ def desired_state(device: Device, patient: PatientRecord | None) -> Desired:
 
 
 def _detection_settings(patient: PatientRecord | None) -> DetectionSettings:
-    """A score means something only to the detector that gave it, so any other is left out."""
+    """Build the detector's settings. Scores from another detector are not comparable, and are left out."""
     if patient is None:
         return DetectionSettings()
     return DetectionSettings(
@@ -60,25 +62,30 @@ def _detection_settings(patient: PatientRecord | None) -> DetectionSettings:
 
 
 def sync_shadow(cloud: Cloud, device_id: str | None) -> None:
-    """Make the shadow say what the table says. Call it after any change to a device or its patient.
+    """Copy a device's desired state from the table to its shadow.
 
-    It reads again after writing, so that of two racing callers the last to write never leaves an old state.
+    Call it after any change to a device or its patient. It reads the table again after each write, so that
+    two concurrent callers never leave an old state in the shadow.
     """
     written = None
     while device_id is not None:
         device = load_device(cloud.table, device_id)
-        wanted = desired_state(device, find_patient(cloud.table, device.patient) if device.patient else None)
-        if wanted == written:
+        state = desired_state(device, find_patient(cloud.table, device.patient) if device.patient else None)
+        if state == written:
             return
-        write_shadow(cloud, device_id, wanted)
-        written = wanted
+        write_shadow(cloud, device_id, state)
+        written = state
 
 
-def write_shadow(cloud: Cloud, device_id: str, wanted: Desired) -> None:
-    """Null deletes a key that an earlier write set. An array is replaced whole, and may hold no null."""
-    desired = wanted.model_dump(mode="json")
-    if wanted.detection:
-        answers = wanted.detection.answers
+def write_shadow(cloud: Cloud, device_id: str, state: Desired) -> None:
+    """Write a desired state to a device's shadow.
+
+    In a shadow, null deletes a key that an earlier write set. An array is replaced whole, and may hold no
+    null.
+    """
+    desired = state.model_dump(mode="json")
+    if state.detection:
+        answers = state.detection.answers
         desired["detection"]["answers"] = [answer.model_dump(exclude_none=True) for answer in answers]
     document = json.dumps({"state": {"desired": desired}}, separators=(",", ":"))
     cloud.iot_data.update_thing_shadow(thingName=device_id, payload=document.encode())

@@ -1,4 +1,4 @@
-"""A device's message as an IoT rule hands it over, with the sender as the broker knows it."""
+"""Receiving a device's message from an IoT rule, and checking who sent it."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ from preictal.wire.messages import MAX_MESSAGE_BYTES
 
 @dataclass(frozen=True)
 class Uplink:
+    """A message from an enrolled device. `received_s` is when the broker received it."""
+
     device: Device
     received_s: float
     payload: bytes
@@ -18,7 +20,10 @@ class Uplink:
 
 
 def open_envelope(cloud: Cloud, body: str) -> Uplink:
-    """Refuses an unknown device, and a revoked certificate whose connection the broker has not yet closed."""
+    """Parse a queued message and load the device that sent it.
+
+    Raises `InputError` for an unknown device, and for a revoked certificate whose connection is still open.
+    """
     envelope = Envelope.model_validate_json(body)
     if len(envelope.payload) > MAX_MESSAGE_BYTES:
         raise InputError(f"Device {envelope.device} sent more than {MAX_MESSAGE_BYTES} bytes in one message.")

@@ -12,7 +12,10 @@ from functions.store.patients import patient_partition
 
 
 class AuditEntry(Item):
-    """It outlives an erased patient, so `details` holds ids and settings, never a name, address or note."""
+    """One change, with who made it and when.
+
+    It is kept after a patient is erased, so `details` holds ids and settings, never a name, address or note.
+    """
 
     id: str = Field(default_factory=lambda: secrets.token_hex(4))
     at_s: float = Field(default_factory=time.time)
@@ -42,5 +45,5 @@ def patient_trail(patient_id: str) -> str:
 
 
 def audited(actor: Actor, action: str, patient: str | None = None, **details: JsonValue) -> AuditEntry:
-    """`action` reads as `thing.verb`, such as `model.promote`."""
+    """Create an audit entry. `action` has the form `thing.verb`, such as `model.promote`."""
     return AuditEntry(actor=actor.id, role=actor.role, action=action, patient=patient, details=details)

@@ -1,4 +1,4 @@
-"""What every item that can have a clip of raw EEG stores about it."""
+"""The fields shared by the items that can have a clip of raw EEG."""
 
 from abc import abstractmethod
 from typing import Literal
@@ -9,6 +9,8 @@ ClipState = Literal["none", "requested", "stored", "missing"]
 
 
 class ClipOwner(Item):
+    """An episode or a detection, with the state of its clip. `clip_reason` says why one is missing."""
+
     patient: str
     id: str
     clip: ClipState = "none"

@@ -1,6 +1,6 @@
-"""One small item for each UTC day of a patient: a byte a minute, and when to compact the day's objects.
+"""A summary of each UTC day of a patient, with one byte for each minute.
 
-A minute's byte only ever rises, so neither a duplicate nor the order of arrival changes the result.
+A minute's byte only ever increases, so duplicates and the order of arrival do not change the result.
 """
 
 import base64
@@ -19,7 +19,7 @@ MINUTES = 1440
 COMPACTIONS = Shards("compact", 8)
 
 NOTHING, UNUSABLE, MONITORED, LOWEST_RISK = range(4)
-"""What a minute held. From `LOWEST_RISK` to 255, the byte is the highest risk in it."""
+"""The values of a minute's byte. From `LOWEST_RISK` to 255, it encodes the highest risk in that minute."""
 
 Minutes = NDArray[np.uint8]
 
@@ -27,6 +27,8 @@ _RISK_STEPS = 255 - LOWEST_RISK
 
 
 class Day(Item):
+    """A day's minutes, and when its S3 objects are due to be compacted (`compact_s`)."""
+
     patient: str
     number: int
     """Days since the Unix epoch."""
@@ -60,7 +62,7 @@ def day_key(patient_id: str, number: int) -> Key:
 
 
 def minutes_of(block: FeatureBlock, number: int, *, as_risk: bool) -> Minutes:
-    """The minutes of one day that these windows touch."""
+    """Encode windows as the minutes of day `number`. With `as_risk`, their first column is a risk."""
     value = LOWEST_RISK + np.round(block.values[:, 0].clip(0, 1) * _RISK_STEPS) if as_risk else MONITORED
     codes = np.where(block.usable, value, UNUSABLE).astype(np.uint8)
     first = ((block.start_s - number * DAY_S) // 60).astype(np.intp)
@@ -72,12 +74,12 @@ def minutes_of(block: FeatureBlock, number: int, *, as_risk: bool) -> Minutes:
 
 
 def risks_of(minutes: Minutes) -> NDArray[np.float64]:
-    """The risks of those minutes that have one."""
+    """Decode the risks of the minutes that have one."""
     return (minutes[minutes >= LOWEST_RISK] - LOWEST_RISK) / np.float64(_RISK_STEPS)
 
 
 def read_minutes(table: Table, patient_id: str, first: int, end: int) -> Minutes:
-    """The minutes from `first` up to `end`, both counted from the Unix epoch, in one query."""
+    """Read the minutes from `first` up to `end`, both counted from the Unix epoch, in one query."""
     numbers = range(first // MINUTES, (end - 1) // MINUTES + 1)
     between = (day_name(numbers[0]), day_name(numbers[-1]))
     days = np.zeros((len(numbers), MINUTES), np.uint8)

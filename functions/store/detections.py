@@ -1,4 +1,4 @@
-"""The review list of detections: every seizure alarm, and the brief events that woke nobody."""
+"""The review list of detections: every seizure alarm, and the events that raised no alarm."""
 
 from typing import Literal
 
@@ -19,7 +19,10 @@ _LONGEST_S = 86_400
 
 
 class DetectionRecord(ClipOwner):
-    """`detection` is the newest copy. If it `alarmed`, `id` is also that of its alert."""
+    """A detected event. `detection` is the device's newest message about it.
+
+    If the event `alarmed`, `id` is also the id of its alert.
+    """
 
     device: str
     detection: Detection
@@ -31,20 +34,20 @@ class DetectionRecord(ClipOwner):
         return detection_key(self.patient, self.id)
 
     def listing(self) -> Key:
-        """While they wait, sustained events rank above brief ones, of which there are many more."""
+        """List unreviewed sustained events before brief ones, of which there are many more."""
         reviewed = self.verdict is not None
         rank = int(self.sustained or reviewed)
         place = f"{_list_prefix(reviewed)}{rank}#{sortable(self.detection.onset_s)}#{self.id}"
         return Key(_listing(self.patient), place)
 
     def expires_s(self) -> float | None:
-        """A brief event that nobody reviewed is not kept, unless a clip belongs to it."""
+        """Let a brief event expire, unless it was reviewed or has a clip."""
         kept = self.sustained or self.verdict is not None or self.clip != "none"
         return None if kept else self.received_s + BRIEF_KEPT_S
 
     @property
     def sustained(self) -> bool:
-        """It alarmed, or would have with the alarm on."""
+        """Whether the event alarmed, or would have with the seizure alarm switched on."""
         return self.alarmed or self.detection.detected_s is not None
 
     @property
@@ -53,7 +56,7 @@ class DetectionRecord(ClipOwner):
 
 
 class ReviewLimits(Item):
-    """How fast a patient's review list may grow. `unlisted_s` is when an event was last left out."""
+    """Rate limits on a patient's review list. `unlisted_s` is when they last kept an event out of it."""
 
     patient: Id
     brief: TokenBucket = TokenBucket(burst=50, every_s=1800)
@@ -66,7 +69,7 @@ class ReviewLimits(Item):
 
 
 def duration_of(detection: Detection) -> float:
-    """How long the EEG has shown it, in seconds."""
+    """Return how long the EEG has shown the event, in seconds."""
     return min(max(0, detection.seen_s - detection.onset_s), _LONGEST_S)
 
 

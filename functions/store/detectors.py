@@ -1,6 +1,6 @@
 """The registry's record of each of a patient's own detectors.
 
-Detectors share the version counter with predictors, but not their key, so neither can be taken for the other.
+Detectors and predictors share one version counter. Their keys differ, so one is never loaded as the other.
 """
 
 from functions.aws.table import Item, Key, Page, Table
@@ -12,9 +12,9 @@ _PREFIX = "detector#"
 
 
 class DetectorRecord(Item):
-    """`data` is what it learnt from, and `trial` its test under `limits`.
+    """A trained detector. `data` describes its training data, and `trial` its test against `limits`.
 
-    `later` is the newest trial of a successor, in which this one took part as the present detector.
+    `later` is the newest test of a successor, in which this one took part as the detector in use.
     """
 
     patient: str

@@ -7,7 +7,11 @@ from functions.store.status import ActiveFault
 
 
 class DeviceHistory(Item):
-    """`unresolved` is what the care team heard of the last device, so that the next tells the recovery."""
+    """A patient's devices, past and present.
+
+    `unresolved` holds the last device's faults that the care team was told of, so that they are told of the
+    recovery when the next device works.
+    """
 
     patient: str
     devices: list[str] = []

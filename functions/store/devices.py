@@ -1,4 +1,4 @@
-"""The device's record: who may speak as it, and who had it when."""
+"""A device's record: its certificates, its settings and the patients that it was assigned to."""
 
 from pydantic import BaseModel
 
@@ -8,14 +8,18 @@ from preictal.wire.shadow import RemoteSettings
 
 
 class Assignment(BaseModel):
+    """The patient who has had a device from `since_s`, or None if it is unassigned."""
+
     patient: Id | None
     since_s: float
 
 
 class Device(Item):
-    """`id` is also its thing name and MQTT client id. `assignments` are in time order, and never empty.
+    """An enrolled device. `id` is also its thing name and MQTT client id.
 
-    `certificates` are oldest first. A `retired` one counts for messages that the broker took before its time.
+    `assignments` are in time order, and never empty. `certificates` are oldest first. `retired` gives the
+    time at which each old certificate was retired: messages that the broker received before then are still
+    accepted.
     """
 
     id: Id
@@ -46,7 +50,7 @@ class Device(Item):
         return self.assignments[-1].patient
 
     def patient_at(self, time_s: float) -> str | None:
-        """Who had the device then. The first assignment also covers all time before it."""
+        """Return who had the device at a time. The first assignment also covers all time before it."""
         earlier = [assignment for assignment in self.assignments if assignment.since_s <= time_s]
         return (earlier[-1] if earlier else self.assignments[0]).patient
 

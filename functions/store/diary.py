@@ -1,4 +1,4 @@
-"""A patient's diary: seizures and false alarms, as people reported them and a clinician confirmed them."""
+"""A patient's diary of seizures and false alarms, which people report and a clinician confirms."""
 
 from typing import Literal
 
@@ -15,7 +15,10 @@ _PREFIX = "diary#"
 
 
 class DetectionSummary(BaseModel):
-    """What the detector saw of an entry. `id` is in the review list; `detector` None is the generic one."""
+    """The detection behind a diary entry.
+
+    `id` is its id in the review list. `detector` is the detector's version, or None for the generic one.
+    """
 
     id: str
     onset_s: float
@@ -31,10 +34,11 @@ class DetectionSummary(BaseModel):
 
 
 class DiaryEntry(Item):
-    """A removed entry stays as a marker, so that a repeated message or import does not bring it back.
+    """A seizure or a false alarm in the diary.
 
-    `earliest_s` is set while the onset is only known to lie between then and `onset_s`. An entry that
-    is `merged_into` a detection's counts as removed, and comes back if that proves to be a false alarm.
+    A removed entry is kept as a marker, so that a repeated message or import does not bring it back.
+    `earliest_s` is set while the onset is only known to lie between then and `onset_s`. An entry that is
+    `merged_into` a detection's entry counts as removed, and is restored if that detection was a false alarm.
     """
 
     patient: str
@@ -52,7 +56,7 @@ class DiaryEntry(Item):
     removed: bool = False
     detected: DetectionSummary | None = None
     answered_s: float | None = None
-    """When a person last said what a detection was."""
+    """When a person last marked the detection as a seizure or a false alarm."""
     merged_into: str | None = None
 
     def key(self) -> Key:
@@ -63,6 +67,7 @@ class DiaryEntry(Item):
 
     @property
     def trains(self) -> bool:
+        """Whether models are trained on this entry: only a confirmed seizure is."""
         return self.kind == "seizure" and self.confirmed_by is not None and not self.removed
 
 
@@ -71,7 +76,7 @@ def entry_key(patient_id: str, entry_id: str) -> Key:
 
 
 def whole_diary(table: Table, patient_id: str, *, with_removed: bool = False) -> list[DiaryEntry]:
-    """Every entry in time order, read from the table itself, which never lags."""
+    """Return every entry in time order. It reads the table and not an index, so the result is current."""
     entries = table.all(DiaryEntry, patient_partition(patient_id), _PREFIX)
     return sorted((e for e in entries if with_removed or not e.removed), key=lambda entry: entry.onset_s)
 
@@ -81,7 +86,7 @@ def confirmed_onsets_s(table: Table, patient_id: str) -> list[float]:
 
 
 def entries_between(table: Table, patient_id: str, since_s: float, until_s: float) -> list[DiaryEntry]:
-    """In time order, from the listing index."""
+    """Return the entries of a period in time order, from the listing index."""
     between = (sortable(since_s), sortable(until_s))
     return list(table.all(DiaryEntry, _by_time(patient_id), between=between, listing=True))
 

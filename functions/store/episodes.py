@@ -1,4 +1,4 @@
-"""Episodes: the stretches of EEG that a clinician is asked to label."""
+"""Episodes: the periods of EEG that a clinician is asked to label."""
 
 from functions.aws.table import Key, Page, Table, sortable
 from functions.store.clips import ClipOwner
@@ -9,6 +9,8 @@ _PREFIX = "episode#"
 
 
 class Episode(ClipOwner):
+    """An episode. `question` is the period that a training job chose, and `answer` the clinician's label."""
+
     question: Question
     asked_s: float
     answer: EpisodeAnswer | None = None

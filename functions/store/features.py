@@ -4,9 +4,9 @@
     features/detection/PATIENT/DAY/detection/MONTAGE/COLUMNS/FIRST-LAST-DIGEST.pfb
     risks/PATIENT/DAY/vVERSION/MONTAGE/COLUMNS/FIRST-LAST-DIGEST.pfb
 
-DAY is in UTC; FIRST and LAST are the first and last window's start. A key follows from the content, so a
-duplicate is no new object. One that compaction joined ends in `-UPTO.pfb`: it stands in for every object
-of its folder that lies within its period and was written no later than UPTO. Times are in milliseconds.
+DAY is in UTC. FIRST and LAST are the start times of the first and last window, in milliseconds. A key is
+computed from the content, so a duplicate batch creates no new object. An object that compaction wrote ends in
+`-UPTO.pfb`. It replaces every object of its folder that lies within its period and was written by UPTO.
 """
 
 import hashlib
@@ -34,7 +34,7 @@ from preictal.wire.merge import SUFFIX, decode_stored, stored_header
 FEATURES, RISKS = "features", "risks"
 END_OF_TIME_S = 2.0**33
 QUIET_S = 3600
-"""The age at which an object may be joined with others."""
+"""The age from which compaction may join an object with others."""
 DETECTION_KEPT_S = 35 * DAY_S
 """How long the detector's features are kept, unless they lie near an entry of the diary."""
 
@@ -47,7 +47,7 @@ _KEY = re.compile(
 
 @dataclass(frozen=True)
 class StoredBatch:
-    """`series` is the feature set, or `v` and the model's version."""
+    """An S3 object, as its key describes it. `series` is the feature set, or `v` and the model's version."""
 
     key: str
     folder: str
@@ -60,6 +60,7 @@ class StoredBatch:
     joins_upto_s: float | None
 
     def replaces(self, other: "StoredBatch") -> bool:
+        """Tell whether compaction has joined `other` into this object."""
         return (
             self.joins_upto_s is not None
             and other.folder == self.folder
@@ -73,10 +74,11 @@ class StoredBatch:
 def put_batch(
     cloud: Cloud, patient: PatientRecord, batch: FeatureBatch, *, shown: bool | None = None
 ) -> bool:
-    """Store features or risks of any length, and note them on the timeline. False without consent.
+    """Store features or risks and update the patient's timeline. Without consent, return False instead.
 
-    Risks are `shown` there if they are the active model's, unless the caller knows better. The detector's
-    features are not: one good channel makes them usable, which would hide that the predictor cannot see.
+    The timeline shows the risks of the active model only, unless `shown` says otherwise. The detector's
+    features are left off it: one good channel makes them usable, which would hide that the predictor has no
+    usable signal.
     """
     header, block = batch.header, batch.block
     is_risk = header.feature_set == RISK_SET
@@ -90,14 +92,14 @@ def put_batch(
         rows = block.rows(numbers == number)
         write_object(cloud, patient.id, FeatureBatch(header, rows))
         minutes = None if header.feature_set == DETECTION_SET else minutes_of(rows, number, as_risk=as_risk)
-        _note_day(cloud, patient.id, number, minutes)
+        _update_day(cloud, patient.id, number, minutes)
     return True
 
 
 def write_object(
     cloud: Cloud, patient_id: str, batch: FeatureBatch, joins_upto_s: float | None = None
 ) -> None:
-    """Write rows of one day, unless they are there: the bucket would keep each duplicate as a version."""
+    """Write the rows of one day, unless the object exists: the bucket keeps each overwrite as a version."""
     batch = FeatureBatch(stored_header(batch.header), batch.block)
     put_once(cloud, _object_key(patient_id, batch, joins_upto_s), batch.encode())
 
@@ -109,9 +111,9 @@ def list_batches(
     since_s: float = 0,
     until_s: float = END_OF_TIME_S,
 ) -> list[StoredBatch]:
-    """The objects that hold a set's windows (or every predictor's set's) of a period, in time order.
+    """List the objects of a feature set in a period, in time order. None means all sets for prediction.
 
-    Compaction leaves each of them in place for two days at least.
+    Compaction deletes none of them for at least two days.
     """
     prefix = f"{_root(feature_set)}/{patient_id}/"
     first_day, last_day = (
@@ -138,7 +140,7 @@ def read_objects(cloud: Cloud, stored: Sequence[StoredBatch]) -> list[FeatureBat
 
 
 def list_objects(cloud: Cloud, prefix: str, after: str = "") -> Iterator[StoredBatch]:
-    """Every batch under a prefix in the order of the keys, those that compaction has replaced included."""
+    """Yield every batch under a prefix in key order, including those that compaction has replaced."""
     pages = cloud.s3.get_paginator("list_objects_v2").paginate(
         Bucket=cloud.settings.bucket, Prefix=prefix, StartAfter=prefix + after
     )
@@ -158,6 +160,7 @@ def list_objects(cloud: Cloud, prefix: str, after: str = "") -> Iterator[StoredB
 
 
 def unreplaced(stored: Sequence[StoredBatch]) -> list[StoredBatch]:
+    """Return the objects that compaction has not joined into another of the list."""
     joined: dict[str, list[StoredBatch]] = {}
     for one in stored:
         if one.joins_upto_s is not None:
@@ -186,8 +189,8 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _note_day(cloud: Cloud, patient_id: str, number: int, minutes: Minutes | None) -> None:
-    """`minutes` is None for the detector's features."""
+def _update_day(cloud: Cloud, patient_id: str, number: int, minutes: Minutes | None) -> None:
+    """Add minutes to a day's summary and schedule its compaction. The detector's features have no minutes."""
 
     def add(day: Day) -> None:
         if minutes is not None:
@@ -195,8 +198,8 @@ def _note_day(cloud: Cloud, patient_id: str, number: int, minutes: Minutes | Non
         elif day.prune_s is None:
             day.prune_s = time.time() + DETECTION_KEPT_S
         if day.compact_s is None:
-            turn_s = zlib.crc32(patient_id.encode()) % DAY_S  # so that the fleet is not all due at midnight
-            day.compact_s = max((number + 1) * DAY_S + turn_s, time.time()) + QUIET_S
+            offset_s = zlib.crc32(patient_id.encode()) % DAY_S  # spreads the fleet's work over the day
+            day.compact_s = max((number + 1) * DAY_S + offset_s, time.time()) + QUIET_S
 
     key = day_key(patient_id, number)
     cloud.table.update(lambda: cloud.table.get(Day, key) or Day(patient=patient_id, number=number), add)

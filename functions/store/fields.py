@@ -1,4 +1,4 @@
-"""The kinds of value that people give, checked once for the command line and the API alike."""
+"""Types for values that users enter, so that the commands and the API validate them alike."""
 
 import secrets
 import unicodedata
@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, StringConstraints
 
 
 def new_id(prefix: str) -> str:
-    """An id that says nothing about a person, since ids appear in topics, keys and logs."""
+    """Return a random id. Ids appear in topics, keys and logs, so they must say nothing about a person."""
     return f"{prefix}-{''.join(secrets.choice('abcdefghjkmnpqrstuvwxyz23456789') for _ in range(10))}"
 
 

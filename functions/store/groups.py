@@ -1,4 +1,4 @@
-"""A group of devices, and the settings that its last finished rollout left."""
+"""Groups of devices, whose settings are changed together by rollouts."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from preictal.wire.shadow import RemoteSettings
 
 
 class Group(Item):
-    """`rollout` is the one that is running, so that there is only ever one."""
+    """A group's `settings` after its last finished rollout, and the id of its running `rollout`, if any."""
 
     id: str
     settings: RemoteSettings = RemoteSettings()

@@ -1,4 +1,4 @@
-"""What the infer function remembers of a patient between batches."""
+"""The state that the infer function keeps for a patient between batches."""
 
 from pydantic import BaseModel
 
@@ -10,9 +10,9 @@ from preictal.wire.messages import Alarm
 
 
 class BatchRisks(BaseModel):
-    """The risks of one live batch, by each window's end. An unusable window's is None.
+    """The risks of one live batch, with each window's end time. An unusable window's risk is None.
 
-    It carries its model's rule, so that applying it later depends on nothing that could fail.
+    It includes its model's alarm rule, so that it can be applied later without loading the model.
     """
 
     stream: str
@@ -27,10 +27,11 @@ class BatchRisks(BaseModel):
 
 
 class LiveState(Item):
-    """`waiting` holds, in time order, the runs that came ahead of their turn.
+    """The alarm rule's state (`warner`) for a patient whose model runs in the cloud.
 
-    `streams` are those seen lately, the current one last, and `sequence` is the next one wanted of it.
-    `unsent` alarms are saved with the state that raised them, and cleared once they have been sent.
+    `waiting` holds the batches that arrived before an earlier one, in time order. `streams` are the recent
+    streams, with the current one last, and `sequence` is the number of its next expected batch. `unsent`
+    alarms are saved with the state that raised them, and cleared once they have been sent.
     """
 
     patient: str

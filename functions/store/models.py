@@ -1,4 +1,4 @@
-"""The registry's record of each model. The files that it names are never changed."""
+"""The registry's record of each prediction model. The files that a record names are never changed."""
 
 from pydantic import BaseModel
 
@@ -13,15 +13,19 @@ _PREFIX = "model#"
 
 
 class Override(BaseModel):
+    """Who activated a model that had not passed the gate, with their reason."""
+
     by: str
     reason: str
     at_s: float
 
 
 class ModelRecord(Item):
-    """`evidence` is from its training job, and `later` from the newest job that scored it on later data.
+    """A trained prediction model.
 
-    A pooled model has `donors`, and is `withdrawn` once one of them no longer consents.
+    `evidence` is from its training job, and `later` from the newest job that scored it on later data. A
+    pooled model was also trained on other patients, its `donors`, and is `withdrawn` once one of them no
+    longer consents.
     """
 
     patient: str
@@ -43,11 +47,11 @@ class ModelRecord(Item):
     later: Evidence | None = None
     later_s: float | None = None
     retest: Figures | None = None
-    """The newest replay of its method, on all the data up to then."""
+    """The newest evaluation of its method, on all the data that existed then."""
     problem: str | None = None
     """Why it can no longer be run on the patient's features."""
     diary_changed: bool = False
-    """A seizure that it learnt from and was judged on has since been moved or removed."""
+    """A seizure that it was trained and evaluated on has since been moved or removed."""
     was_silent: bool = False
     activated_s: float | None = None
     replaced: int | None = None
@@ -76,7 +80,7 @@ class ModelRecord(Item):
 
     @property
     def _folder(self) -> str:
-        # With the digest in it, files left by a job that died before its record was saved block nothing.
+        # The digest keeps these files apart from any that a failed attempt left under the same version.
         return f"models/{self.patient}/v{self.version}-{self.sha256[:12]}/"
 
 

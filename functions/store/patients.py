@@ -1,4 +1,4 @@
-"""The patient's record. Every item about a patient lies in their partition, which export and erasure walk."""
+"""A patient's record. Every item about a patient is in one partition, which export and erasure read."""
 
 from pydantic import BaseModel, Field
 
@@ -17,18 +17,26 @@ PATIENTS = "patients"
 
 
 class Consent(BaseModel):
+    """What a patient allows: uploading features, uploading raw clips, and training pooled models."""
+
     features: bool = False
     clips: bool = False
     pooling: bool = False
 
 
 class StoredAnswer(DetectionAnswer):
-    """An answer for the device, with the version of the detector that gave `score`: None if generic."""
+    """An answer about a detection, with the version of the detector that gave `score` (None if generic)."""
 
     detector: int | None = None
 
 
 class PatientRecord(Item):
+    """A patient's identity, consents and settings, and the versions of the models in use.
+
+    `silent_model` runs in shadow mode: it is scored but raises no alarm. `questions_per_day` limits the
+    episodes that a clinician is asked to label.
+    """
+
     id: Id
     name: Name
     zone: Zone = "UTC"
@@ -77,7 +85,7 @@ def patient_key(patient_id: str) -> Key:
 
 
 def find_patient(table: Table, patient_id: str) -> PatientRecord | None:
-    """A patient who is being erased is already gone, so that nothing new is stored about them."""
+    """Return a patient, or None if unknown or being erased, so that nothing new is stored about them."""
     patient = table.get(PatientRecord, patient_key(patient_id))
     return None if patient is None or patient.erasing else patient
 

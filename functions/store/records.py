@@ -5,19 +5,19 @@ from functions.store.patients import patient_partition
 
 EXPORTS, ERASURES = "exports", "erasures"
 PREFIXES = ("features", "risks", "models", "jobs", "clips", "exports")
-"""All of S3 that is about a patient lies under one of these: at one of `PATIENT_FOLDERS`, then their id."""
+"""The S3 prefixes of patients' data. Each key starts with one of `PATIENT_FOLDERS` and a patient's id."""
 DETECTION_FEATURES = "features/detection"
-"""The detector's features lie apart, since they are many and no predictor reads them."""
+"""The detector's features have their own folder, since they are many and no predictor reads them."""
 PATIENT_FOLDERS = (*PREFIXES, DETECTION_FEATURES)
 
 EXPORT_KEPT_S = 7 * 86_400
-"""As the bucket's lifecycle rule has it."""
+"""Must match the bucket's lifecycle rule in template.yaml."""
 
 _OVERDUE_S = 1800
 
 
 class Export(Item):
-    """It is due until it has ended, in case its message was never sent."""
+    """A request for an export. It stays in the `due` index until it ends, in case its task was never sent."""
 
     patient: str
     id: str
@@ -33,7 +33,7 @@ class Export(Item):
 
 
 class Erasure(Item):
-    """It holds ids only, and lies outside the patient's partition, which it outlives."""
+    """A request for an erasure. It holds ids only, and is kept outside the patient's partition."""
 
     patient: str
     requested_s: float

@@ -1,4 +1,4 @@
-"""A change of settings on its way through a group, and each device that it has reached."""
+"""Rollouts, which change the settings of a group of devices in stages, and the devices that each reached."""
 
 from typing import Literal
 
@@ -13,7 +13,10 @@ _MEMBER = "device#"
 
 
 class Rollout(Item):
-    """`stages` are rising percentages of the group. The soak runs from `confirmed_s`."""
+    """A rollout. `stages` are increasing percentages of the group.
+
+    After a stage's devices confirm the change, at `confirmed_s`, they are watched for `soak_s`.
+    """
 
     id: str
     group: str
@@ -44,7 +47,11 @@ class Rollout(Item):
 
 
 class Member(Item):
-    """Only a `witness`, which was healthy before the change, says anything about the change."""
+    """A device that a rollout has changed.
+
+    `witness` is true if the device was healthy before the change. Only such devices can show that it did
+    harm.
+    """
 
     rollout: str
     device: str

@@ -1,4 +1,4 @@
-"""Index partitions that the whole fleet writes to, split so that none of them runs hot."""
+"""Sharding for the index partitions that the whole fleet writes to, so that none is throttled."""
 
 import zlib
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Shards:
-    """`count` is part of the stored format: items stay in the partition that they were written to."""
+    """A set of partitions. `count` must not change, since stored items stay where they were written."""
 
     name: str
     count: int

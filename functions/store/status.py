@@ -1,4 +1,4 @@
-"""What the cloud knows of a device's condition, and the device's place in the fleet's list."""
+"""A device's status as the cloud knows it, and its entry in the fleet list."""
 
 from typing import Literal, get_args
 
@@ -22,7 +22,7 @@ UNHEALTHY: tuple[DeviceCondition, ...] = ("offline", "fault")
 
 
 class ActiveFault(BaseModel):
-    """`told` is whether the care team believes it is there."""
+    """A fault of a device. `told` is true if the last bulletin to the care team said that it is present."""
 
     since_s: float
     detail: str = ""
@@ -30,21 +30,24 @@ class ActiveFault(BaseModel):
 
 
 class PendingBulletin(BaseModel):
+    """A bulletin that is saved with the status, and has yet to be sent to the alerts function."""
+
     patient: str
     notice: Bulletin
 
 
 class DeviceStatus(Item):
-    """Written on every heartbeat, so it is kept under the 1 KB of one write unit.
+    """A device's status. It is written on every heartbeat, so it is kept under one write unit, 1 KB.
 
-    `seen_s` is the broker's time of the latest heartbeat, and `report` the newest one, less its montage
-    and risk. Both are of the present patient's time only. Silence until `expected_s` is no fault.
+    `seen_s` is when the broker received the latest heartbeat, and `report` is the newest heartbeat without
+    its montage and risk. Both cover only the time with the current patient. `troubles` are the faults. The
+    device is not counted as offline before `expected_s`.
     """
 
     device: str
     expected_s: float
     device_revision: int = 0
-    """Shows a handler that the device was changed after the handler read it."""
+    """Lets a handler notice that the device's record changed after the handler read it."""
     seen_s: float | None = None
     report: Heartbeat | None = None
     channels: int | None = None
@@ -53,7 +56,7 @@ class DeviceStatus(Item):
     troubles: dict[Cause, ActiveFault] = {}
     condition: DeviceCondition | None = None
     unhealthy_s: float | None = None
-    """When it last turned unhealthy, which a rollout must see even if it has recovered since."""
+    """When the device last became unhealthy. A rollout must see this even if it has since recovered."""
     unsent: list[PendingBulletin] = []
     told_s: float = 0
     recoveries: TokenBucket = TokenBucket(burst=20, every_s=60)
@@ -70,7 +73,7 @@ class DeviceStatus(Item):
 
 
 class FleetEntry(Item):
-    """Apart from the status, so that the index is written when the condition changes and not on each beat."""
+    """A device's row in the fleet list, stored apart so that a heartbeat does not write the index."""
 
     device: str
     patient: str | None

@@ -1,4 +1,4 @@
-"""When a patient's next training job is due, the jobs themselves, and the fleet's slots for them."""
+"""A patient's training schedule, their training jobs, and the slots that limit how many jobs run at once."""
 
 from typing import Literal
 
@@ -27,7 +27,7 @@ WANTED, ROUTINE, SCHEDULED, ALL_JOBS = "training-wanted", "training-routine", "t
 
 FIRST_LOOK_S = 3600
 SETTLE_S = 60
-"""How long a change waits for more changes, so that one job takes them all."""
+"""How long a job is delayed after a change, so that one job covers several changes."""
 
 DETECTOR_REASONS: frozenset[TrainingReason] = frozenset({"detector-asked", "detector-schedule"})
 
@@ -36,13 +36,13 @@ _JOB = "job#"
 
 
 class DetectorTraining(BaseModel):
-    """The attempts at a patient's own detector. The last was `job`, with this many confirmed `seizures`."""
+    """The attempts to train a patient's own detector. The last, `job`, had this many confirmed `seizures`."""
 
     job: int | None = None
     tried_s: float = 0
     seizures: int = 0
     tested_until_s: float = 0
-    """Earlier data has been in a test, and is never in another."""
+    """Data before this time has been used in a test, and is never used in another."""
     failures: int = 0
     """How many detectors in a row have failed the gate."""
     held: bool = False
@@ -50,7 +50,11 @@ class DetectorTraining(BaseModel):
 
 
 class Training(Item):
-    """`wanted` holds the reasons that no job has yet taken up; `running` is the job that took the last."""
+    """A patient's training state.
+
+    `wanted` holds the reasons for which a job was requested and has not started. `running` is the number of
+    the job that has not ended, if there is one.
+    """
 
     patient: str
     wanted: list[TrainingReason] = []
@@ -69,7 +73,7 @@ class Training(Item):
     held: bool = False
     """Set by a rollback: no model becomes active by itself until a person promotes one."""
     pool: str | None = None
-    """The fingerprint of a montage on which their data has trained a model. Each use checks consent."""
+    """The fingerprint of their last model's montage. Pooled training finds them by it, if they consent."""
     detector: DetectorTraining = DetectorTraining()
 
     def key(self) -> Key:
@@ -86,6 +90,7 @@ class Training(Item):
         return Due(ROUTINE if _ROUTINE.issuperset(self.wanted) else WANTED, self.start_s)
 
     def want(self, reason: TrainingReason, now_s: float) -> None:
+        """Request a job. It is due at once if a person or the schedule asks, and otherwise after a delay."""
         start_s = now_s if reason in _ASKED | _ROUTINE else now_s + SETTLE_S
         self.wanted_s, self.start_s = now_s, min(start_s, self.start_s) if self.wanted else start_s
         if reason not in self.wanted:
@@ -93,7 +98,7 @@ class Training(Item):
 
     @property
     def next_kind(self) -> JobKind:
-        """When both are wanted, the predictor's job goes first."""
+        """The kind of the next job. When both kinds are requested, the predictor's goes first."""
         return "detector" if self.wanted and DETECTOR_REASONS.issuperset(self.wanted) else "predictor"
 
     @property
@@ -108,7 +113,11 @@ class Training(Item):
 
 
 class Job(Item):
-    """`finishing` means that its outcome is recorded, and the device and care team have yet to hear."""
+    """A training job.
+
+    In the state `finishing`, its outcome is recorded, but the device and the care team have not been told.
+    `news` holds the sentences to send to the care team.
+    """
 
     patient: str
     number: int
@@ -135,13 +144,15 @@ class Job(Item):
 
 
 class Slot(BaseModel):
+    """The job that occupies a slot."""
+
     patient: str
     number: int
     name: str
 
 
 class Slots(Item):
-    """One slot for each job that has not ended. It is taken and freed in the job's own transactions."""
+    """One slot for each job that has not ended, taken and freed in the transactions that change the job."""
 
     taken: list[Slot] = []
 
@@ -173,7 +184,7 @@ def job_key(patient_id: str, number: int) -> Key:
 
 
 def newest_jobs(table: Table, patient_id: str | None, limit: int, cursor: str | None) -> Page[Job]:
-    """One patient's jobs, or with None the whole fleet's."""
+    """Return a page of one patient's jobs, or with None of the whole fleet's, newest first."""
     if patient_id is None:
         return table.page(Job, ALL_JOBS, listing=True, reverse=True, limit=limit, cursor=cursor)
     return table.page(Job, patient_partition(patient_id), _JOB, reverse=True, limit=limit, cursor=cursor)

@@ -1,4 +1,4 @@
-"""The people who sign in, and which patients each may reach. Cognito holds only their passwords."""
+"""The people who sign in, and which patients each may access. Cognito holds only their passwords."""
 
 from functions.access import Actor, Role
 from functions.aws.table import Item, Key, Table
@@ -9,7 +9,7 @@ USERS = "users"
 
 
 class User(Item):
-    """`id` is the `sub` of their tokens."""
+    """A person who can sign in. `id` is the `sub` claim of their tokens."""
 
     id: str
     email: str
@@ -24,7 +24,7 @@ class User(Item):
 
 
 class Grant(Item):
-    """It lies with the patient, so that erasing them ends it."""
+    """A user's access to a patient. It is in the patient's partition, so that erasure removes it."""
 
     user: str
     patient: str
@@ -45,7 +45,7 @@ def grants_of(table: Table, user_id: str) -> list[Grant]:
 
 
 def actor_of(table: Table, user_id: str) -> Actor | None:
-    """Read on every request, so that a removed user or grant does not live on in a token."""
+    """Load a user's role and grants. This runs on every request, so that removing either applies at once."""
     if (user := table.get(User, user_key(user_id))) is None:
         return None
     grants = [] if user.role == "operator" else grants_of(table, user_id)

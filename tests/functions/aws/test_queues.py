@@ -17,7 +17,7 @@ def receive(cloud, queue):
     return answer.get("Messages", [])
 
 
-def test_bad_input_is_dead_lettered_alone_and_only_a_passing_failure_comes_again(cloud):
+def test_only_the_bad_message_is_dead_lettered_and_only_a_transient_failure_is_retried(cloud):
     for body in ("good", "malformed", "unlucky"):
         cloud.sqs.send_message(QueueUrl=cloud.settings.queues["features"], MessageBody=body)
     records = [
@@ -57,7 +57,7 @@ def fail(cloud, queue, tries):
 
 
 @pytest.mark.parametrize("queue", ["alarms", "alerts", "live", "status"])
-def test_the_operator_hears_of_a_message_that_keeps_failing(cloud, template, queue, monkeypatch, capsys):
+def test_the_operator_is_alerted_to_a_message_that_keeps_failing(cloud, template, queue, monkeypatch, capsys):
     monkeypatch.setenv("AWS_LAMBDA_FUNCTION_NAME", "function")
     monkeypatch.setenv("POWERTOOLS_METRICS_NAMESPACE", "preictal")
 
@@ -74,7 +74,7 @@ def test_the_operator_hears_of_a_message_that_keeps_failing(cloud, template, que
     assert alarm["AlarmActions"] == [{"Ref": "OperatorTopic"}]
 
 
-def test_a_return_that_sqs_refuses_within_a_good_answer_is_logged(cloud, monkeypatch):
+def test_a_retry_that_sqs_refuses_in_a_successful_response_is_logged(cloud, monkeypatch):
     logged = []
     monkeypatch.setattr(logger, "error", lambda message, **fields: logged.append(fields))
     fail(cloud, "alarms", 1)

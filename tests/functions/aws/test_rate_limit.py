@@ -85,25 +85,25 @@ def test_a_flood_is_spaced_out_then_dead_lettered_and_then_costs_no_request(lane
     ],
     ids=["junk", "one alarm", "revisions", "past warnings", "notices", "tests", "presses"],
 )
-def test_a_new_alarm_passes_its_own_devices_flood_of_anything_else(lane, noise):
+def test_a_flood_of_other_messages_does_not_delay_the_same_devices_new_alarm(lane, noise):
     lane.take([lane.body(noise(n)) for n in range(400)])
     assert len(lane.handled) <= 31
     assert lane.passes(lane.body(alarm_at(NOW_S)))
 
 
-def test_a_flood_of_heartbeats_is_thinned_and_a_clips_report_passes_it(lane):
+def test_a_flood_of_heartbeats_is_rate_limited_and_does_not_delay_a_clip_report(lane):
     assert lane.take([lane.body(heartbeat(), "status") for _ in range(400)]) == 60
     assert len(lane.handled) == 120
     assert lane.passes(lane.body(ClipReport(episode="e", uploaded=True), "status"))
 
 
 @pytest.mark.parametrize("name", ["features", "live"])
-def test_a_backlog_of_batches_is_never_held_back(lane, name):
+def test_a_backlog_of_batches_is_never_delayed(lane, name):
     assert lane.take(1000 * [lane.body(b"batch", name)]) == 0
     assert len(lane.handled) == 1000
 
 
-def test_what_no_device_sent_is_neither_held_back_nor_dropped(lane):
+def test_a_task_from_a_function_is_neither_delayed_nor_dropped(lane):
     timers = 400 * [json.dumps({"task": "raise", "device": lane.device})]
     lane.take(timers)
     lane.error = InputError("It is malformed.")
@@ -119,7 +119,7 @@ def test_an_alarm_counts_as_a_repeat_only_once_it_has_been_handled(lane, error):
     assert [lane.passes(body), lane.passes(body)] == [True, False]
 
 
-def test_in_a_batch_the_quiet_device_goes_first(lane):
+def test_in_a_batch_the_device_with_fewer_messages_goes_first(lane):
     quiet = unique("d")
     lane.take([*(lane.body(alarm_at(NOW_S + n)) for n in range(9)), lane.body(alarm_at(NOW_S), device=quiet)])
     senders = [Envelope.model_validate_json(body).device for body in lane.handled]

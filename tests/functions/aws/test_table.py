@@ -26,7 +26,7 @@ def load(cloud, name):
     return cloud.table.get(Counter, Counter(name=name).key())
 
 
-def test_a_stale_write_is_refused_and_takes_its_companions_with_it(cloud):
+def test_a_stale_write_is_refused_with_the_rest_of_its_transaction(cloud):
     cloud.table.save(Counter(name="a"))
     first, second = load(cloud, "a"), load(cloud, "a")
     first.count = 1
@@ -83,6 +83,6 @@ def test_a_key_that_dynamodb_would_refuse_names_no_item_and_makes_no_cursor(clou
         cloud.table.page(Counter, "counters", cursor=cursor)
 
 
-def test_only_items_whose_time_has_come_are_due(cloud):
+def test_only_items_at_or_past_their_due_time_are_listed(cloud):
     cloud.table.save(Counter(name="late", due_s=200), Counter(name="soon", due_s=99.5), Counter(name="never"))
     assert list(cloud.table.due("timers", 100)) == [Key("counters", "counter#soon")]
