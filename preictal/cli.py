@@ -51,15 +51,17 @@ def main() -> None:
                 _register(app, point.name, _load_for_help(point))
         app(prog_name="preictal")
     except InputError as error:
-        _refuse(str(error))
+        _exit_with_error(str(error))
     except ValidationError as error:
-        _refuse(explain(error))
+        _exit_with_error(explain(error))
     except ModuleNotFoundError as error:
-        _refuse(f"This needs an extra. Install it with: pip install 'preictal[{_extra_for(error, name)}]'")
+        _exit_with_error(
+            f"This needs an extra. Install it with: pip install 'preictal[{_extra_for(error, name)}]'"
+        )
     except OSError as error:
         if error.filename is None:
             raise
-        _refuse(f"{error.filename}: {error.strerror}.")
+        _exit_with_error(f"{error.filename}: {error.strerror}.")
 
 
 def _show_version(wanted: bool) -> None:
@@ -104,6 +106,6 @@ def _extra_for(error: ModuleNotFoundError, command: str) -> str:
     return extra if extra == "deep" else _WHOLE_EXTRA.get(command, extra)
 
 
-def _refuse(message: str) -> NoReturn:
+def _exit_with_error(message: str) -> NoReturn:
     print(f"Error: {message}", file=sys.stderr)
     sys.exit(2)

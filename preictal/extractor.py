@@ -71,7 +71,7 @@ class Extractor:
             counts[Quality(fault)] += count
         return counts
 
-    def trouble(self) -> str | None:
+    def unusable_warning(self) -> str | None:
         """For a person: why a tenth or more of the windows so far were unusable, if they were."""
         if not self._unusable or 10 * self._unusable < self._windows:
             return None

@@ -25,7 +25,7 @@ JOB_CHANNEL, PATIENT_CHANNEL, DONOR_CHANNEL = "job", "patient", "donor-"
 REQUEST, LABELS, RESULT = "request.json", "labels.json", "result.json"
 BUNDLE, REPORT, WEIGHTS = "model.bundle", "report.html", "weights.npz"
 
-POOL_METHOD, POOL_SET, LEAST_DONORS = "baseline", "spectral6", 2
+POOL_METHOD, POOL_SET, MIN_DONORS = "baseline", "spectral6", 2
 
 DETECTOR_METHOD = "detector"
 LEAD_IN_S = 900.0
@@ -48,26 +48,26 @@ Sentence = Annotated[str, Field(max_length=1024)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
-class _Part(BaseModel):
+class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Period(_Part):
+class Period(_Frozen):
     start_s: Time
     end_s: Time
 
 
-class Reviewed(Period):
+class ReviewedEpisode(Period):
     answer: EpisodeAnswer | None
 
 
-class JobLabels(_Part):
+class JobLabels(_Frozen):
     """A seizure that is only `suspected` trains nothing, and the time around it is not interictal."""
 
     format: Literal[1] = 1
     seizures: list[Period] = []
     suspected: list[Period] = []
-    episodes: list[Reviewed] = []
+    episodes: list[ReviewedEpisode] = []
 
 
 class DetectorLabels(JobLabels):
@@ -76,7 +76,7 @@ class DetectorLabels(JobLabels):
     false_alarms: list[Period] = []
 
 
-class DetectorRequest(_Part):
+class DetectorRequest(_Frozen):
     """`present` is the patient's own detector. Data before `tested_until_s` has been in an earlier test."""
 
     limits: DetectorLimits = DetectorLimits()
@@ -85,7 +85,7 @@ class DetectorRequest(_Part):
     false_alarms_per_week: float = Field(DEFAULT_FALSE_ALARMS_PER_WEEK, gt=0)
 
 
-class JobRequest(_Part):
+class JobRequest(_Frozen):
     format: Literal[1] = 1
     method: str
     zone: str = "UTC"
@@ -97,7 +97,7 @@ class JobRequest(_Part):
     detector: DetectorRequest | None = None
 
 
-class DataSeen(_Part):
+class DataSeen(_Frozen):
     """`digest` is the SHA-256 of the features and labels that the job read."""
 
     montage: Montage
@@ -110,7 +110,7 @@ class DataSeen(_Part):
     digest: Sentence
 
 
-class Comparison(_Part):
+class Comparison(_Frozen):
     """A model against the active one, on the data that neither trained on."""
 
     rival: Version
@@ -118,19 +118,19 @@ class Comparison(_Part):
     rivals: Figures
 
 
-class Evidence(_Part):
+class Evidence(_Frozen):
     """How a model did on this patient's data that it had not seen."""
 
     figures: Figures
     contest: Comparison | None = None
 
 
-class NewModel(_Part):
+class NewModel(_Frozen):
     evidence: Evidence
     pooled: bool = False
 
 
-class Assessment(_Part):
+class Assessment(_Frozen):
     """A running model, scored on what came after its training. Without `evidence`, `problem` says why."""
 
     version: Version
@@ -138,7 +138,7 @@ class Assessment(_Part):
     problem: Sentence | None = None
 
 
-class Question(Period):
+class ProposedEpisode(Period):
     """An episode to ask about, with the risk of the windows around it by their start."""
 
     confidence: Fraction
@@ -146,7 +146,7 @@ class Question(Period):
     risks: list[Fraction | None] = Field(max_length=1000)
 
 
-class JobResult(_Part):
+class JobResult(_Frozen):
     """`shortage` says what the patient's own data lacks for training. `trial` is a new detector's."""
 
     format: Literal[1] = 1
@@ -154,7 +154,7 @@ class JobResult(_Part):
     shortage: Sentence | None = None
     model: NewModel | None = None
     assessments: list[Assessment] = Field([], max_length=2)
-    questions: list[Question] = Field([], max_length=100)
+    questions: list[ProposedEpisode] = Field([], max_length=100)
     confidence: float | None = None
     questions_settled: bool = False
     trial: DetectorTrial | None = None

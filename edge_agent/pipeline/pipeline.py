@@ -12,7 +12,7 @@ from edge_agent.models.loaded import FeatureSpec, LoadedModel
 from edge_agent.pipeline.batcher import Batcher
 from edge_agent.pipeline.quality import SignalQualityMonitor
 from edge_agent.pipeline.streams import HISTORY_S, FeatureStreams
-from preictal.alarms.rules import Memory
+from preictal.alarms.rules import RuleMemory
 from preictal.alarms.warner import SeizureWarning, Warner, WarnerState
 from preictal.arrays import Chunk, FeatureBlock, Risks, concatenate
 from preictal.features import DETECTION_SET
@@ -139,7 +139,7 @@ class Pipeline:
         if self.plan is None or self.plan.active is None:
             return "not-predicting"
         manifest = self.plan.active.model.manifest
-        able_to_fire = manifest.rule.can_judge(self._saved.warner.memory, manifest.step_s)
+        able_to_fire = manifest.rule.has_enough_windows(self._saved.warner.memory, manifest.step_s)
         return "low" if able_to_fire and self.plan.active not in self.failures else "unknown"
 
     def save(self) -> SavedPipeline:
@@ -150,7 +150,7 @@ class Pipeline:
         saved, manifest = self._saved, held.model.manifest
         recent = tracks[held.wanted].recent
         if saved.model != held.sha256 or recent:
-            saved.model, saved.warner = held.sha256, replace(saved.warner, memory=Memory())
+            saved.model, saved.warner = held.sha256, replace(saved.warner, memory=RuleMemory())
         self._warner = held.model.warner(saved.warner)
         if not recent:
             return []

@@ -3,7 +3,7 @@
 import math
 
 from functions.store.live import BatchRisks, LiveState
-from preictal.alarms.rules import Memory
+from preictal.alarms.rules import RuleMemory
 from preictal.alarms.warner import Warner, WarnerState
 from preictal.wire.messages import Alarm
 
@@ -41,7 +41,7 @@ def advance(live: LiveState, now_s: float) -> None:
         if not (_is_next(live, run, state) or _has_waited_enough(live, now_s)):
             break
         if run.version != live.version:
-            state.memory = Memory()
+            state.memory = RuleMemory()
         warner = Warner(run.rule, run.horizon, run.step_s, state)
         for end_s, risk in zip(run.end_s, run.risks, strict=True):
             if warning := warner.step(end_s, math.nan if risk is None else risk):

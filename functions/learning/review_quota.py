@@ -6,30 +6,30 @@ from functions.clips.requests import expect_clip
 from functions.store.days import DAY_S
 from functions.store.episodes import Episode, new_episode
 from functions.store.patients import PatientRecord
-from preictal.job import Question
+from preictal.job import ProposedEpisode
 
-_DAYS_PILED_UP = 3
+_MAX_BACKLOG_DAYS = 3
 # New episodes are saved in the job's own transaction, which holds 100 items.
-_MAX_CONCURRENT = 80
+_MAX_PER_JOB = 80
 
 
-def room_for_questions(patient: PatientRecord, episodes: Sequence[Episode], now_s: float) -> int:
+def remaining_episode_quota(patient: PatientRecord, episodes: Sequence[Episode], now_s: float) -> int:
     """At most `questions_per_day` in any 24 hours, and none while three days' worth wait for an answer."""
     today = sum(now_s - episode.asked_s < DAY_S for episode in episodes)
     waiting = sum(episode.answer is None for episode in episodes)
     per_day = patient.questions_per_day
-    return max(0, min(per_day - today, _DAYS_PILED_UP * per_day - waiting, _MAX_CONCURRENT))
+    return max(0, min(per_day - today, _MAX_BACKLOG_DAYS * per_day - waiting, _MAX_PER_JOB))
 
 
 def new_episodes(
-    patient: PatientRecord, questions: Sequence[Question], earlier: Sequence[Episode], now_s: float
+    patient: PatientRecord, questions: Sequence[ProposedEpisode], earlier: Sequence[Episode], now_s: float
 ) -> list[Episode]:
     known = {episode.id for episode in earlier}
     offered = {
         episode.id: episode for episode in (new_episode(patient.id, each, now_s) for each in questions)
     }
     episodes = [each for each in offered.values() if each.id not in known]
-    del episodes[room_for_questions(patient, earlier, now_s) :]
+    del episodes[remaining_episode_quota(patient, earlier, now_s) :]
     for episode in episodes:
         expect_clip(episode, patient)
     return episodes

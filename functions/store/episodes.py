@@ -3,7 +3,7 @@
 from functions.aws.table import Key, Page, Table, sortable
 from functions.store.clips import ClipOwner
 from functions.store.patients import patient_partition
-from preictal.job import EpisodeAnswer, Question
+from preictal.job import EpisodeAnswer, ProposedEpisode
 
 _PREFIX = "episode#"
 
@@ -11,7 +11,7 @@ _PREFIX = "episode#"
 class Episode(ClipOwner):
     """An episode. `question` is the period that a training job chose, and `answer` the clinician's label."""
 
-    question: Question
+    question: ProposedEpisode
     asked_s: float
     answer: EpisodeAnswer | None = None
     answered_by: str | None = None
@@ -28,7 +28,7 @@ class Episode(ClipOwner):
         return None if self.answer else Key(_unanswered(self.patient), self.id)
 
 
-def new_episode(patient_id: str, question: Question, now_s: float) -> Episode:
+def new_episode(patient_id: str, question: ProposedEpisode, now_s: float) -> Episode:
     return Episode(patient=patient_id, id=f"e{sortable(question.start_s)}", question=question, asked_s=now_s)
 
 

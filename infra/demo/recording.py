@@ -59,7 +59,7 @@ def read_recording(source: ReplayConfig) -> DemoRecording:
         if any(each.sustained for each in news):
             break
     if not usable_s:
-        why = extractor.trouble() or f"{name} lasts only {read_s:g} s."
+        why = extractor.unusable_warning() or f"{name} lasts only {read_s:g} s."
         raise InputError(f"There is no usable EEG to detect a seizure in. {why}")
     alarm = next((each for each in news if each.sustained), None)
     brief = sum(not each.sustained for each in [*news, *detector.interrupt()])

@@ -22,7 +22,7 @@ _MIN_COVERAGE = 0.5
 
 
 @dataclass(slots=True)
-class Memory:
+class RuleMemory:
     """All that a rule remembers."""
 
     tally: MovingMean = field(default_factory=MovingMean)
@@ -34,7 +34,7 @@ class _Rule(BaseModel):
 
     threshold: float = Field(0.5, ge=0)
 
-    def time_left_s(self, memory: Memory) -> float | None:
+    def time_left_s(self, memory: RuleMemory) -> float | None:
         """How far off the seizure is, for rules that can tell."""
         return None
 
@@ -42,7 +42,7 @@ class _Rule(BaseModel):
 class _SpanRule(_Rule):
     span_s: float
 
-    def can_judge(self, memory: Memory, step_s: float) -> bool:
+    def has_enough_windows(self, memory: RuleMemory, step_s: float) -> bool:
         return len(memory.tally) * step_s >= _MIN_COVERAGE * self.span_s
 
 
@@ -52,9 +52,9 @@ class Smoothed(_SpanRule):
     kind: Literal["smoothed"] = "smoothed"
     span_s: float = Field(300, ge=1)
 
-    def step(self, memory: Memory, time_s: float, risk: float, step_s: float) -> int:
+    def step(self, memory: RuleMemory, time_s: float, risk: float, step_s: float) -> int:
         memory.tally.add(time_s, risk, self.span_s)
-        fires = memory.tally.mean >= self.threshold and self.can_judge(memory, step_s)
+        fires = memory.tally.mean >= self.threshold and self.has_enough_windows(memory, step_s)
         return ALARM if fires else QUIET
 
 
@@ -71,11 +71,11 @@ class Vote(_Rule):
             raise ValueError(f"{self.k} of the last {self.n} windows could never fire; make k at most n")
         return self
 
-    def step(self, memory: Memory, time_s: float, risk: float, step_s: float) -> int:
+    def step(self, memory: RuleMemory, time_s: float, risk: float, step_s: float) -> int:
         memory.tally.add(time_s, risk >= self.threshold, 2 * self.n * step_s, most=self.n)
         return ALARM if memory.tally.sum >= self.k else QUIET
 
-    def can_judge(self, memory: Memory, step_s: float) -> bool:
+    def has_enough_windows(self, memory: RuleMemory, step_s: float) -> bool:
         return len(memory.tally) >= self.k
 
 
@@ -86,9 +86,9 @@ class Share(_SpanRule):
     share: float = Field(0.7, gt=0, le=1)
     span_s: float = Field(3600, ge=1)
 
-    def step(self, memory: Memory, time_s: float, risk: float, step_s: float) -> int:
+    def step(self, memory: RuleMemory, time_s: float, risk: float, step_s: float) -> int:
         memory.tally.add(time_s, risk >= self.threshold, self.span_s)
-        fires = memory.tally.mean >= self.share and self.can_judge(memory, step_s)
+        fires = memory.tally.mean >= self.share and self.has_enough_windows(memory, step_s)
         return ALARM if fires else QUIET
 
 
@@ -99,22 +99,22 @@ class SixLevels(_SpanRule):
     level_s: float = Field(600, ge=1)
     span_s: float = Field(180, ge=1)
 
-    def step(self, memory: Memory, time_s: float, risk: float, step_s: float) -> int:
+    def step(self, memory: RuleMemory, time_s: float, risk: float, step_s: float) -> int:
         if memory.tally.recent and time_s - memory.tally.recent[-1][0] > TOP_LEVEL * self.level_s:
             memory.preictal_s = 0.0
         memory.tally.add(time_s, risk >= self.threshold, self.span_s)
         if memory.tally.mean >= 0.5:
             memory.preictal_s += step_s
             return level if (level := self._level(memory)) >= NOTICE else QUIET
-        if not self.can_judge(memory, step_s):
+        if not self.has_enough_windows(memory, step_s):
             return QUIET
         level, memory.preictal_s = self._level(memory), 0.0
         return SAFE if NOTICE <= level < COMMITTED else QUIET
 
-    def time_left_s(self, memory: Memory) -> float:
+    def time_left_s(self, memory: RuleMemory) -> float:
         return max(0.0, TOP_LEVEL * self.level_s - memory.preictal_s)
 
-    def _level(self, memory: Memory) -> int:
+    def _level(self, memory: RuleMemory) -> int:
         return min(TOP_LEVEL, 1 + int(memory.preictal_s / self.level_s))
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
-from preictal.alarms.rules import COMMITTED, QUIET, SAFE, Memory, Rule
+from preictal.alarms.rules import COMMITTED, QUIET, SAFE, Rule, RuleMemory
 
 if TYPE_CHECKING:
     from preictal.arrays import Risks, Times
@@ -44,7 +44,7 @@ class SeizureWarning:
 @dataclass(slots=True)
 class WarnerState:
     format: int = 1
-    memory: Memory = field(default_factory=Memory)
+    memory: RuleMemory = field(default_factory=RuleMemory)
     warning: SeizureWarning | None = None
     announced_end_s: float = 0.0
     last_s: float | None = None

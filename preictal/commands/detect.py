@@ -11,8 +11,8 @@ from preictal.commands.options import with_read_options
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
-    from preictal.detection.reading import Coverage
     from preictal.detection.scan import Scan
+    from preictal.detection.stream_reader import Coverage
     from preictal.recordings import ReadOptions
 
 
@@ -131,21 +131,21 @@ def _show(result: "Scan") -> None:
         say("No seizure was found" + ("." if result.complete else " in the part that could be checked."))
     share = int(100 * round(usable_s / total_s, 6)) if total_s else 0
     unread = f" {len(result.skipped)} file(s) could not be read to the end." if result.skipped else ""
-    say(f"Usable: {_clock(usable_s)} of {_clock(total_s)} ({share}%).{unread}")
+    say(f"Usable: {_rounded_time(usable_s)} of {_rounded_time(total_s)} ({share}%).{unread}")
     if seizures or possible:
         say("")
         rows = [
             (
                 "possible" if each.detected_s is None else "seizure",
                 each.file,
-                _clock(each.offset_s),
-                None if each.detected_s is None else _clock(each.detected_s),
-                f"{_clock(each.duration_s)}{'' if each.ended else ' or more'}",
+                _rounded_time(each.offset_s),
+                None if each.detected_s is None else _rounded_time(each.detected_s),
+                f"{_rounded_time(each.duration_s)}{'' if each.ended else ' or more'}",
             )
             for each in (*seizures, *possible)
         ]
         print_table(("Level", "File", "Onset", "Alarm", "Lasts"), rows)
 
 
-def _clock(seconds: float) -> timedelta:
+def _rounded_time(seconds: float) -> timedelta:
     return timedelta(seconds=round(seconds))

@@ -52,7 +52,7 @@ def features(
             f"{path.name} holds no whole window: {set_name} needs {chosen.window_s:g} s without a gap, and "
             f"the recording lasts {recording.duration_s:g} s. Choose a set with shorter windows."
         )
-    if trouble := extractor.trouble():
+    if trouble := extractor.unusable_warning():
         warn(trouble)
 
     buffer = io.BytesIO()

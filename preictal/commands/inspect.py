@@ -33,10 +33,10 @@ def inspect(
 
 
 def _show(found: "Inspection") -> None:
-    from preictal.recordings.channel_selection import some
+    from preictal.recordings.warning_text import short_list
 
     for name, value in found.table.items():
-        shown = f"{len(value)} ({some(value)})" if isinstance(value, tuple) else value
+        shown = f"{len(value)} ({short_list(value)})" if isinstance(value, tuple) else value
         say(f"{name.replace('_', ' ').capitalize()}: {shown}")
     if found.recordings:
         hours = sum(row.duration_s or 0 for row in found.recordings if row.used) / 3600

@@ -60,7 +60,7 @@ def predict(
     say(f"Windows: {windows}. Unusable: {unusable}. Alarms: {len(alarms)}.")
     if alarms:
         rows = [
-            (each.file, _clock(each.offset_s), _clock(each.duration_s), each.level)
+            (each.file, _rounded_time(each.offset_s), _rounded_time(each.duration_s), each.level)
             for each in alarms.values()
         ]
         print_table(("File", "Time into the file", "Lasts", "Level (of 6)"), rows)
@@ -97,7 +97,7 @@ def _risks(recording: "Recording", model: "Model", model_name: str) -> tuple["Ti
         block = extractor.push(chunk)
         end_s.append(block.end_s)
         risks.append(model.risk(block))
-    if trouble := extractor.trouble():
+    if trouble := extractor.unusable_warning():
         warn(trouble)
     return np.concatenate(end_s), np.concatenate(risks)
 
@@ -108,5 +108,5 @@ def _alarm(warning: "SeizureWarning", placed: "Placed", begun: _Alarm | None) ->
     return _Alarm(file, round(offset_s, 3), round(warning.ends_s - warning.started_s, 3), warning.level)
 
 
-def _clock(seconds: float) -> timedelta:
+def _rounded_time(seconds: float) -> timedelta:
     return timedelta(seconds=round(seconds))

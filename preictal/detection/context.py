@@ -56,7 +56,7 @@ COLUMNS = (
 _CHANGING = [*range(len(BANDS)), _RMS, _PEAK_HZ]
 
 
-class Context:
+class DetectorContext:
     """Turns windows of the `detection` set into rows of `COLUMNS`, the same however they are chunked.
 
     The background is the last ten minutes of each channel's usable signal, and it outlasts a gap.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from preictal.arrays import FeatureBlock
-from preictal.detection.context import Context, Span
+from preictal.detection.context import DetectorContext, Span
 from preictal.detection.events import EventTracker, SeizureEvent, TrackerState
 from preictal.detection.model import DetectorModel
 from preictal.detection.threshold import PersonalThreshold, ThresholdMemory
@@ -25,7 +25,7 @@ class Detector:
         self.score: float | None = None
         """The latest window's score, or None if it was unusable."""
         self._names: tuple[str, ...] = ()
-        self._context = Context(0)
+        self._context = DetectorContext(0)
         self._start(model, state, memory)
 
     @property
@@ -41,7 +41,7 @@ class Detector:
         """News of events, as `EventTracker.step` gives it. A brief event is news only when it has ended."""
         if block.names != self._names:
             self._names = block.names
-            self._context = Context(sum(name.endswith(":usable") for name in block.names))
+            self._context = DetectorContext(sum(name.endswith(":usable") for name in block.names))
         news = []
         for piece in self._context.pieces(block):
             scores = self.model.scores(*self._context.rows(piece, self._withheld())).tolist()
@@ -76,13 +76,13 @@ class Detector:
         last_s = self.tracker.state.last_s
         news = self._remember(self.tracker.step(time_s, score, self.threshold.value))
         if self.event is None and self.tracker.state.last_s != last_s:
-            self.threshold.see_background(time_s, self.tracker.strength)
+            self.threshold.record_background(time_s, self.tracker.strength)
         return news
 
     def _remember(self, news: list[SeizureEvent]) -> list[SeizureEvent]:
         for event in news:
             if event.ending:
-                self.threshold.see_event(event)
+                self.threshold.record_event(event)
         return news
 
     def _withheld(self) -> Span | None:

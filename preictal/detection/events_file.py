@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, tzinfo
 from pathlib import Path
 
-from preictal.detection.reading import Coverage
 from preictal.detection.scan import FoundStreams, Scan, ScannedStream
+from preictal.detection.stream_reader import Coverage
 from preictal.errors import InputError
 from preictal.files import write_atomically
 from preictal.recordings.folders.people import absolute

@@ -89,7 +89,7 @@ class DetectorTrial(_Frozen):
 
 
 @dataclass(frozen=True)
-class _Rival:
+class _Reference:
     name: str
     figures: DetectorFigures
 
@@ -103,25 +103,25 @@ def judge_detector(trial: DetectorTrial, limits: DetectorLimits) -> list[str]:
         ]
     if not trial.own.caught:
         return [f"It caught none of the {trial.seizures} held-out seizures."]
-    rivals = [_Rival("the generic detector", trial.generic)]
+    rivals = [_Reference("the generic detector", trial.generic)]
     if trial.present:
-        rivals.append(_Rival(f"detector {trial.present_version}", trial.present))
+        rivals.append(_Reference(f"detector {trial.present_version}", trial.present))
     return [
         reason
         for rival in rivals
-        for reason in _worse(trial.own, rival) or _not_better(trial.own, rival, limits)
+        for reason in _reasons_worse(trial.own, rival) or _reasons_not_better(trial.own, rival, limits)
     ]
 
 
-def missed_of(own: DetectorFigures, rival: DetectorFigures) -> int:
+def count_missed(own: DetectorFigures, rival: DetectorFigures) -> int:
     """How many of the seizures that the rival caught were missed."""
     pairs = zip(own.delays_s, rival.delays_s, strict=True)
     return sum(ours is None and theirs is not None for ours, theirs in pairs)
 
 
-def _worse(own: DetectorFigures, rival: _Rival) -> list[str]:
+def _reasons_worse(own: DetectorFigures, rival: _Reference) -> list[str]:
     theirs, reasons = rival.figures, []
-    if missed := missed_of(own, theirs):
+    if missed := count_missed(own, theirs):
         reasons.append(f"It missed {missed} of the {theirs.caught} seizures that {rival.name} caught.")
     if own.false_alarms > theirs.false_alarms:
         reasons.append(
@@ -137,7 +137,7 @@ def _worse(own: DetectorFigures, rival: _Rival) -> list[str]:
     return reasons
 
 
-def _not_better(own: DetectorFigures, rival: _Rival, limits: DetectorLimits) -> list[str]:
+def _reasons_not_better(own: DetectorFigures, rival: _Reference, limits: DetectorLimits) -> list[str]:
     theirs = rival.figures
     gains_s = _gains_s(own, theirs)
     more = own.caught - theirs.caught >= limits.extra_seizures

@@ -9,12 +9,12 @@ from typing import Literal
 from preictal.detection.detector import Detector
 from preictal.detection.events import SeizureEvent
 from preictal.detection.model import DetectorModel, generic_detector
-from preictal.detection.reading import Coverage, StreamReader
-from preictal.detection.recordings import Stream, open_recordings, streams_of
+from preictal.detection.stream_reader import Coverage, StreamReader
+from preictal.detection.streams import RecordingStream, group_into_streams, open_recordings
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions
 from preictal.recordings.folders.people import absolute, find_files
-from preictal.recordings.folders.timelines import condensed
+from preictal.recordings.warning_text import condense_warnings
 
 ScanVerdict = Literal["seizure", "possible", "none-found", "incomplete", "unknown"]
 
@@ -24,7 +24,7 @@ class FoundStreams:
     """The streams under `root`, and why each other file that may hold EEG was skipped."""
 
     root: Path
-    streams: tuple[Stream, ...]
+    streams: tuple[RecordingStream, ...]
     skipped: dict[Path, str]
     warnings: tuple[str, ...] = ()
 
@@ -37,7 +37,7 @@ class FoundStreams:
 class ScannedStream:
     """`events` are on the stream's clock."""
 
-    stream: Stream
+    stream: RecordingStream
     coverage: Sequence[Coverage]
     events: Sequence[SeizureEvent]
 
@@ -92,7 +92,7 @@ def find_streams(path: Path, options: ReadOptions) -> FoundStreams:
     streams, skipped = [], dict(files.unreadable)
     for own in files.recordings.values():
         opened = open_recordings(own, options)
-        streams += streams_of(opened.recordings, files.lists, options)
+        streams += group_into_streams(opened.recordings, files.lists, options)
         skipped |= opened.skipped
     others = tuple(f"{file.name}: left out, being no recording." for file in files.other_tables)
     found = FoundStreams(absolute(path), tuple(streams), skipped, others)
@@ -126,7 +126,7 @@ def scan(
         *_failures(coverage, found.skipped),
     ]
     names = _names([*found.paths, *found.skipped], found.root)
-    return Scan(streams, names, skipped, frozenset(too_short), condensed(warnings))
+    return Scan(streams, names, skipped, frozenset(too_short), condense_warnings(warnings))
 
 
 def _failures(coverage: Sequence[Coverage], skipped: dict[Path, str]) -> Iterator[str]:

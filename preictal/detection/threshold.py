@@ -62,7 +62,7 @@ class PersonalThreshold:
         self._budget, self._answers = false_alarms_per_week, answers
         self._decide()
 
-    def see_background(self, time_s: float, strength: float) -> None:
+    def record_background(self, time_s: float, strength: float) -> None:
         """One second of usable signal with no event open."""
         memory = self.memory
         if memory.peak is None or strength > memory.peak:
@@ -75,7 +75,7 @@ class PersonalThreshold:
             memory.seconds, memory.peak = 0, None
             self._decide()
 
-    def see_event(self, event: SeizureEvent) -> None:
+    def record_event(self, event: SeizureEvent) -> None:
         """An event that has ended. Old ones are forgotten, and then the faintest, but never a seizure."""
         self._forget_events(event.seen_s)
         events = self.memory.events

@@ -3,18 +3,18 @@
 from functools import lru_cache, partial
 
 from preictal.arrays import Features
-from preictal.features.bands import BandSums, between, dropped, frequencies, kept
+from preictal.features.bands import BandSums, bands_between, dropped_bands, frequencies, kept_bands
 from preictal.features.batch import WindowBatch, bin_power
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.mains import clear_of_hum
 from preictal.features.naming import per_channel
 from preictal.montage import Montage
 
-_BANDS = between(0, 4, 8, 12, 30, 100)
+_BANDS = bands_between(0, 4, 8, 12, 30, 100)
 
 
 def _names(montage: Montage) -> tuple[str, ...]:
-    return per_channel(montage, [f"bandpower_{band}" for band in kept(_BANDS, montage)])
+    return per_channel(montage, [f"bandpower_{band}" for band in kept_bands(_BANDS, montage)])
 
 
 def _measure(batch: WindowBatch) -> Features:
@@ -25,7 +25,7 @@ def _measure(batch: WindowBatch) -> Features:
 def _sums(size: int, montage: Montage) -> BandSums:
     hz = frequencies(size, montage)
     power = bin_power(size) * clear_of_hum(hz, montage)
-    return BandSums([power * band.butterworth(hz, montage.rate_hz) for band in kept(_BANDS, montage)])
+    return BandSums([power * band.butterworth(hz, montage.rate_hz) for band in kept_bands(_BANDS, montage)])
 
 
-BANDPOWER = Definition(_names, _measure, partial(dropped, _BANDS))
+BANDPOWER = FeatureDefinition(_names, _measure, partial(dropped_bands, _BANDS))

@@ -42,15 +42,15 @@ class Band(NamedTuple):
         return gain
 
 
-def between(*edges_hz: float) -> tuple[Band, ...]:
+def bands_between(*edges_hz: float) -> tuple[Band, ...]:
     return tuple(Band(low_hz, high_hz) for low_hz, high_hz in pairwise(edges_hz))
 
 
-def kept(bands: Sequence[Band], montage: Montage) -> list[Band]:
+def kept_bands(bands: Sequence[Band], montage: Montage) -> list[Band]:
     return [band for band in bands if band.fits(montage)]
 
 
-def dropped(bands: Sequence[Band], montage: Montage) -> tuple[str, ...]:
+def dropped_bands(bands: Sequence[Band], montage: Montage) -> tuple[str, ...]:
     return tuple(f"{band.low_hz:g}-{band.high_hz:g} Hz" for band in bands if not band.fits(montage))
 
 

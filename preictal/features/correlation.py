@@ -6,7 +6,7 @@ import numpy as np
 
 from preictal.arrays import Features, Samples
 from preictal.features.bands import TINY
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.naming import per_pair
 
 
@@ -19,6 +19,6 @@ def correlations(centred_uv: Samples) -> Features:
     return pearson
 
 
-CORRELATION = Definition(
+CORRELATION = FeatureDefinition(
     partial(per_pair, quantity="correlation"), lambda batch: correlations(batch.clean_uv)
 )

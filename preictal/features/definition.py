@@ -16,7 +16,7 @@ _BATCH_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
-class Definition:
+class FeatureDefinition:
     """`measure` gives (windows, ...), whose later axes flatten into the order of `names`."""
 
     names: Callable[[Montage], tuple[str, ...]]
@@ -39,7 +39,7 @@ class Definition:
 
 
 @cache
-def joined(parts: tuple[Definition, ...]) -> Definition:
+def join_definitions(parts: tuple[FeatureDefinition, ...]) -> FeatureDefinition:
     """Several sets on one batch, and so on one FFT. A feature that two of them share appears once."""
     if len(parts) == 1:
         return parts[0]
@@ -51,7 +51,7 @@ def joined(parts: tuple[Definition, ...]) -> Definition:
             first.setdefault(name, index)
         return tuple(first), np.fromiter(first.values(), np.intp)
 
-    return Definition(
+    return FeatureDefinition(
         lambda montage: columns(montage)[0],
         lambda batch: np.hstack([part.rows(batch) for part in parts])[:, columns(batch.montage)[1]],
         lambda montage: tuple(dict.fromkeys(band for part in parts for band in part.dropped_bands(montage))),

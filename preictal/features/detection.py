@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from preictal.arrays import Features
 from preictal.errors import InputError
 from preictal.features.batch import WindowBatch
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.fft import irfft, rfft
 from preictal.features.naming import per_channel
 from preictal.montage import Montage
@@ -135,4 +135,4 @@ def _sharp_waves(steepness: Features, signal: Features) -> tuple[Features, Featu
     return _autocorrelation(power)[1], _mean_product(envelope, signal) / spread
 
 
-DETECTION = Definition(_names, _measure)
+DETECTION = FeatureDefinition(_names, _measure)

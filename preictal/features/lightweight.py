@@ -5,14 +5,22 @@ from functools import lru_cache, partial
 import numpy as np
 
 from preictal.arrays import Features, Samples
-from preictal.features.bands import TINY, Band, BandSums, between, dropped, frequencies, kept
+from preictal.features.bands import (
+    TINY,
+    Band,
+    BandSums,
+    bands_between,
+    dropped_bands,
+    frequencies,
+    kept_bands,
+)
 from preictal.features.batch import WindowBatch, sides
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.fft import irfft, rfft
 from preictal.features.naming import per_channel
 from preictal.montage import Montage
 
-_POWER_BANDS = between(0.1, 4, 8, 12, 30, 70, 180)
+_POWER_BANDS = bands_between(0.1, 4, 8, 12, 30, 70, 180)
 _WAVE_BANDS = (Band(4, 8), Band(75, 97))
 _STATISTICS = ("min", "max", "variance", "std", "rms", "mobility", "complexity", "kurtosis")
 
@@ -21,8 +29,8 @@ FIRST_STAGE = (*(f"share_{band}" for band in _POWER_BANDS), "std")
 
 
 def _names(montage: Montage) -> tuple[str, ...]:
-    shares = [f"share_{band}" for band in kept(_POWER_BANDS, montage)]
-    waves = [f"{statistic}_{band}" for band in kept(_WAVE_BANDS, montage) for statistic in _STATISTICS]
+    shares = [f"share_{band}" for band in kept_bands(_POWER_BANDS, montage)]
+    waves = [f"{statistic}_{band}" for band in kept_bands(_WAVE_BANDS, montage) for statistic in _STATISTICS]
     return per_channel(montage, [*shares, "std", *waves])
 
 
@@ -68,8 +76,8 @@ def _variance(values: Samples, total: Features) -> Features:
 @lru_cache(maxsize=8)
 def _layout(size: int, montage: Montage) -> tuple[BandSums, list[slice]]:
     hz = frequencies(size, montage)
-    band_sums = BandSums([sides(size) * band.holds(hz) for band in kept(_POWER_BANDS, montage)])
-    return band_sums, [slice(*np.searchsorted(hz, band)) for band in kept(_WAVE_BANDS, montage)]
+    band_sums = BandSums([sides(size) * band.holds(hz) for band in kept_bands(_POWER_BANDS, montage)])
+    return band_sums, [slice(*np.searchsorted(hz, band)) for band in kept_bands(_WAVE_BANDS, montage)]
 
 
-LIGHTWEIGHT = Definition(_names, _measure, partial(dropped, _POWER_BANDS + _WAVE_BANDS))
+LIGHTWEIGHT = FeatureDefinition(_names, _measure, partial(dropped_bands, _POWER_BANDS + _WAVE_BANDS))

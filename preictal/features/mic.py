@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from preictal.arrays import Features, Samples
 from preictal.features.batch import WindowBatch
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.naming import per_pair
 
 _MAX_SAMPLES = 1024
@@ -65,4 +65,4 @@ def _best_grid(own: NDArray[np.intp], theirs: NDArray[np.intp], most_columns: in
     return best
 
 
-MIC = Definition(partial(per_pair, quantity="mic"), _measure)
+MIC = FeatureDefinition(partial(per_pair, quantity="mic"), _measure)

@@ -10,13 +10,13 @@ from preictal.errors import InputError
 
 if TYPE_CHECKING:
     from preictal.arrays import Features, Samples
-    from preictal.features.definition import Definition
+    from preictal.features.definition import FeatureDefinition
     from preictal.montage import Montage
 
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """`parts` names each `Definition` as `module.NAME` within this package.
+    """`parts` names each `FeatureDefinition` as `module.NAME` within this package.
 
     In a set with `independent_channels`, a bad channel has zeros for its values and spoils no other.
     """
@@ -39,11 +39,13 @@ class FeatureSet:
         """(windows, channels, samples) -> (windows, names). No window's values depend on another's."""
         return self._definition().compute(windows_uv, montage)
 
-    def _definition(self) -> Definition:
-        from preictal.features.definition import joined
+    def _definition(self) -> FeatureDefinition:
+        from preictal.features.definition import join_definitions
 
         places = (part.split(".") for part in self.parts)
-        return joined(tuple(getattr(import_module(f"{__package__}.{file}"), name) for file, name in places))
+        return join_definitions(
+            tuple(getattr(import_module(f"{__package__}.{file}"), name) for file, name in places)
+        )
 
 
 DETECTION_SET = "detection"

@@ -5,19 +5,19 @@ from functools import lru_cache, partial
 import numpy as np
 
 from preictal.arrays import Features
-from preictal.features.bands import TINY, between, dropped, frequencies, kept
+from preictal.features.bands import TINY, bands_between, dropped_bands, frequencies, kept_bands
 from preictal.features.batch import WindowBatch
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.mains import clear_of_hum
 from preictal.features.naming import per_channel
 from preictal.montage import Montage
 
 # Below half a hertz, scalp EEG is mostly electrode drift.
-_BANDS = between(0.5, 2, 4, 8, 12, 20, 30, 45, 70, 128)
+_BANDS = bands_between(0.5, 2, 4, 8, 12, 20, 30, 45, 70, 128)
 
 
 def _names(montage: Montage) -> tuple[str, ...]:
-    return per_channel(montage, [f"log_share_{band}" for band in kept(_BANDS, montage)])
+    return per_channel(montage, [f"log_share_{band}" for band in kept_bands(_BANDS, montage)])
 
 
 def _measure(batch: WindowBatch) -> Features:
@@ -37,8 +37,10 @@ def _runs(size: int, montage: Montage) -> list[list[slice]]:
     """For each band, its stretches between mains notches, counted in real and imaginary parts."""
     hz = frequencies(size, montage)
     clear = clear_of_hum(hz, montage) & (hz < montage.rate_hz / 2)
-    edges = (np.diff(band.holds(hz) & clear, prepend=False, append=False) for band in kept(_BANDS, montage))
+    edges = (
+        np.diff(band.holds(hz) & clear, prepend=False, append=False) for band in kept_bands(_BANDS, montage)
+    )
     return [[slice(*run) for run in 2 * np.flatnonzero(each).reshape(-1, 2)] for each in edges]
 
 
-RELATIVE = Definition(_names, _measure, partial(dropped, _BANDS))
+RELATIVE = FeatureDefinition(_names, _measure, partial(dropped_bands, _BANDS))

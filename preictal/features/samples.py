@@ -1,6 +1,6 @@
 """The samples themselves, for the staged network. This is raw EEG, so it never leaves the device."""
 
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.naming import per_channel
 from preictal.features.registry import FEATURE_SETS
 from preictal.montage import Montage
@@ -11,4 +11,4 @@ def _names(montage: Montage) -> tuple[str, ...]:
     return per_channel(montage, [f"sample_{index}" for index in range(size)])
 
 
-SAMPLES = Definition(_names, lambda batch: batch.clean_uv)
+SAMPLES = FeatureDefinition(_names, lambda batch: batch.clean_uv)

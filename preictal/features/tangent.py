@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from preictal.features.bands import TINY, Band, frequencies
 from preictal.features.batch import WindowBatch, bin_power
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.mains import clear_of_hum
 from preictal.montage import Montage
 
@@ -42,4 +42,4 @@ def _weights(size: int, montage: Montage) -> NDArray[np.float32]:
     return weights[hz < _BAND.high_hz].astype(np.float32)
 
 
-TANGENT = Definition(_names, _measure)
+TANGENT = FeatureDefinition(_names, _measure)

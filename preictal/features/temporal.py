@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from preictal.arrays import Mask, Samples
 from preictal.features.bands import TINY
-from preictal.features.definition import Definition
+from preictal.features.definition import FeatureDefinition
 from preictal.features.naming import per_channel
 
 _QUANTITIES = (
@@ -86,7 +86,7 @@ def _std(values: NDArray[np.number], begin: _Indices, end: _Indices) -> _Values:
     return np.sqrt(np.maximum(variance, 0))
 
 
-TEMPORAL = Definition(
+TEMPORAL = FeatureDefinition(
     partial(per_channel, quantities=_QUANTITIES),
     lambda batch: shape_measures(batch.clean_uv, batch.montage.rate_hz),
 )

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from preictal.recordings.channel_selection import some
 from preictal.recordings.types import Seizure
+from preictal.recordings.warning_text import short_list
 
-_LONGEST_PAIR_S = 3 * 3600
+_MAX_ONSET_TO_END_S = 3 * 3600
 # The EEG's onset and the first clinical sign are often marked apart.
 _SECOND_ONSET_S = 60.0
 _SAME_ONSET_S = 1.0
@@ -19,13 +19,13 @@ _WORD = (
     r"(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|приступ)\b|发作|発作)"
 )
 _SEIZURE = re.compile(_WORD)
-_NOT_ONE = re.compile(
+_NEGATED = re.compile(
     rf"\b(?:no|not|without|kein|keine|pas|nessuna|sin)(?: \w+){{0,3}} {_WORD}|"
     rf"\b(?:non|pre|post|inter|peri|anti|pseudo|false|(?:before|after|history of)(?: the)?) {_WORD}|"
     rf"{_WORD} (?:free|medications?|meds|history|precautions?|none|no)$|{_WORD} free\b|"
     r"\b(?:pnes|psychogenic|non ?epileptic)\b"
 )
-_DOUBT = re.compile(
+_UNCERTAIN = re.compile(
     r"\?|\b(?:possible|possibly|poss|probable|suspected|suspect|maybe|questionable|like|rule out|r o|false|"
     r"detect\w*|button|alarm|warning|risk|probability|test|continu\w+|ongoing|spread\w*|evolv\w+)\b"
 )
@@ -35,14 +35,14 @@ _END = re.compile(
     rf"{_WORD} (?:is )?(?:off|over|fine?)$|seizure(?:end|offset|stop)"
 )
 # These name a seizure to some people, and a rhythm or a symptom to others.
-_HINT = re.compile(
+_AMBIGUOUS = re.compile(
     r"(?:eeg |clinical |electrographic )?onset|ueo|eec|(?:a?typical )?absence|aura|"
     r"(?:generali[sz]ed )?(?:a?tonic|(?:myo)?clonic|tonic clonic)|focal (?:aware|impaired awareness)"
 )
 _ONSET = re.compile(r"\b(?:onset|starts?|started|begins?|beginn|inizio|inicio|d[eé]but)\b")
 
 
-class Meaning(Enum):
+class AnnotationKind(Enum):
     OTHER = auto()
     DOUBTFUL = auto()
     SEIZURE = auto()
@@ -57,7 +57,7 @@ class Annotation:
     text: str
 
 
-def meaning(text: str) -> Meaning:
+def classify_annotation(text: str) -> AnnotationKind:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:400]).lower()
     spaced = re.sub(r"anfalls(?=beginn|ende)", "anfall ", spaced)
     words = " ".join(re.findall(r"[^\W\d_]+|\?", spaced))
@@ -65,25 +65,31 @@ def meaning(text: str) -> Meaning:
     clauses = [" ".join(re.findall(r"[^\W\d_]+", clause)) for clause in re.split(r"[,;(]| - ", spaced)]
     about = [clause for clause in clauses if _SEIZURE.search(clause)]
     if not about:
-        if _HINT.fullmatch(words):
-            return Meaning.DOUBTFUL
-        return Meaning.BARE_END if re.fullmatch(r"(?:eeg )?(?:end|offset)", words) else Meaning.OTHER
-    if all(_NOT_ONE.search(clause) for clause in about):
-        return Meaning.OTHER
-    if _DOUBT.search(words):
-        return Meaning.DOUBTFUL
-    return Meaning.END if _END.search(words) and not _ONSET.search(words) else Meaning.SEIZURE
+        if _AMBIGUOUS.fullmatch(words):
+            return AnnotationKind.DOUBTFUL
+        return (
+            AnnotationKind.BARE_END
+            if re.fullmatch(r"(?:eeg )?(?:end|offset)", words)
+            else AnnotationKind.OTHER
+        )
+    if all(_NEGATED.search(clause) for clause in about):
+        return AnnotationKind.OTHER
+    if _UNCERTAIN.search(words):
+        return AnnotationKind.DOUBTFUL
+    return AnnotationKind.END if _END.search(words) and not _ONSET.search(words) else AnnotationKind.SEIZURE
 
 
-def seizures_in(file: str, marks: Iterable[Annotation]) -> tuple[list[Seizure], list[str]]:
+def find_seizures(file: str, marks: Iterable[Annotation]) -> tuple[list[Seizure], list[str]]:
     """The seizures that the marks describe, and warnings about marks that were not counted."""
     seizures: list[Seizure] = []
     doubtful: Counter[str] = Counter()
     warnings = []
     for mark in sorted(marks, key=lambda mark: mark.onset_s):
-        kind = meaning(mark.text)
-        last = seizures[-1] if seizures and mark.onset_s - seizures[-1].onset_s <= _LONGEST_PAIR_S else None
-        if kind is Meaning.SEIZURE:
+        kind = classify_annotation(mark.text)
+        last = (
+            seizures[-1] if seizures and mark.onset_s - seizures[-1].onset_s <= _MAX_ONSET_TO_END_S else None
+        )
+        if kind is AnnotationKind.SEIZURE:
             if (
                 mark.duration_s
                 or not last
@@ -91,21 +97,21 @@ def seizures_in(file: str, marks: Iterable[Annotation]) -> tuple[list[Seizure], 
                 or mark.onset_s - last.onset_s >= _SECOND_ONSET_S
             ):
                 seizures.append(Seizure(mark.onset_s, mark.duration_s))
-        elif kind is Meaning.DOUBTFUL:
+        elif kind is AnnotationKind.DOUBTFUL:
             doubtful[repr(mark.text)] += 1
-        elif kind is not Meaning.OTHER and last and not last.duration_s:
+        elif kind is not AnnotationKind.OTHER and last and not last.duration_s:
             seizures[-1] = replace(last, duration_s=mark.onset_s - last.onset_s)
-        elif kind is Meaning.END and not last:
+        elif kind is AnnotationKind.END and not last:
             warnings.append(f"{file}: a seizure ends at {mark.onset_s:g} s, but none is marked as starting.")
     if doubtful:
         warnings.append(
-            f"{file}: {doubtful.total()} unclear mark(s) not counted as seizures: {some(list(doubtful))}. "
+            f"{file}: {doubtful.total()} unclear mark(s) not counted as seizures: {short_list(list(doubtful))}. "
             "List any that were seizures with --seizures."
         )
-    return merged(seizures), warnings
+    return merge_seizures(seizures), warnings
 
 
-def merged(seizures: Iterable[Seizure]) -> list[Seizure]:
+def merge_seizures(seizures: Iterable[Seizure]) -> list[Seizure]:
     """In time order, with a seizure that is marked twice, or inside another, counted once."""
     kept: list[Seizure] = []
     for seizure in sorted(seizures, key=lambda seizure: seizure.onset_s):

@@ -7,6 +7,7 @@ from preictal.arrays import Chunk
 from preictal.errors import InputError
 from preictal.montage import MAX_CHANNELS, Montage
 from preictal.recordings.options import ReadOptions
+from preictal.recordings.warning_text import short_list
 from preictal.signal.channels import (
     Recipe,
     canonical_names,
@@ -16,13 +17,13 @@ from preictal.signal.channels import (
     microvolts_per,
     recipes,
 )
-from preictal.signal.montage_adapter import Mixer
+from preictal.signal.montage_adapter import ChannelMixer
 
-Reader = Callable[[float], Iterator[Chunk]]
+ChunkReader = Callable[[float], Iterator[Chunk]]
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChannelSelection:
     """The `rows` of a file to read, and how the named channels are made from those rows."""
 
     rows: tuple[int, ...]
@@ -33,14 +34,16 @@ class Selection:
     def montage(self, rate_hz: float, options: ReadOptions) -> Montage:
         return Montage(channels=self.names, rate_hz=rate_hz, mains_hz=options.mains_hz)
 
-    def reader(self, read_rows: Reader, rate_hz: float) -> Reader:
-        return lambda seconds: map(Mixer(self.made, len(self.rows), rate_hz).push, read_rows(seconds))
+    def reader(self, read_rows: ChunkReader, rate_hz: float) -> ChunkReader:
+        return lambda seconds: map(ChannelMixer(self.made, len(self.rows), rate_hz).push, read_rows(seconds))
 
 
-def select(file: str, labels: Sequence[str], options: ReadOptions) -> Selection:
+def select_channels(file: str, labels: Sequence[str], options: ReadOptions) -> ChannelSelection:
     """The EEG channels, or exactly those of `options.channels`. A label of `-` is never chosen."""
     labels = [label.strip() or f"Ch{row + 1}" for row, label in enumerate(labels)]
-    selection = _named(file, labels, options.channels) if options.channels else _eeg(file, labels)
+    selection = (
+        _select_named(file, labels, options.channels) if options.channels else _select_eeg(file, labels)
+    )
     if len(selection.names) > MAX_CHANNELS:
         raise InputError(
             f"{file} has {len(selection.names)} EEG channels; the limit is {MAX_CHANNELS}. "
@@ -59,16 +62,10 @@ def given_scale(options: ReadOptions) -> float | None:
     return scale
 
 
-def some(names: Sequence[str], most: int = 6) -> str:
-    """A list that fits in a message."""
-    shown = ", ".join(name[:64] for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def _eeg(file: str, labels: Sequence[str]) -> Selection:
+def _select_eeg(file: str, labels: Sequence[str]) -> ChannelSelection:
     rows = eeg_rows(labels)
     if not rows:
-        found = some([label for label in labels if label != "-"]) or "none in volts"
+        found = short_list([label for label in labels if label != "-"]) or "none in volts"
         raise InputError(
             f"{file} has no EEG channel (its signals: {found}). Name any that are with --channels."
         )
@@ -80,22 +77,22 @@ def _eeg(file: str, labels: Sequence[str]) -> Selection:
     if unsure := [
         label for row, label in enumerate(labels) if row not in rows and not is_other_signal(label)
     ]:
-        warnings.append(f"{file}: left out {some(unsure)} as not EEG. --channels can name any signal.")
+        warnings.append(f"{file}: left out {short_list(unsure)} as not EEG. --channels can name any signal.")
     kept, names = zip(*first.values(), strict=True)
-    return Selection(
+    return ChannelSelection(
         kept, names, tuple(((row, 1),) for row in range(len(kept))), tuple(dict.fromkeys(warnings))
     )
 
 
-def _named(file: str, labels: Sequence[str], wanted: Sequence[str]) -> Selection:
+def _select_named(file: str, labels: Sequence[str], wanted: Sequence[str]) -> ChannelSelection:
     made: dict[str, Recipe] = {}
     for name, recipe in zip(canonical_names(wanted), recipes(labels, wanted), strict=True):
         if recipe is None or name == "-":
             raise InputError(
                 f"{file} has no channel {name}, which --channels asks for. "
-                f"It has {some([label for label in labels if label != '-'], 32)}."
+                f"It has {short_list([label for label in labels if label != '-'], 32)}."
             )
         made[name] = recipe
     rows = tuple(dict.fromkeys(row for recipe in made.values() for row, _ in recipe))
     renumbered = tuple(tuple((rows.index(row), sign) for row, sign in recipe) for recipe in made.values())
-    return Selection(rows, tuple(made), renumbered)
+    return ChannelSelection(rows, tuple(made), renumbered)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from preictal.montage import Montage
-from preictal.recordings.channel_selection import some
 from preictal.recordings.types import Recording
+from preictal.recordings.warning_text import short_list
 from preictal.signal.channels import recipes
 from preictal.signal.montage_adapter import RATE_FOR_EVERY_BAND_HZ, fast_enough
 
@@ -26,7 +26,7 @@ def common_montage(recordings: Sequence[Recording]) -> tuple[Montage, set[Path],
     reasons: dict[Path, str] = {}
     for recording in recordings:
         if missing := lacking[recording.montage.channels]:
-            reasons[recording.path] = f"it lacks {some(missing)}, which the other recordings have"
+            reasons[recording.path] = f"it lacks {short_list(missing)}, which the other recordings have"
         elif not fast_enough(recording.montage.rate_hz, rate_hz):
             reasons[recording.path] = f"{recording.montage.rate_hz:g} Hz is too slow beside {rate_hz:g} Hz"
     warnings = [f"{path.name}: skipped, since {reason}." for path, reason in reasons.items()]
@@ -36,13 +36,13 @@ def common_montage(recordings: Sequence[Recording]) -> tuple[Montage, set[Path],
     ):
         warnings.append(
             f"The montage changes between files. The {len(channels)} channel(s) they share are used, "
-            f"without {some(unused)}. --channels chooses others."
+            f"without {short_list(unused)}. --channels chooses others."
         )
     if any(not math.isclose(montage.rate_hz, rate_hz, rel_tol=1e-4) for montage in kept):
         warnings.append(f"The rate changes between files. All are resampled to {rate_hz:g} Hz.")
     references = {r.reference: r.path.name for r in reversed(recordings) if r.path not in reasons}
     if len(references) > 1 and any("-" not in name for name in channels):
-        where = some([f"{kind} in {name}" for kind, name in sorted(references.items())])
+        where = short_list([f"{kind} in {name}" for kind, name in sorted(references.items())])
         warnings.append(
             f"The reference changes between files ({where}), which a model may mistake for a change in the "
             "brain. Pairs such as --channels F7-T7,F8-T8 do not depend on it."

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from preictal.arrays import FeatureBlock, Features, Mask, Times
 from preictal.errors import InputError
-from preictal.recordings.channel_selection import some
 from preictal.recordings.limits import MAX_TABLE_BYTES
 from preictal.recordings.options import ReadOptions
 from preictal.recordings.text.lines import check_size
-from preictal.recordings.text.numbers import Numbers, full_rows, holds_text
-from preictal.recordings.text.sheet import Sheet, SheetRow, find_table, key
+from preictal.recordings.text.numbers import NumberParser, full_rows, holds_text
+from preictal.recordings.text.sheet import Sheet, SheetRow, find_table, heading_key
 from preictal.recordings.types import ClipTable
+from preictal.recordings.warning_text import short_list
 
 TIME_S = r"time_(?:s|secs?|seconds)"
 # Columns that give away a row's place or its answer would let a model cheat.
@@ -62,7 +62,7 @@ def read_window_table(path: Path, options: ReadOptions) -> tuple[FeatureBlock, t
         raise InputError(f"{path.name} needs a header row with the column time_s, then features.")
     column = sheet.column(TIME_S) or 0
     body = _read_body(sheet, [column])
-    numbers = Numbers(sheet, range(len(sheet.header)))
+    numbers = NumberParser(sheet, range(len(sheet.header)))
     start_s = np.array([numbers.one(cell, line, column) for line, (cell,) in body.tags])
     order = _time_order(sheet, start_s, [line for line, _ in body.tags])
     window_s = round(float(np.quantile(np.diff(start_s[order]), 0.5, method="lower")), 6)
@@ -89,7 +89,7 @@ def _time_order(sheet: Sheet, start_s: Times, lines: Sequence[int]) -> NDArray[n
 
 
 def _is_preictal(sheet: Sheet, line: int, label: str) -> bool:
-    word = re.sub(r"[.,]0+$", "", label) if label[:1].isdigit() else key(label).replace("_", "")
+    word = re.sub(r"[.,]0+$", "", label) if label[:1].isdigit() else heading_key(label).replace("_", "")
     if word not in _PREICTAL:
         raise InputError(f"{sheet.place(line)}: the label is {label[:40]!r}. Write preictal or interictal.")
     return _PREICTAL[word]
@@ -100,7 +100,7 @@ def _read_body(sheet: Sheet, tag_columns: Sequence[int]) -> _Body:
     check_size(sheet.path, MAX_TABLE_BYTES, "a feature table")
     columns = _feature_columns(sheet, tag_columns)
     parts, tags = [], []
-    for rows, block in Numbers(sheet, columns).blocks(full_rows(sheet, max(*columns, *tag_columns) + 1)):
+    for rows, block in NumberParser(sheet, columns).blocks(full_rows(sheet, max(*columns, *tag_columns) + 1)):
         with np.errstate(over="ignore"):
             parts.append(block.astype(np.float32))
         tags += [(line, [cells[column] for column in tag_columns]) for line, cells in rows]
@@ -112,7 +112,7 @@ def _read_body(sheet: Sheet, tag_columns: Sequence[int]) -> _Body:
     if not filled.any():
         raise InputError(f"{name} has no value in any feature column. Export it again.")
     if not filled.all():
-        sheet.warn(f"{name}: left out the empty column(s) {some(list(names[~filled]))}.")
+        sheet.warn(f"{name}: left out the empty column(s) {short_list(list(names[~filled]))}.")
         values = values[:, filled]
     usable = np.asarray(np.isfinite(values).all(axis=1))
     if not usable.all():
@@ -129,7 +129,7 @@ def _feature_columns(sheet: Sheet, tag_columns: Sequence[int]) -> list[int]:
     others = [column for column in range(len(keys)) if column not in tag_columns]
     columns = [at for at in others if not (_NOT_A_FEATURE.fullmatch(keys[at]) or holds_text(sample, at))]
     if left_out := [sheet.header[at] for at in sorted(set(others) - set(columns)) if sheet.header[at]]:
-        sheet.warn(f"{sheet.path.name}: left out {some(left_out)}, not being features.")
+        sheet.warn(f"{sheet.path.name}: left out {short_list(left_out)}, not being features.")
     if not columns:
         raise InputError(f"{sheet.path.name} has no named column of numbers to use as a feature.")
     heading, count = Counter(sheet.header[column] for column in columns).most_common(1)[0]

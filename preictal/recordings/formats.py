@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from preictal.errors import InputError
-from preictal.recordings.annotations import seizures_in
+from preictal.recordings.annotations import find_seizures
 from preictal.recordings.edf.annotations import read_annotations
 from preictal.recordings.edf.header import is_edf, read_header
 from preictal.recordings.edf.reader import open_edf
@@ -21,14 +21,14 @@ from preictal.recordings.seizure_lists.summaries import is_summary, read_summary
 from preictal.recordings.seizure_lists.types import ListedSeizure, ParsedSeizureList
 from preictal.recordings.text.dates import is_date
 from preictal.recordings.text.lines import head
-from preictal.recordings.text.numbers import Numbers, holds_text
+from preictal.recordings.text.numbers import NumberParser, holds_text
 from preictal.recordings.text.sheet import Sheet, find_numbers, find_table
 from preictal.recordings.text_recordings.openbci import is_openbci, open_openbci
 from preictal.recordings.text_recordings.plain_csv import open_csv
 from preictal.recordings.types import Recording
 
 
-class Format(Enum):
+class FileFormat(Enum):
     EDF = auto()
     OPENBCI = auto()
     CSV = auto()
@@ -41,10 +41,10 @@ class Format(Enum):
     DIARY = auto()
 
 
-RECORDINGS = (Format.EDF, Format.OPENBCI, Format.CSV)
-LISTS = (Format.SUMMARY, Format.EVENTS, Format.SCANS, Format.DIARY)
+RECORDINGS = (FileFormat.EDF, FileFormat.OPENBCI, FileFormat.CSV)
+LISTS = (FileFormat.SUMMARY, FileFormat.EVENTS, FileFormat.SCANS, FileFormat.DIARY)
 
-_FOREIGN = {
+_UNSUPPORTED = {
     b"PK\x03\x04": "is a workbook or a zip archive. Save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "is an Office document. Save it as CSV",
     b"\x1f\x8b": "is compressed. Unpack it first",
@@ -55,7 +55,7 @@ _FOREIGN = {
 _EVENT_KINDS = {"trial_type", "eventtype"}
 
 
-def identify(path: Path, options: ReadOptions) -> Format:
+def identify(path: Path, options: ReadOptions) -> FileFormat:
     """Raises `InputError` for a file of no known format."""
     if not path.is_file():
         cause = "is a folder, where one file is needed" if path.is_dir() else "does not exist. Check the path"
@@ -65,10 +65,10 @@ def identify(path: Path, options: ReadOptions) -> Format:
     if not start.strip():
         raise InputError(f"{path.name} is empty. Copy or export it again.")
     if is_edf(start):
-        return Format.EDF
+        return FileFormat.EDF
     if start.startswith(b"MATLAB"):
-        return Format.MAT
-    for mark, advice in _FOREIGN.items():
+        return FileFormat.MAT
+    for mark, advice in _UNSUPPORTED.items():
         if start.startswith(mark):
             raise InputError(f"{path.name} {advice}.")
     if found := _text_format(path, options):
@@ -81,22 +81,24 @@ def identify(path: Path, options: ReadOptions) -> Format:
     )
 
 
-def read_recording(path: Path, kind: Format, options: ReadOptions) -> Recording:
-    if kind is Format.MAT:
+def read_recording(path: Path, kind: FileFormat, options: ReadOptions) -> Recording:
+    if kind is FileFormat.MAT:
         return open_segment(path, options).recording
     if kind not in RECORDINGS:
         what = "a seizure list" if kind in LISTS else "a feature table"
         raise InputError(f"{path.name} is {what}, not a recording. Give a file of EEG samples.")
-    return {Format.EDF: open_edf, Format.OPENBCI: open_openbci, Format.CSV: open_csv}[kind](path, options)
+    return {FileFormat.EDF: open_edf, FileFormat.OPENBCI: open_openbci, FileFormat.CSV: open_csv}[kind](
+        path, options
+    )
 
 
-def read_list(path: Path, kind: Format, options: ReadOptions) -> ParsedSeizureList:
+def read_list(path: Path, kind: FileFormat, options: ReadOptions) -> ParsedSeizureList:
     """Whatever is not a list of another kind is tried as a diary, whose errors say what one needs."""
     readers = {
-        Format.SUMMARY: read_summary,
-        Format.EVENTS: read_events,
-        Format.SCANS: read_scans,
-        Format.EDF: _annotated_seizures,
+        FileFormat.SUMMARY: read_summary,
+        FileFormat.EVENTS: read_events,
+        FileFormat.SCANS: read_scans,
+        FileFormat.EDF: _annotated_seizures,
     }
     return readers.get(kind, read_diary)(path, options)
 
@@ -104,7 +106,7 @@ def read_list(path: Path, kind: Format, options: ReadOptions) -> ParsedSeizureLi
 def _annotated_seizures(path: Path, options: ReadOptions) -> ParsedSeizureList:
     header = read_header(path, options.zone)
     annotations = read_annotations(header)
-    seizures, warnings = seizures_in(path.name, annotations.marks)
+    seizures, warnings = find_seizures(path.name, annotations.marks)
     entries = []
     for seizure in seizures:
         offset = timedelta(seconds=annotations.lead_s + seizure.onset_s)
@@ -115,29 +117,29 @@ def _annotated_seizures(path: Path, options: ReadOptions) -> ParsedSeizureList:
     return ParsedSeizureList(path, tuple(entries), (), tuple(warnings))
 
 
-def _text_format(path: Path, options: ReadOptions) -> Format | None:
+def _text_format(path: Path, options: ReadOptions) -> FileFormat | None:
     top, name = "".join(head(path, options)), path.name.lower()
     if is_openbci(top):
-        return Format.OPENBCI
+        return FileFormat.OPENBCI
     if is_summary(top):
-        return Format.SUMMARY
+        return FileFormat.SUMMARY
     if name.endswith("scans.tsv"):
-        return Format.SCANS
+        return FileFormat.SCANS
     events = find_table(path, options, lambda keys: "onset" in keys and not _EVENT_KINDS.isdisjoint(keys))
     if name.endswith("_events.tsv") or (events and _onsets_are_numbers(events)):
-        return Format.EVENTS
+        return FileFormat.EVENTS
     if find_table(path, options, lambda keys: "group" in keys and "label" in keys):
-        return Format.CLIP_TABLE
+        return FileFormat.CLIP_TABLE
     timed = find_table(path, options, lambda keys: any(re.fullmatch(TIME_S, key) for key in keys))
     if name == "features.csv" or (timed and _has_slow_rows(timed)):
-        return Format.WINDOW_TABLE
+        return FileFormat.WINDOW_TABLE
     if (diary := find_diary(path, options)) and not timed and _is_diary(diary):
-        return Format.DIARY
+        return FileFormat.DIARY
     # Told that its group column is missing, rather than that it is a recording with no rate.
     labelled = re.search(r"(?:pre|inter)ictal", top, re.I) and not timed and options.rate_hz is None
     if labelled and find_table(path, options, lambda keys: not {"label", "group"}.isdisjoint(keys)):
-        return Format.CLIP_TABLE
-    return Format.CSV if timed or find_numbers(path, options) else None
+        return FileFormat.CLIP_TABLE
+    return FileFormat.CSV if timed or find_numbers(path, options) else None
 
 
 def _onsets_are_numbers(sheet: Sheet) -> bool:
@@ -149,7 +151,7 @@ def _has_slow_rows(sheet: Sheet) -> bool:
     rows = [(line, cells) for line, cells in sheet.sample(20) if column < len(cells)]
     if holds_text(rows, column):
         return False
-    numbers = Numbers(sheet, range(len(sheet.header)))
+    numbers = NumberParser(sheet, range(len(sheet.header)))
     times_s = [numbers.one(cells[column], line, column) for line, cells in rows]
     slow = [abs(later - earlier) > 5 / MIN_RATE_HZ for earlier, later in pairwise(times_s)]
     return 2 * sum(slow) > len(slow)

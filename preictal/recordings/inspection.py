@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from preictal.recordings.folders.start_times import same_file
-from preictal.recordings.folders.timelines import Survey
+from preictal.recordings.folders.timelines import TimelineSurvey
 from preictal.recordings.opening import survey
 from preictal.recordings.options import ReadOptions
-from preictal.recordings.seizure_lists.types import ListedFile, ParsedSeizureList, misfit
+from preictal.recordings.seizure_lists.matching import match_file_name, out_of_range_warning
+from preictal.recordings.seizure_lists.types import ListedFile, ParsedSeizureList
 from preictal.recordings.types import Clips, ClipTable, Recording, Seizure, TimelineTable
 
 
@@ -48,7 +48,7 @@ class Inspection:
 
 def inspect_path(path: Path, options: ReadOptions) -> Inspection:
     found = survey(path, options)
-    if isinstance(found, Survey):
+    if isinstance(found, TimelineSurvey):
         return _of_timeline(found, options)
     if isinstance(found, Clips):
         rows = [
@@ -70,7 +70,7 @@ def _row(
     )
 
 
-def _of_timeline(found: Survey, options: ReadOptions) -> Inspection:
+def _of_timeline(found: TimelineSurvey, options: ReadOptions) -> Inspection:
     used = {item.recording.path for item in found.timeline.recordings}
     dated = any(recording.start for recording in found.recordings)
 
@@ -125,7 +125,7 @@ def _of_lists(lists: Sequence[ParsedSeizureList], options: ReadOptions) -> Inspe
     for file in sorted(
         (file for listing in lists for file in listing.files), key=lambda file: not file.start
     ):
-        files.setdefault(same_file(file.name, list(files)) or file.name, file)
+        files.setdefault(match_file_name(file.name, list(files)) or file.name, file)
     warnings = [warning for listing in lists for warning in listing.warnings]
     warnings += [
         f"{listing.path.name}: its times name no zone, and are read as UTC. --timezone sets another."
@@ -139,10 +139,12 @@ def _of_lists(lists: Sequence[ParsedSeizureList], options: ReadOptions) -> Inspe
                 SeizureRow(None, None, entry.duration_s, _iso(entry.onset.astimezone(options.zone)))
             )
             continue
-        name = entry.file and (same_file(entry.file, list(files)) or entry.file)
+        name = entry.file and (match_file_name(entry.file, list(files)) or entry.file)
         listed = files.get(name or "")
         if listed and (
-            warning := misfit(entry.place, listed.name, entry.onset, entry.duration_s, listed.duration_s)
+            warning := out_of_range_warning(
+                entry.place, listed.name, entry.onset, entry.duration_s, listed.duration_s
+            )
         ):
             warnings.append(warning)
         seizures.append(SeizureRow(name, entry.onset, round(entry.duration_s, 5)))

@@ -9,22 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from preictal.errors import InputError
-from preictal.recordings.annotations import merged
-from preictal.recordings.channel_selection import some
+from preictal.recordings.annotations import merge_seizures
 from preictal.recordings.feature_tables import read_clip_table, read_window_table
 from preictal.recordings.folders.contents import (
-    Contents,
-    contents,
+    FolderContents,
+    list_contents,
     lists_beside,
     patient_paths,
-    skipped,
-    unread_beside,
+    unread_diary_warnings,
 )
-from preictal.recordings.folders.start_times import same_file
-from preictal.recordings.folders.timelines import Survey, assemble, condensed
-from preictal.recordings.formats import LISTS, RECORDINGS, Format, identify, read_list, read_recording
+from preictal.recordings.folders.timelines import TimelineSurvey, assemble_timeline
+from preictal.recordings.formats import LISTS, RECORDINGS, FileFormat, identify, read_list, read_recording
 from preictal.recordings.kaggle.clips import gather_clips, is_unlabelled, open_segment
 from preictal.recordings.options import DEFAULTS, ReadOptions
+from preictal.recordings.seizure_lists.matching import match_file_name
 from preictal.recordings.seizure_lists.types import UNIX_TIME_S, ParsedSeizureList
 from preictal.recordings.types import (
     Clips,
@@ -37,8 +35,9 @@ from preictal.recordings.types import (
     Source,
     TimelineTable,
 )
+from preictal.recordings.warning_text import condense_warnings, short_list, skipped_warning
 
-PathContents = Survey | Clips | ClipTable | TimelineTable | list[ParsedSeizureList]
+PathContents = TimelineSurvey | Clips | ClipTable | TimelineTable | list[ParsedSeizureList]
 
 
 def open_recording(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
@@ -59,7 +58,7 @@ def open_source(path: Path, options: ReadOptions = DEFAULTS) -> Source:
     found = survey(path, options)
     if isinstance(found, list):
         raise InputError(f"{path} lists seizures but holds no signal. Give the folder with the recordings.")
-    return found.timeline if isinstance(found, Survey) else found
+    return found.timeline if isinstance(found, TimelineSurvey) else found
 
 
 def read_seizure_list(path: Path, options: ReadOptions = DEFAULTS) -> Diary:
@@ -87,44 +86,46 @@ def survey(path: Path, options: ReadOptions) -> PathContents:
     if path.is_dir():
         return _survey_folder(path, options)
     kind = identify(path, options)
-    if kind is Format.CLIP_TABLE:
+    if kind is FileFormat.CLIP_TABLE:
         return read_clip_table(path, options)
-    if kind is Format.WINDOW_TABLE:
+    if kind is FileFormat.WINDOW_TABLE:
         return _timeline_table(path, options)
     if kind in LISTS:
         return [read_list(path, kind, options)]
-    if kind is Format.MAT:
+    if kind is FileFormat.MAT:
         segment = open_segment(path, options)
         if segment.kind != "test":
             return gather_clips(path.name, [segment], [])
     try:
         recording = read_recording(path, kind, options)
     except InputError:
-        if not options.channels and (marked := _marked_in(path, kind, options)):
+        if not options.channels and (marked := _annotated_in(path, kind, options)):
             return marked
         raise
     lists = _read_lists({} if options.seizures else lists_beside(path, options), options)
-    notes = [] if lists or recording.seizures else unread_beside(path)
-    return assemble([recording], [_about(listing, path, options) for listing in lists], notes)
+    notes = [] if lists or recording.seizures else unread_diary_warnings(path)
+    return assemble_timeline(
+        [recording], [_restrict_to_recording(listing, path, options) for listing in lists], notes
+    )
 
 
 def _survey_folder(folder: Path, options: ReadOptions) -> PathContents:
     if len(patients := patient_paths(folder, options)) > 1:
-        names = some([str(patient.relative_to(folder)) for patient in patients])
+        names = short_list([str(patient.relative_to(folder)) for patient in patients])
         raise InputError(f"{folder} holds several patients ({names}). Give one of them, or use compare.")
-    found = contents(folder, options)
-    tables = found.of(Format.WINDOW_TABLE, Format.CLIP_TABLE)
-    signals = found.of(Format.EDF, Format.OPENBCI)
+    found = list_contents(folder, options)
+    tables = found.of(FileFormat.WINDOW_TABLE, FileFormat.CLIP_TABLE)
+    signals = found.of(FileFormat.EDF, FileFormat.OPENBCI)
     if len(tables) > 1 and not signals:
         raise InputError(
-            f"{folder} holds the tables {some([path.name for path in tables])}. Give one of them."
+            f"{folder} holds the tables {short_list([path.name for path in tables])}. Give one of them."
         )
     if tables and not signals:
         return survey(tables[0], options)
-    if found.of(Format.MAT) and not signals:
+    if found.of(FileFormat.MAT) and not signals:
         return _clips(folder, found, options)
     found.warnings += [
-        f"{path.name}: skipped, being no recording." for path in (*tables, *found.of(Format.MAT))
+        f"{path.name}: skipped, being no recording." for path in (*tables, *found.of(FileFormat.MAT))
     ]
     _check_one_patient(folder, found)
     lists = _read_lists({path: found.files[path] for path in found.of(*LISTS)}, options)
@@ -133,10 +134,10 @@ def _survey_folder(folder: Path, options: ReadOptions) -> PathContents:
         try:
             recordings.append(read_recording(path, found.files[path], options))
         except (InputError, OSError) as error:
-            found.warnings.append(skipped(path, error))
-            lists += _marked_in(path, found.files[path], options)
+            found.warnings.append(skipped_warning(path, error))
+            lists += _annotated_in(path, found.files[path], options)
     if recordings:
-        return assemble(recordings, lists, found.warnings)
+        return assemble_timeline(recordings, lists, found.warnings)
     if lists and not found.of(*RECORDINGS):
         return [replace(lists[0], warnings=(*found.warnings, *lists[0].warnings)), *lists[1:]]
     raise InputError(
@@ -144,53 +145,57 @@ def _survey_folder(folder: Path, options: ReadOptions) -> PathContents:
     )
 
 
-def _check_one_patient(folder: Path, found: Contents) -> None:
+def _check_one_patient(folder: Path, found: FolderContents) -> None:
     codes = (re.match(r"chb\d\d|pn\d\d|sub-[a-z\d]+", path.name.lower()) for path in found.of(*RECORDINGS))
     if len(patients := sorted({code[0] for code in codes if code})) > 1:
-        raise InputError(f"{folder} holds recordings of {some(patients)}. Give each patient a folder.")
+        raise InputError(f"{folder} holds recordings of {short_list(patients)}. Give each patient a folder.")
 
 
-def _read_lists(files: Mapping[Path, Format], options: ReadOptions) -> list[ParsedSeizureList]:
+def _read_lists(files: Mapping[Path, FileFormat], options: ReadOptions) -> list[ParsedSeizureList]:
     if options.seizures:
-        scans = [path for path, kind in files.items() if kind is Format.SCANS]
+        scans = [path for path, kind in files.items() if kind is FileFormat.SCANS]
         files = {path: identify(path, options) for path in (*scans, options.seizures)}
     return [read_list(path, kind, options) for path, kind in files.items()]
 
 
-def _marked_in(path: Path, kind: Format, options: ReadOptions) -> list[ParsedSeizureList]:
+def _annotated_in(path: Path, kind: FileFormat, options: ReadOptions) -> list[ParsedSeizureList]:
     """The seizures annotated in an EDF+ file whose signal is of no use."""
     try:
-        lists = [read_list(path, kind, options)] if kind is Format.EDF else []
+        lists = [read_list(path, kind, options)] if kind is FileFormat.EDF else []
     except (InputError, OSError):
         return []
     return [listing for listing in lists if listing.entries]
 
 
-def _about(listing: ParsedSeizureList, recording: Path, options: ReadOptions) -> ParsedSeizureList:
+def _restrict_to_recording(
+    listing: ParsedSeizureList, recording: Path, options: ReadOptions
+) -> ParsedSeizureList:
     """What a list says of one file."""
     others = {
-        entry.file for entry in listing.entries if entry.file and not same_file(entry.file, [recording.name])
+        entry.file
+        for entry in listing.entries
+        if entry.file and not match_file_name(entry.file, [recording.name])
     }
     if listing.path == options.seizures and listing.path.name.endswith("_events.tsv"):
         return replace(listing, entries=tuple(replace(entry, file=None) for entry in listing.entries))
     entries = tuple(entry for entry in listing.entries if entry.file not in others)
-    named = entries or any(same_file(file.name, [recording.name]) for file in listing.files)
+    named = entries or any(match_file_name(file.name, [recording.name]) for file in listing.files)
     unnamed = (f"{listing.path.name} does not name {recording.name}.",) if options.seizures and others else ()
     return replace(listing, entries=entries, warnings=listing.warnings if named or not others else unnamed)
 
 
-def _clips(folder: Path, found: Contents, options: ReadOptions) -> Clips:
-    paths = [path for path in found.of(Format.MAT) if not is_unlabelled(path)]
-    if unlabelled := len(found.of(Format.MAT)) - len(paths):
+def _clips(folder: Path, found: FolderContents, options: ReadOptions) -> Clips:
+    paths = [path for path in found.of(FileFormat.MAT) if not is_unlabelled(path)]
+    if unlabelled := len(found.of(FileFormat.MAT)) - len(paths):
         found.warnings.append(f"Left out {unlabelled} test clip(s), which have no label.")
     segments = []
     for path in paths:
         try:
             segments.append(open_segment(path, options))
         except (InputError, OSError) as error:
-            found.warnings.append(skipped(path, error))
+            found.warnings.append(skipped_warning(path, error))
     clips = gather_clips(str(folder), segments, found.warnings)
-    return replace(clips, warnings=condensed(clips.warnings))
+    return replace(clips, warnings=condense_warnings(clips.warnings))
 
 
 def _timeline_table(path: Path, options: ReadOptions) -> TimelineTable:
@@ -224,4 +229,4 @@ def _table_seizures(listing: ParsedSeizureList, first_s: float) -> Sequence[Seiz
             raise InputError(f"{entry.place} is not on the table's clock. Give onset_s, counted like time_s.")
         onset_s = entry.onset.timestamp() if isinstance(entry.onset, datetime) else entry.onset
         seizures.append(Seizure(onset_s, entry.duration_s))
-    return merged(seizures)
+    return merge_seizures(seizures)

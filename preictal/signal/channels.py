@@ -34,7 +34,7 @@ _OTHER_SIGNAL = re.compile(
     re.I,
 )
 _SPARE_INPUTS = {"EXG", "X", "ERG", "BP", "BIP", "DIF", "PG", "MISC", ""}
-_SMALLEST_ARRAY = 4
+_MIN_ARRAY_CONTACTS = 4
 
 
 def split_unit(label: str) -> tuple[str, str]:
@@ -84,7 +84,7 @@ def eeg_rows(labels: Sequence[str]) -> list[int]:
         return [row for row in rows if not sure or row in sure or re.search(r"\d", names[row])]
     family = {row: re.sub(r"[\d\s_]+$", "", names[row]).upper() for row in rows if row not in sure}
     sizes = Counter(name for name in family.values() if name not in _SPARE_INPUTS)
-    return [row for row in rows if row in sure or sizes[family[row]] >= _SMALLEST_ARRAY]
+    return [row for row in rows if row in sure or sizes[family[row]] >= _MIN_ARRAY_CONTACTS]
 
 
 def reference_of(labels: Sequence[str]) -> str:

@@ -39,7 +39,7 @@ class MontageAdapter:
                 f"made at {target.rate_hz:g} Hz. Record faster, or train on recordings at this rate."
             )
         self._source_hz, self._target_hz = source.rate_hz, target.rate_hz
-        self._mixer = Mixer(made, len(source.channels), source.rate_hz)
+        self._mixer = ChannelMixer(made, len(source.channels), source.rate_hz)
         same_rate = math.isclose(source.rate_hz, target.rate_hz, rel_tol=1e-12)
         self._resampler = None if same_rate else Resampler(source.rate_hz, target.rate_hz)
         self._marker = _FaultMarker(len(made), source.rate_hz, flat_too=False)
@@ -65,7 +65,7 @@ class MontageAdapter:
         )
 
 
-class Mixer:
+class ChannelMixer:
     """Makes each channel by its recipe. A source that needs no change passes through uncopied."""
 
     def __init__(self, made: Sequence[Recipe], source_channels: int, rate_hz: float) -> None:

@@ -77,17 +77,17 @@ def test_a_window_whose_features_overflow_is_unusable():
     block = extractor.push(Chunk(0, SIGNAL * 1e9))
     assert not block.usable.any()
     assert not block.values.any()
-    assert "check the units" in extractor.trouble()
+    assert "check the units" in extractor.unusable_warning()
 
 
 def test_it_names_the_channel_that_is_at_fault():
     extractor, samples = Extractor("spectral6", MONTAGE, name="night.edf"), SIGNAL.copy()
     samples[1, 30 * 128 :] = 0
     extractor.push(Chunk(0, samples[:, : 30 * 128]))
-    assert extractor.trouble() is None
+    assert extractor.unusable_warning() is None
     extractor.push(Chunk(30, samples[:, 30 * 128 :]))
     assert extractor.faults == {"C4": Quality.FLAT}
-    assert extractor.trouble().startswith("night.edf: 2 of 3 windows are unusable. C4 is flat in 2.")
+    assert extractor.unusable_warning().startswith("night.edf: 2 of 3 windows are unusable. C4 is flat in 2.")
 
 
 def test_a_stream_shorter_than_a_window_gives_no_rows():

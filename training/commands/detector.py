@@ -11,7 +11,7 @@ from preictal.commands.options import with_read_options
 from preictal.errors import InputError
 from preictal.files import write_atomically
 from preictal.terminal import JsonFlag, note, print_json, print_table, say
-from training.commands.options import check_output, warn_of
+from training.commands.options import check_output, warn_all
 
 if TYPE_CHECKING:
     from preictal.recordings import ReadOptions
@@ -141,7 +141,7 @@ def fit_generic(
 def _read(
     paths: Sequence[Path], options: "ReadOptions", same_person: Sequence[str] | None, out: Path | None
 ) -> "Corpus":
-    from preictal.recordings.folders.timelines import condensed
+    from preictal.recordings.warning_text import condense_warnings
     from training.detection.corpus import read_corpus
 
     groups = [[name.strip() for name in group.split(",") if name.strip()] for group in same_person or ()]
@@ -152,14 +152,16 @@ def _read(
     if out:
         for source in (*paths, *corpus.skipped, *(recording.path for recording in recordings)):
             check_output(out, source)
-    warn_of([*corpus.warnings, *(f"Skipped: {why}" for why in condensed([*corpus.skipped.values()]))])
+    warn_all(
+        [*corpus.warnings, *(f"Skipped: {why}" for why in condense_warnings([*corpus.skipped.values()]))]
+    )
     return corpus
 
 
 def _warn_of_reading(study: "Study", corpus: "Corpus") -> None:
     """What `_read` could not know yet."""
-    warn_of(warning for warning in study.warnings if warning not in corpus.warnings)
-    warn_of(f"Read only in part: {why}" for path, why in study.skipped.items() if path not in corpus.skipped)
+    warn_all(warning for warning in study.warnings if warning not in corpus.warnings)
+    warn_all(f"Read only in part: {why}" for path, why in study.skipped.items() if path not in corpus.skipped)
 
 
 def _show(result: "StudyResult") -> None:

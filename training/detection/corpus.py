@@ -6,16 +6,16 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from preictal.detection.recordings import Stream, open_recordings, streams_of
+from preictal.detection.streams import RecordingStream, group_into_streams, open_recordings
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions, Recording, Seizure
-from preictal.recordings.channel_selection import some
-from preictal.recordings.folders.contents import cause
-from preictal.recordings.folders.people import Files, Person, absolute, find_files, person_of
-from preictal.recordings.folders.start_times import same_file, without_copies
-from preictal.recordings.folders.timelines import condensed, seizures_by_file
-from preictal.recordings.formats import Format, identify, read_list
+from preictal.recordings.folders.duplicates import without_copies
+from preictal.recordings.folders.people import FoundFiles, Person, absolute, find_files, person_of
+from preictal.recordings.folders.timelines import seizures_by_file
+from preictal.recordings.formats import FileFormat, identify, read_list
+from preictal.recordings.seizure_lists.matching import match_file_name
 from preictal.recordings.seizure_lists.types import ParsedSeizureList
+from preictal.recordings.warning_text import condense_warnings, describe_error, short_list
 from training.data.spans import Span, Spans
 
 # CHB-MIT recorded one girl twice, a year and a half apart.
@@ -30,7 +30,7 @@ _SHORT_GAP_S = 60.0
 class AnnotatedStream:
     """`seizures` are (onset, end) on the stream's clock. They are equal where only the onset is known."""
 
-    stream: Stream
+    stream: RecordingStream
     seizures: tuple[Span, ...]
 
 
@@ -71,7 +71,7 @@ def read_corpus(paths: Sequence[Path], options: ReadOptions, groups: Sequence[Se
     names = _names(list(files.recordings))
     if twice := [name for person, name in names.items() if name != person.name]:
         corpus.warnings.append(
-            f"These share a name and are taken for different people: {some(twice)}. See --same-person."
+            f"These share a name and are taken for different people: {short_list(twice)}. See --same-person."
         )
     patients = [
         CorpusPatient((names[person],), _streams(person, files, lists, options, corpus)) for person in names
@@ -79,23 +79,25 @@ def read_corpus(paths: Sequence[Path], options: ReadOptions, groups: Sequence[Se
     corpus.patients = [patient for patient in _grouped(patients, groups) if patient.streams]
     if not corpus.patients:
         why = next(iter(corpus.skipped.values()), "Give folders of EDF, BDF, OpenBCI or CSV files of EEG.")
-        raise InputError(f"No recording in {some(list(map(str, paths)))} can be used. {why}")
+        raise InputError(f"No recording in {short_list(list(map(str, paths)))} can be used. {why}")
     if without := [patient.name for patient in corpus.patients if not patient.seizures]:
-        corpus.warnings.append(f"No seizure is annotated for {some(without)}, so all of it is background.")
-    corpus.warnings = list(condensed(corpus.warnings))
+        corpus.warnings.append(
+            f"No seizure is annotated for {short_list(without)}, so all of it is background."
+        )
+    corpus.warnings = list(condense_warnings(corpus.warnings))
     return corpus
 
 
-def _gather(paths: Sequence[Path], options: ReadOptions) -> Files:
+def _gather(paths: Sequence[Path], options: ReadOptions) -> FoundFiles:
     """A file that is reached twice, as through a link, counts once."""
-    every, seen = Files(), set()
+    every, seen = FoundFiles(), set()
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
         try:
             files = find_files(path, options)
         except (InputError, OSError) as error:
-            every.unreadable[absolute(path)] = cause(path, error)
+            every.unreadable[absolute(path)] = describe_error(path, error)
             continue
         for person, own in files.recordings.items():
             if new := {file: kind for file, kind in own.items() if file.resolve() not in seen}:
@@ -108,7 +110,7 @@ def _gather(paths: Sequence[Path], options: ReadOptions) -> Files:
     return every
 
 
-def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[ParsedSeizureList]:
+def _read_lists(files: FoundFiles, options: ReadOptions, corpus: Corpus) -> list[ParsedSeizureList]:
     """Those that cannot be read are added to `files.broken_lists`."""
     lists = []
     recordings = [path for own in files.recordings.values() for path in own]
@@ -118,7 +120,7 @@ def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[Pars
             given = replace(given, entries=tuple(replace(entry, file=None) for entry in given.entries))
         lists.append(given)
     for path, kind in files.lists.items():
-        if options.seizures and kind is not Format.SCANS:
+        if options.seizures and kind is not FileFormat.SCANS:
             continue
         try:
             lists.append(read_list(path, kind, options))
@@ -126,8 +128,8 @@ def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[Pars
             if path.stem.lower() in _INDEXES:
                 corpus.warnings.append(f"{path.name}: not read as a seizure list.")
                 continue
-            corpus.skipped[path] = cause(path, error)
-            if kind is not Format.SCANS:
+            corpus.skipped[path] = describe_error(path, error)
+            if kind is not FileFormat.SCANS:
                 files.broken_lists[path] = corpus.skipped[path]
     for listing in lists:
         corpus.warnings += listing.warnings
@@ -138,7 +140,11 @@ def _read_lists(files: Files, options: ReadOptions, corpus: Corpus) -> list[Pars
 
 
 def _streams(
-    person: Person, files: Files, lists: Sequence[ParsedSeizureList], options: ReadOptions, corpus: Corpus
+    person: Person,
+    files: FoundFiles,
+    lists: Sequence[ParsedSeizureList],
+    options: ReadOptions,
+    corpus: Corpus,
 ) -> tuple[AnnotatedStream, ...]:
     opened = open_recordings(files.recordings[person], options)
     corpus.skipped |= opened.skipped
@@ -148,7 +154,7 @@ def _streams(
         recordings, copies = without_copies(opened.recordings, named)
         seizures, warnings = seizures_by_file(recordings, own) if recordings else ({}, [])
     except (InputError, OSError) as error:
-        fault = cause(Path(person.name), error)
+        fault = describe_error(Path(person.name), error)
         corpus.skipped |= {each.path: f"{each.path.name}: left out. {fault}" for each in opened.recordings}
         return ()
     corpus.warnings += [*(warning for each in recordings for warning in each.warnings), *copies, *warnings]
@@ -162,10 +168,10 @@ def _streams(
         for each in kept
         if not all(seizure.duration_s for seizure in seizures[each.path])
     ]
-    return tuple(_annotated(stream, seizures) for stream in streams_of(kept, files.lists, options))
+    return tuple(_annotated(stream, seizures) for stream in group_into_streams(kept, files.lists, options))
 
 
-def _unknown(path: Path, seizures: Sequence[Seizure], files: Files) -> str | None:
+def _unknown(path: Path, seizures: Sequence[Seizure], files: FoundFiles) -> str | None:
     """Why a recording's seizures are not known. Using it would turn them into background."""
     if broken := next((each for each in files.broken_lists if _covers(each, path)), None):
         return f"{path.name}: left out, since its seizure list {broken.name} cannot be read."
@@ -187,11 +193,11 @@ def _covers(listing: Path, recording: Path) -> bool:
 
 
 def _is_sidecar(listing: Path, recording: Path) -> bool:
-    return same_file(listing.name.replace("_events.tsv", "_eeg.edf"), [recording.name]) is not None
+    return match_file_name(listing.name.replace("_events.tsv", "_eeg.edf"), [recording.name]) is not None
 
 
 def _about(
-    listing: ParsedSeizureList, person: Person, files: Files, options: ReadOptions
+    listing: ParsedSeizureList, person: Person, files: FoundFiles, options: ReadOptions
 ) -> ParsedSeizureList | None:
     """What a list says of one person. One that serves several people must name each seizure's file."""
 
@@ -200,7 +206,7 @@ def _about(
         return given or any(_covers(listing.path, path) for path in files.recordings[someone])
 
     def own(name: str | None) -> bool:
-        return same_file(name or "", [path.name for path in files.recordings[person]]) is not None
+        return match_file_name(name or "", [path.name for path in files.recordings[person]]) is not None
 
     if not serves(person):
         return None
@@ -217,7 +223,7 @@ def _about(
     )
 
 
-def _annotated(stream: Stream, seizures: dict[Path, list[Seizure]]) -> AnnotatedStream:
+def _annotated(stream: RecordingStream, seizures: dict[Path, list[Seizure]]) -> AnnotatedStream:
     """A seizure is cut where the recordings stop. SzCORE would count each five minutes after as a miss."""
     runs = Spans.of(
         (each.start_s, each.start_s + each.recording.duration_s + _SHORT_GAP_S) for each in stream.recordings
@@ -247,7 +253,7 @@ def _grouped(patients: list[CorpusPatient], groups: Iterable[Sequence[str]]) -> 
     known = {patient.name.lower() for patient in patients}
     asked = [[name.lower() for name in group] for group in groups]
     if unknown := next((name for group in asked for name in group if name not in known), None):
-        listed = some([patient.name for patient in patients], 30)
+        listed = short_list([patient.name for patient in patients], 30)
         raise InputError(f"--same-person names {unknown!r}, which is not a patient here. They are {listed}.")
     for group in (*_KNOWN_GROUPS, *asked):
         if members := [each for each in patients if any(name.lower() in group for name in each.names)]:

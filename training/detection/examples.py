@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.arrays import FeatureBlock, Features, Mask
-from preictal.detection.context import COLUMNS, Context, Span
+from preictal.detection.context import COLUMNS, DetectorContext, Span
 
 # A window counts as seizure once the seizure fills it. Around a seizure the truth is unclear.
 _WINDOW_S, _BEFORE_S, _AFTER_S = 4.0, 10.0, 120.0
@@ -41,7 +41,7 @@ class LabelledRows:
         return chosen, roots[chosen] / roots[chosen].mean()
 
 
-def join(parts: Iterable[LabelledRows]) -> LabelledRows:
+def join_rows(parts: Iterable[LabelledRows]) -> LabelledRows:
     every = [_NO_ROWS, *parts]
     return LabelledRows(
         *(np.concatenate([getattr(each, name) for each in every]) for name in LabelledRows.__annotations__)
@@ -84,7 +84,7 @@ class _Reservoir:
         self._parts, self._count = [(values[kept], weights[kept], priority[kept])], int(kept.sum())
 
 
-class Collector:
+class RowCollector:
     """One person's rows. Background that stands out is kept more often, since false alarms come from it."""
 
     def __init__(self, seed: int = 0, max_seizure_rows: int = 6000, max_background_rows: int = 12000) -> None:
@@ -103,11 +103,11 @@ class Collector:
 
         Time within `unknown`, or within `after_s` of a seizure's end, is neither seizure nor background.
         """
-        context, names = Context(0), None
+        context, names = DetectorContext(0), None
         for block in blocks:
             if block.names != names:
                 names = block.names
-                context = Context(sum(name.endswith(":usable") for name in names))
+                context = DetectorContext(sum(name.endswith(":usable") for name in names))
             for piece in context.pieces(block):
                 end_s = piece.end_s
                 near = [
@@ -126,7 +126,7 @@ class Collector:
                 self._add_background(rows[background], usable[background])
 
     def rows(self) -> LabelledRows:
-        return join([self._seizure.rows(True), self._background.rows(False)])
+        return join_rows([self._seizure.rows(True), self._background.rows(False)])
 
     def _add_seizure(self, rows: Features, usable: Mask, duration_s: float) -> None:
         """Annotations name no channel, so the third of the channels that changed most are taken."""

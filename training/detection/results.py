@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from preictal.recordings.channel_selection import some
-from training.detection.scoring import LEVELS, EventScore, Interval, Level
+from preictal.recordings.warning_text import short_list
+from training.detection.scoring import LEVELS, ConfidenceInterval, EventScore, ScoringLevel
 
 StudySplit = Literal["patients-left-out", "given-model", "includes-training-patients"]
 
@@ -22,7 +22,7 @@ HEADINGS = (
     "A day (95%)",
     "Median delay",
 )
-TITLES: dict[Level, str] = {"alarm": "Alarm level", "review": "Review level, with the alarms"}
+TITLES: dict[ScoringLevel, str] = {"alarm": "Alarm level", "review": "Review level, with the alarms"}
 
 _RESAMPLES = 2000
 _MIN_PATIENTS_TO_RESAMPLE = 5
@@ -36,7 +36,7 @@ class PatientResult:
     name: str
     files: int
     duration_s: float
-    scores: dict[Level, EventScore]
+    scores: dict[ScoringLevel, EventScore]
     fold: int | None
     fitted_on: bool | None
 
@@ -80,7 +80,7 @@ class StudyResult:
         """The patients whom the detector was fitted without, as far as can be told."""
         return [each for each in self.patients if each.fitted_on is False]
 
-    def total(self, level: Level) -> EventScore:
+    def total(self, level: ScoringLevel) -> EventScore:
         return _total(self.patients, level)
 
     def summary(self) -> dict[str, object]:
@@ -118,7 +118,7 @@ class StudyResult:
             )
         if seen := [each.name for each in self.patients if each.fitted_on]:
             return (
-                f"Not a test on new people: {self.model} was fitted on {some(seen, 24)}, "
+                f"Not a test on new people: {self.model} was fitted on {short_list(seen, 24)}, "
                 "so their figures and the total are optimistic. Its other people may be here under new names."
             )
         if not self.unseen:
@@ -131,16 +131,16 @@ class StudyResult:
             "It would not recognise a person filed under another name."
         )
 
-    def spread(self, level: Level) -> str | None:
+    def spread(self, level: ScoringLevel) -> str | None:
         """The totals' bounds when patients are resampled, in words."""
-        sensitivity, rate = resampled([each.scores[level] for each in self.patients])
+        sensitivity, rate = bootstrap_intervals([each.scores[level] for each in self.patients])
         parts = [
             *([f"a sensitivity of {sensitivity[0]:.0%} to {sensitivity[1]:.0%}"] if sensitivity else []),
             *([f"{rate[0]:.2f} to {rate[1]:.2f} false alarms a day"] if rate else []),
         ]
         return f"People differ: resampling the patients gives {' and '.join(parts)} (95%)." if parts else None
 
-    def rows(self, level: Level) -> list[tuple[str | None, ...]]:
+    def rows(self, level: ScoringLevel) -> list[tuple[str | None, ...]]:
         """A row of `HEADINGS` for each patient, and then the totals."""
         rows = [_row(each.label, each.scores[level]) for each in self.patients]
         rows.append(_row("Total", self.total(level)))
@@ -149,7 +149,9 @@ class StudyResult:
         return rows
 
 
-def resampled(scores: Sequence[EventScore]) -> tuple[Interval | None, Interval | None]:
+def bootstrap_intervals(
+    scores: Sequence[EventScore],
+) -> tuple[ConfidenceInterval | None, ConfidenceInterval | None]:
     """95% bootstrap intervals over patients, of the pooled sensitivity and of false alarms a day."""
     return (
         _bootstrap([(each.found, each.seizures) for each in scores]),
@@ -157,7 +159,7 @@ def resampled(scores: Sequence[EventScore]) -> tuple[Interval | None, Interval |
     )
 
 
-def _bootstrap(ratios: Sequence[tuple[float, float]]) -> Interval | None:
+def _bootstrap(ratios: Sequence[tuple[float, float]]) -> ConfidenceInterval | None:
     """None for too few patients, or ones so alike that the interval would claim certainty."""
     pairs = np.array([pair for pair in ratios if pair[1]], float)
     if len(pairs) < _MIN_PATIENTS_TO_RESAMPLE:
@@ -168,13 +170,13 @@ def _bootstrap(ratios: Sequence[tuple[float, float]]) -> Interval | None:
     return (low, high) if low < high else None
 
 
-def _total(patients: Sequence[PatientResult], level: Level) -> EventScore:
+def _total(patients: Sequence[PatientResult], level: ScoringLevel) -> EventScore:
     return sum((each.scores[level] for each in patients), EventScore())
 
 
-def _pooled(patients: Sequence[PatientResult], level: Level) -> dict[str, object]:
+def _pooled(patients: Sequence[PatientResult], level: ScoringLevel) -> dict[str, object]:
     scores = [each.scores[level] for each in patients]
-    sensitivity, rate = resampled(scores)
+    sensitivity, rate = bootstrap_intervals(scores)
     defined = {
         name: [value for score in scores if (value := getattr(score, name)) is not None] for name in _AVERAGED
     }
@@ -200,7 +202,7 @@ def _row(name: str, score: EventScore) -> tuple[str | None, ...]:
     )
 
 
-def _bounded(value: float | None, interval: Interval | None, form: str) -> str | None:
+def _bounded(value: float | None, interval: ConfidenceInterval | None, form: str) -> str | None:
     if value is None or interval is None:
         return None
     return f"{value:{form}} ({interval[0]:{form}} to {interval[1]:{form}})"

@@ -1,5 +1,6 @@
 """Training a detector on a corpus, and scoring one on it with whole patients left out."""
 
+import gzip
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -11,17 +12,16 @@ from preictal.arrays import FeatureBlock
 from preictal.detection.detector import Detector
 from preictal.detection.events import PROLONGED_S
 from preictal.detection.model import DetectorBundle, DetectorModel
-from preictal.detection.reading import Coverage, StreamReader
+from preictal.detection.stream_reader import Coverage, StreamReader
 from preictal.errors import InputError
-from preictal.recordings.folders.timelines import condensed
+from preictal.recordings.warning_text import condense_warnings
 from training.data.spans import Span
-from training.detection.cache import FeatureCache
 from training.detection.corpus import AnnotatedStream, Corpus, CorpusPatient
-from training.detection.examples import Collector, LabelledRows
+from training.detection.examples import LabelledRows, RowCollector
 from training.detection.fit import fit_detector
 from training.detection.provenance import is_generic, was_fitted_on, with_provenance
 from training.detection.results import PatientResult, StudyResult
-from training.detection.scoring import LEVELS, EventScore, Level, score_events
+from training.detection.scoring import LEVELS, EventScore, ScoringLevel, score_events
 
 DEFAULT_FOLDS = 5
 
@@ -48,6 +48,40 @@ class _Source:
         return [span for span in self.annotated.seizures if not any(a <= span[0] < b for a, b in unread)]
 
 
+class FeatureCache:
+    """Gives back exactly the blocks that it was given."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._layouts: list[tuple[tuple[str, ...], float]] = []
+
+    def keep(self, blocks: Iterable[FeatureBlock]) -> Iterator[FeatureBlock]:
+        """Pass the blocks on, and write each."""
+        try:
+            with gzip.open(self._path, "wb", compresslevel=1) as file:
+                for block in blocks:
+                    if (layout := (block.names, block.window_s)) not in self._layouts:
+                        self._layouts.append(layout)
+                    # The detector's features are rounded, so half the bits usually hold them.
+                    halved = block.values.astype(np.float16)
+                    values = halved if np.array_equal(halved, block.values) else block.values
+                    for array in (self._layouts.index(layout), block.start_s, values, block.usable):
+                        np.save(file, array, allow_pickle=False)
+                    yield block
+        except OSError as error:
+            raise InputError(
+                f"Features cannot be written to {self._path.parent}: {error.strerror}. "
+                "Give --scratch a folder with more room."
+            ) from error
+
+    def blocks(self) -> Iterator[FeatureBlock]:
+        with gzip.open(self._path, "rb") as file:
+            while file.peek(1):
+                layout, start_s, values, usable = (np.lib.format.read_array(file) for _ in range(4))
+                names, window_s = self._layouts[int(layout)]
+                yield FeatureBlock(names, window_s, start_s, values.astype(np.float32), usable)
+
+
 class Study:
     """One use of a corpus. `progress` is given a line for each file, fit and patient."""
 
@@ -69,7 +103,7 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         unusable = (warning for each in self._coverage for warning in each.warnings())
-        return condensed([*self._corpus.warnings, *unusable])
+        return condense_warnings([*self._corpus.warnings, *unusable])
 
     def train(self, credit: str = "") -> DetectorBundle:
         """A detector fitted on every patient."""
@@ -98,7 +132,7 @@ class Study:
         """Score each patient with a detector fitted on the other folds. Features are kept in `scratch`."""
         patients = self._corpus.patients
         folds = min(folds, len(patients))
-        fold_of = deal([patient.seizures for patient in patients], folds, self._seed)
+        fold_of = assign_folds([patient.seizures for patient in patients], folds, self._seed)
         rows, kept = [], []
         for number, patient in enumerate(patients):
             sources = list(self._read(patient))
@@ -127,7 +161,7 @@ class Study:
 
     def _collect(self, sources: Iterable[_Source]) -> LabelledRows:
         people = len(self._corpus.patients)
-        collector = Collector(
+        collector = RowCollector(
             self._seed,
             max_seizure_rows=min(_SEIZURE_ROWS, _ALL_SEIZURE_ROWS // people + 1),
             max_background_rows=min(_BACKGROUND_ROWS, _ALL_BACKGROUND_ROWS // people + 1),
@@ -142,7 +176,7 @@ class Study:
         return fit_detector([own for own in rows if len(own)], self._seed, credit)
 
 
-def deal(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
+def assign_folds(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
     """Each patient's fold, from 1. Dealing by the number of seizures gives the folds like shares."""
     if (having := sum(map(bool, seizures))) < 2:
         raise InputError(
@@ -161,7 +195,7 @@ def _score(
     fold: int | None,
     seen: bool | None,
 ) -> PatientResult:
-    scores: dict[Level, EventScore] = dict.fromkeys(LEVELS, EventScore())
+    scores: dict[ScoringLevel, EventScore] = dict.fromkeys(LEVELS, EventScore())
     for source in sources:
         events = Detector(model).run(source.blocks)
         usable_s = sum(each.usable_s for each in source.coverage)

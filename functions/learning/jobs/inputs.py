@@ -10,10 +10,10 @@ from functions.aws.table import Table
 from functions.learning.jobs.detector_inputs import detector_features, detector_files, detector_labels
 from functions.learning.jobs.output import MAX_WEIGHTS_BYTES
 from functions.learning.jobs.pool import find_donors
-from functions.learning.jobs.source import upload_source
+from functions.learning.jobs.source import _upload_source
 from functions.learning.jobs.spec import MAX_AGE_S, JobSpec, job_folder
 from functions.learning.models.registry import read_bundle
-from functions.learning.review_quota import room_for_questions
+from functions.learning.review_quota import remaining_episode_quota
 from functions.store.days import DAY_S
 from functions.store.diary import whole_diary
 from functions.store.episodes import all_episodes
@@ -23,7 +23,7 @@ from functions.store.patients import PatientRecord
 from functions.store.training import Job, Training
 from preictal import job as contract
 from preictal.errors import InputError
-from preictal.job import JobLabels, JobRequest, Period, Reviewed
+from preictal.job import JobLabels, JobRequest, Period, ReviewedEpisode
 
 HISTORY_DAYS = 365
 """A job reads the newest days that have features, however far apart they lie."""
@@ -31,7 +31,7 @@ HISTORY_DAYS = 365
 _DONOR_SEIZURES = 6
 
 
-def stored_features(cloud: Cloud, patient_id: str) -> list[StoredBatch]:
+def predictor_features(cloud: Cloud, patient_id: str) -> list[StoredBatch]:
     stored = list_batches(cloud, patient_id)
     days = set(sorted({one.first_s // DAY_S for one in stored})[-HISTORY_DAYS:])
     return [one for one in stored if one.first_s // DAY_S in days]
@@ -52,27 +52,27 @@ def write_inputs(cloud: Cloud, patient: PatientRecord, training: Training, job: 
         stored, labels = detector_features(cloud, patient.id, now_s), detector_labels(cloud.table, patient.id)
         files = detector_files(cloud, patient, training)
     else:
-        stored, labels = stored_features(cloud, patient.id), labels_of(cloud.table, patient.id)
+        stored, labels = predictor_features(cloud, patient.id), predictor_labels(cloud.table, patient.id)
         files = _predictor_files(cloud, patient, training, job, now_s)
     channels = {
-        contract.JOB_CHANNEL: _write_files(cloud, job, files),
-        contract.PATIENT_CHANNEL: _write_subject(cloud, patient.id, job, labels, stored),
+        contract.JOB_CHANNEL: _write_job_channel(cloud, job, files),
+        contract.PATIENT_CHANNEL: _write_patient_channel(cloud, patient.id, job, labels, stored),
     }
     fingerprint = next((one.fingerprint for one in reversed(stored) if one.series == contract.POOL_SET), None)
     for number, donor in enumerate(job.donors, 1):
-        labels = labels_of(cloud.table, donor)
-        shared = _near_seizures(list_batches(cloud, donor, contract.POOL_SET), fingerprint, labels)
-        channels[f"{contract.DONOR_CHANNEL}{number}"] = _write_subject(cloud, donor, job, labels, shared)
+        labels = predictor_labels(cloud.table, donor)
+        shared = _batches_before_seizures(list_batches(cloud, donor, contract.POOL_SET), fingerprint, labels)
+        channels[f"{contract.DONOR_CHANNEL}{number}"] = _write_patient_channel(cloud, donor, job, labels, shared)
     return JobSpec(
         patient=patient.id,
         name=job.name,
-        source=upload_source(cloud),
+        source=_upload_source(cloud),
         channels=channels,
         deadline_s=job.started_s + MAX_AGE_S,
     )
 
 
-def labels_of(table: Table, patient_id: str) -> JobLabels:
+def predictor_labels(table: Table, patient_id: str) -> JobLabels:
     seizures, suspected = [], []
     for entry in whole_diary(table, patient_id):
         period = Period(start_s=entry.earliest_s or entry.onset_s, end_s=entry.onset_s + entry.duration_s)
@@ -81,7 +81,7 @@ def labels_of(table: Table, patient_id: str) -> JobLabels:
         elif entry.kind == "seizure":
             suspected.append(period)
     episodes = [
-        Reviewed(start_s=each.question.start_s, end_s=each.question.end_s, answer=each.answer)
+        ReviewedEpisode(start_s=each.question.start_s, end_s=each.question.end_s, answer=each.answer)
         for each in all_episodes(table, patient_id)
     ]
     return JobLabels(seizures=seizures, suspected=suspected, episodes=episodes)
@@ -96,7 +96,7 @@ def _predictor_files(
         limits=patient.limits,
         active=patient.active_model,
         silent=patient.silent_model,
-        most_questions=room_for_questions(patient, all_episodes(cloud.table, patient.id), now_s),
+        most_questions=remaining_episode_quota(patient, all_episodes(cloud.table, patient.id), now_s),
         confidences=training.confidences,
     )
     files = {contract.REQUEST: request.model_dump_json().encode()}
@@ -111,14 +111,14 @@ def _predictor_files(
     return files
 
 
-def _write_files(cloud: Cloud, job: Job, files: dict[str, bytes]) -> str:
+def _write_job_channel(cloud: Cloud, job: Job, files: dict[str, bytes]) -> str:
     folder = f"{job_folder(job.patient, job.name)}input/"
     for name, content in files.items():
         put_once(cloud, folder + name, content)
     return _write_manifest(cloud, f"{job_folder(job.patient, job.name)}job.manifest", folder, files)
 
 
-def _write_subject(
+def _write_patient_channel(
     cloud: Cloud, patient_id: str, job: Job, labels: JobLabels, stored: Iterable[StoredBatch]
 ) -> str:
     folder = job_folder(patient_id, job.name)
@@ -132,7 +132,7 @@ def _write_manifest(cloud: Cloud, key: str, prefix: str, names: Iterable[str]) -
     return key
 
 
-def _near_seizures(
+def _batches_before_seizures(
     stored: Iterable[StoredBatch], fingerprint: str | None, labels: JobLabels
 ) -> list[StoredBatch]:
     """The day before each of a donor's latest seizures, which keeps a pool of many donors within memory."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from functions.learning.models.eligibility import lost_a_seizure
+from functions.learning.models.eligibility import has_diary_changed
 from functions.store.detectors import DetectorRecord
-from preictal.detection.gate import judge_detector, missed_of
+from preictal.detection.gate import count_missed, judge_detector
 
 
 def gate_failures(
@@ -24,10 +24,10 @@ def gate_failures(
 def doubts(record: DetectorRecord, onsets_s: Sequence[float]) -> list[str]:
     """What has come to speak against it since its own test."""
     found = [record.problem] if record.problem else []
-    if lost_a_seizure(record, onsets_s):
+    if has_diary_changed(record, onsets_s):
         found.append("A seizure that it learnt from has since been moved or removed in the diary.")
     later = record.later
-    if later and later.present and (missed := missed_of(later.present, later.generic)):
+    if later and later.present and (missed := count_missed(later.present, later.generic)):
         found.append(
             f"On later data it missed {missed} of the {later.generic.caught} seizures "
             "that the generic detector caught."
@@ -35,7 +35,7 @@ def doubts(record: DetectorRecord, onsets_s: Sequence[float]) -> list[str]:
     return found
 
 
-def news_of(version: int | None) -> str:
+def describe_active_detector(version: int | None) -> str:
     if version is None:
         return "Seizures are now detected by the generic detector."
     return f"Seizures are now detected by detector {version}, which was trained on this person's own EEG."

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from preictal.errors import InputError
-from preictal.recordings.annotations import Annotation, Meaning, meaning
+from preictal.recordings.annotations import Annotation, AnnotationKind, classify_annotation
 from preictal.recordings.edf.header import EdfHeader, decode_text
 from preictal.recordings.limits import MAX_DURATION_S
 
@@ -41,7 +41,7 @@ def read_annotations(header: EdfHeader) -> EdfAnnotations:
                 f"{header.path.name} is EDF+D but does not say where its gaps are. Export it again."
             )
         return EdfAnnotations(runs=[ContinuousRun(0, header.records, 0.0)])
-    keeper, marks = _Timekeeper(header), []
+    keeper, marks = _RunTracker(header), []
     first_byte, record_bytes = header.position(0), header.record_bytes
     with header.path.open("rb", buffering=0) as file:
         for record in range(header.records):
@@ -52,14 +52,14 @@ def read_annotations(header: EdfHeader) -> EdfAnnotations:
                 if signal is signals[0]:
                     keeper.add(record, float(stamp[1]) if stamp else None)
                 if stamp is None or stamp.end() < len(raw):
-                    marks += _marks(raw, keeper.lead_s)
+                    marks += _parse_annotations(raw, keeper.lead_s)
     warning = (
         f"{header.path.name}: {keeper.untimed} record(s) have no valid time, and are read without a gap."
     )
     return EdfAnnotations(keeper.lead_s, keeper.runs, marks, [warning] if keeper.untimed else [])
 
 
-class _Timekeeper:
+class _RunTracker:
     """Compares each record's time with the last one's, so that a rounded record length opens no gap."""
 
     def __init__(self, header: EdfHeader) -> None:
@@ -92,10 +92,10 @@ class _Timekeeper:
         self._due_s = stamp_s + record_s
 
 
-def _marks(raw: bytes, lead_s: float) -> list[Annotation]:
+def _parse_annotations(raw: bytes, lead_s: float) -> list[Annotation]:
     return [
         Annotation(float(onset) - lead_s, float(duration or 0), text)
         for onset, duration, texts in _LIST.findall(raw)
         for text in map(decode_text, texts.split(b"\x14"))
-        if text and meaning(text) is not Meaning.OTHER
+        if text and classify_annotation(text) is not AnnotationKind.OTHER
     ]

@@ -14,7 +14,7 @@ from preictal.recordings.limits import MAX_DURATION_S, MAX_RECORD_BYTES, MAX_SIG
 
 _BLOCK = 256
 _SIGNAL_FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
-_BDF_MARK = b"\xffBIOSEMI"
+_BDF_MAGIC = b"\xffBIOSEMI"
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class EdfHeader:
 
 def is_edf(head: bytes) -> bool:
     """Whether a file's first bytes are those of EDF or BDF."""
-    return head.startswith(_BDF_MARK) or (head[:8].rstrip(b" \0") == b"0" and b"\n" not in head[8:88])
+    return head.startswith(_BDF_MAGIC) or (head[:8].rstrip(b" \0") == b"0" and b"\n" not in head[8:88])
 
 
 def read_header(path: Path, zone: tzinfo) -> EdfHeader:
@@ -65,21 +65,21 @@ def read_header(path: Path, zone: tzinfo) -> EdfHeader:
         fixed = file.read(_BLOCK)
         if len(fixed) < _BLOCK:
             raise _damaged(path, "it ends inside its header")
-        count = _whole(path, "number of signals", fixed[252:256])
+        count = _integer(path, "number of signals", fixed[252:256])
         if not 1 <= count <= MAX_SIGNALS:
             raise _damaged(path, f"it claims {count} signals, where 1 to {MAX_SIGNALS} are read")
         fields = file.read(_BLOCK * count)
     if len(fields) < _BLOCK * count:
         raise _damaged(path, "it ends inside its header")
-    if (stated := _whole(path, "header size", fixed[184:192])) != _BLOCK * (count + 1):
+    if (stated := _integer(path, "header size", fixed[184:192])) != _BLOCK * (count + 1):
         raise _damaged(path, f"its header claims {stated} bytes, which does not fit {count} signals")
-    sample_bytes = 3 if fixed.startswith(_BDF_MARK) else 2
+    sample_bytes = 3 if fixed.startswith(_BDF_MAGIC) else 2
     signals = _signals(path, fields, count, sample_bytes)
     record_bytes = sum(signal.size for signal in signals)
     if not 0 < record_bytes <= MAX_RECORD_BYTES:
         raise _damaged(path, f"it claims records of {record_bytes} bytes; the limit is {MAX_RECORD_BYTES}")
     record_s = _number(fixed[244:252])
-    claimed = _whole(path, "number of records", fixed[236:244])
+    claimed = _integer(path, "number of records", fixed[236:244])
     records, rest = divmod(path.stat().st_size - stated, record_bytes)
     if not 0 <= record_s * max(claimed, records, 1) <= MAX_DURATION_S:
         raise _damaged(
@@ -118,7 +118,7 @@ def _signals(path: Path, fields: bytes, count: int, sample_bytes: int) -> tuple[
         at += width * count
     signals, offset = [], 0
     for label, _, unit, *ranges, _, per_record in zip(*columns, strict=True):
-        samples = _whole(path, f"number of samples of {_text(label)}", per_record)
+        samples = _integer(path, f"number of samples of {_text(label)}", per_record)
         if samples < 0:
             raise _damaged(path, f"it claims {samples} samples a record for {_text(label)}")
         low, high, digital_low, digital_high = map(_number, ranges)
@@ -166,7 +166,7 @@ def _number(raw: bytes) -> float:
         return math.nan
 
 
-def _whole(path: Path, what: str, raw: bytes) -> int:
+def _integer(path: Path, what: str, raw: bytes) -> int:
     number = _number(raw)
     if not number.is_integer():
         raise _damaged(path, f"its {what} is {_text(raw)!r}, not a whole number")

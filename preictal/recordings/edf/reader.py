@@ -14,19 +14,20 @@ from numpy.typing import NDArray
 
 from preictal.arrays import Chunk, Samples
 from preictal.errors import InputError
-from preictal.recordings.annotations import seizures_in
-from preictal.recordings.channel_selection import Selection, given_scale, select, some
+from preictal.recordings.annotations import find_seizures
+from preictal.recordings.channel_selection import ChannelSelection, given_scale, select_channels
 from preictal.recordings.edf.annotations import ContinuousRun, read_annotations
 from preictal.recordings.edf.header import EdfHeader, EdfSignal, read_header
 from preictal.recordings.limits import MIN_RATE_HZ, check_rate
 from preictal.recordings.options import ReadOptions
-from preictal.recordings.seizure_lists.bids import unwanted_channels
+from preictal.recordings.seizure_lists.bids import excluded_channels
 from preictal.recordings.types import Recording
+from preictal.recordings.warning_text import short_list
 from preictal.signal.channels import microvolts_per, reference_of
 from preictal.signal.resample import Resampler
 
-_LARGEST_READ_BYTES = 32 * 2**20
-_LARGEST_UV = 1e18
+_MAX_READ_BYTES = 32 * 2**20
+_MAX_SCALE = 1e18
 _NO_UNIT = ("", "?", "n/a", "na", "none", "unknown", "-")
 
 
@@ -46,9 +47,9 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
     for count in counts:
         check_rate(path.name, count / header.record_s)
     annotations = read_annotations(header)
-    seizures, doubts = seizures_in(path.name, () if options.ignore_annotations else annotations.marks)
+    seizures, doubts = find_seizures(path.name, () if options.ignore_annotations else annotations.marks)
     scales = [microvolts_per(signal.unit) or given_scale(options) or 1.0 for signal in signals]
-    records = _Records(header, annotations.runs, signals, scales, samples)
+    records = _RecordReader(header, annotations.runs, signals, scales, samples)
     last = annotations.runs[-1]
     start = header.start and header.start.astimezone(UTC) + timedelta(seconds=annotations.lead_s)
     return Recording(
@@ -70,11 +71,11 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
     )
 
 
-def _select(header: EdfHeader, options: ReadOptions) -> tuple[Selection, list[str]]:
+def _select(header: EdfHeader, options: ReadOptions) -> tuple[ChannelSelection, list[str]]:
     name = header.path.name
     labels = ["-" if signal.is_annotations else signal.label for signal in header.signals]
-    unwanted = {} if options.channels else unwanted_channels(header.path, options)
-    chosen, kept, warnings = select(name, labels, options), ["-"] * len(labels), []
+    unwanted = {} if options.channels else excluded_channels(header.path, options)
+    chosen, kept, warnings = select_channels(name, labels, options), ["-"] * len(labels), []
     for row in chosen.rows:
         signal = header.signals[row]
         fault = unwanted.get(signal.label) or _fault(signal, header.record_s, options)
@@ -87,13 +88,13 @@ def _select(header: EdfHeader, options: ReadOptions) -> tuple[Selection, list[st
     if not warnings:
         return chosen, []
     try:
-        return select(name, kept, options), [*chosen.warnings, *warnings]
+        return select_channels(name, kept, options), [*chosen.warnings, *warnings]
     except InputError:
         raise InputError(f"{name} has no usable EEG channel. {warnings[0]}") from None
 
 
 def _fault(signal: EdfSignal, record_s: float, options: ReadOptions) -> str | None:
-    if not (0 < abs(signal.gain) < _LARGEST_UV and abs(signal.zero) < _LARGEST_UV):
+    if not (0 < abs(signal.gain) < _MAX_SCALE and abs(signal.zero) < _MAX_SCALE):
         return "its physical and digital ranges give no scale"
     if signal.samples / record_s < MIN_RATE_HZ:
         return f"it is sampled at {signal.samples / record_s:g} Hz, under the limit of {MIN_RATE_HZ:g} Hz"
@@ -103,7 +104,7 @@ def _fault(signal: EdfSignal, record_s: float, options: ReadOptions) -> str | No
 
 
 @dataclass(frozen=True)
-class _Records:
+class _RecordReader:
     """The chosen signals of a file, all brought to `samples` a record."""
 
     header: EdfHeader
@@ -116,16 +117,16 @@ class _Records:
         name, record_s = self.header.path.name, self.header.record_s
         bare = [signal.label for signal in self.signals if microvolts_per(signal.unit) is None]
         if bare and not options.units:
-            yield f"{name}: no unit is given for {some(bare)}; microvolts are assumed. See --units."
+            yield f"{name}: no unit is given for {short_list(bare)}; microvolts are assumed. See --units."
         if odd := [signal.label for signal in self.signals if signal.samples != self.samples]:
-            yield f"{name}: resampled {some(odd)} to {self.samples / record_s:g} Hz, like the other channels."
+            yield f"{name}: resampled {short_list(odd)} to {self.samples / record_s:g} Hz, like the other channels."
         if len(self.runs) > 1:
             gaps_s = self.runs[-1].start_s - self.runs[-1].first * record_s
             yield f"{name}: {len(self.runs) - 1} gap(s) in the signal, {gaps_s:g} s in all."
 
     def chunks(self, seconds: float) -> Iterator[Chunk]:
         record_s = self.header.record_s
-        most = _LARGEST_READ_BYTES // self.header.record_bytes
+        most = _MAX_READ_BYTES // self.header.record_bytes
         step = max(1, round(min(seconds / record_s, most)))
         # A record much longer than what was asked for is handed out in parts.
         part = max(1, round(seconds / record_s * self.samples)) if seconds < record_s else step * self.samples

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from preictal.errors import InputError
-from preictal.recordings.formats import LISTS, Format, identify
+from preictal.recordings.formats import LISTS, FileFormat, identify
 from preictal.recordings.options import DEFAULTS, ReadOptions
 from preictal.recordings.seizure_lists.diary import find_diary
+from preictal.recordings.warning_text import describe_error, skipped_warning
 
 _IGNORED_FOLDERS = {"__macosx", "derivatives", "sourcedata", "code", "stimuli", "__pycache__"}
 _IGNORED = re.compile(
@@ -30,14 +31,14 @@ _SESSION = re.compile(
 
 
 @dataclass
-class Contents:
-    files: dict[Path, Format] = field(default_factory=dict)
+class FolderContents:
+    files: dict[Path, FileFormat] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     unknown: dict[Path, str] = field(default_factory=dict)
     """Why each file of no known format was refused."""
     broken_lists: dict[Path, str] = field(default_factory=dict)
 
-    def of(self, *kinds: Format) -> list[Path]:
+    def of(self, *kinds: FileFormat) -> list[Path]:
         return [path for path, kind in self.files.items() if kind in kinds]
 
 
@@ -46,48 +47,40 @@ def natural_order(path: Path) -> list[tuple[int, str]]:
     return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d*)(\D*)", str(path).lower())]
 
 
-def contents(folder: Path, options: ReadOptions, strict: bool = True) -> Contents:
+def list_contents(folder: Path, options: ReadOptions, strict: bool = True) -> FolderContents:
     """A seizure list that cannot be read is an error, since going on would lose seizures.
 
     A caller that is not `strict` must deal with `broken_lists` itself.
     """
-    found = Contents()
+    found = FolderContents()
     for path in _walk(folder):
         about_seizures = bool(_ABOUT_SEIZURES.search(path.name))
         try:
             kind = identify(path, options)
         except (InputError, OSError) as error:
             suffix = path.suffix.lower()
-            listing = (about_seizures and suffix in _SHEETS) or _names_files(path)
+            listing = (about_seizures and suffix in _SHEETS) or _is_per_file_list(path)
             exported = suffix != ".csv" and path.with_suffix(".csv").is_file()
             if listing and options.seizures is None and not exported:
                 if strict:
                     raise
-                found.broken_lists[path] = cause(path, error)
+                found.broken_lists[path] = describe_error(path, error)
                 continue
-            found.unknown[path] = cause(path, error)
+            found.unknown[path] = describe_error(path, error)
             if suffix in _EXPECTED or about_seizures:
-                found.warnings.append(skipped(path, error))
+                found.warnings.append(skipped_warning(path, error))
             continue
-        if kind is Format.DIARY and not about_seizures and not _speaks_of_seizures(path, options):
+        if kind is FileFormat.DIARY and not about_seizures and not _is_about_seizures(path, options):
             found.warnings.append(f"{path.name}: skipped. If its rows are seizures, give it with --seizures.")
-        elif kind is Format.CSV and about_seizures and path.stem.lower() in ("seizures", "diary"):
-            found.files[path] = Format.DIARY
+        elif kind is FileFormat.CSV and about_seizures and path.stem.lower() in ("seizures", "diary"):
+            found.files[path] = FileFormat.DIARY
         else:
             found.files[path] = kind
     if folder.resolve().name in ("eeg", "ieeg"):
-        found.files |= dict.fromkeys(folder.resolve().parent.glob("sub-*_scans.tsv"), Format.SCANS)
+        found.files |= dict.fromkeys(folder.resolve().parent.glob("sub-*_scans.tsv"), FileFormat.SCANS)
     if options.seizures is None and not found.of(*LISTS) and any(folder.glob("*.edf.seizures")):
         found.warnings.append("The .edf.seizures files are not read. Add the patient's summary file.")
     return found
-
-
-def skipped(path: Path, error: InputError | OSError) -> str:
-    return f"Skipped: {cause(path, error)}"
-
-
-def cause(path: Path, error: InputError | OSError) -> str:
-    return f"{path.name}: {error.strerror}." if isinstance(error, OSError) else str(error)
 
 
 def patient_folder(file: Path) -> Path:
@@ -96,17 +89,17 @@ def patient_folder(file: Path) -> Path:
     return next((folder for folder in parents if not _SESSION.fullmatch(folder.name)), parents[0])
 
 
-def lists_beside(recording: Path, options: ReadOptions) -> dict[Path, Format]:
+def lists_beside(recording: Path, options: ReadOptions) -> dict[Path, FileFormat]:
     """The lists that may name this one file."""
     events = re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
     return {
         path: identify(path, options)
         for path in sorted(recording.parent.iterdir())
-        if path.name == events or (path.name.lower().endswith(".txt") and _names_files(path))
+        if path.name == events or (path.name.lower().endswith(".txt") and _is_per_file_list(path))
     }
 
 
-def unread_beside(recording: Path) -> list[str]:
+def unread_diary_warnings(recording: Path) -> list[str]:
     """A warning about each diary that is read with the whole folder, but not with this one file."""
     return [
         f"{path.name} is not read with one recording. Give the folder, or add --seizures {path}."
@@ -120,9 +113,15 @@ def patient_paths(path: Path, options: ReadOptions = DEFAULTS) -> list[Path]:
     if not path.is_dir():
         return [path]
     own = {file: _format(file, options) for file in _files(path)}
-    if set(own.values()) & {Format.EDF, Format.OPENBCI, Format.MAT, Format.WINDOW_TABLE, Format.SUMMARY}:
+    if set(own.values()) & {
+        FileFormat.EDF,
+        FileFormat.OPENBCI,
+        FileFormat.MAT,
+        FileFormat.WINDOW_TABLE,
+        FileFormat.SUMMARY,
+    }:
         return [path]
-    tables = [file for file, kind in own.items() if kind is Format.CLIP_TABLE]
+    tables = [file for file, kind in own.items() if kind is FileFormat.CLIP_TABLE]
     folders = [folder for folder in _folders(path) if any(_format(file, options) for file in _walk(folder))]
     if len(folders) > 1 and not tables and all(_SESSION.fullmatch(folder.name) for folder in folders):
         return [path]
@@ -130,13 +129,13 @@ def patient_paths(path: Path, options: ReadOptions = DEFAULTS) -> list[Path]:
     return patients if len(patients) > 1 else [path]
 
 
-def _names_files(path: Path) -> bool:
+def _is_per_file_list(path: Path) -> bool:
     return bool(
         re.fullmatch(r"(?:chb\w+-summary|seizures-list[^.]*)\.txt|[^.].*_events\.tsv", path.name, re.I)
     )
 
 
-def _speaks_of_seizures(path: Path, options: ReadOptions) -> bool:
+def _is_about_seizures(path: Path, options: ReadOptions) -> bool:
     """A table of dates in a patient's folder could as well be of doses, and one of onsets of sleep stages."""
     sheet = find_diary(path, options)
     if sheet is None:
@@ -148,7 +147,7 @@ def _speaks_of_seizures(path: Path, options: ReadOptions) -> bool:
     return typed or bool(_ABOUT_SEIZURES.search(" ".join([*sheet.notes, *sheet.header])))
 
 
-def _format(path: Path, options: ReadOptions) -> Format | None:
+def _format(path: Path, options: ReadOptions) -> FileFormat | None:
     try:
         return identify(path, options)
     except (InputError, OSError):

@@ -5,11 +5,11 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from preictal.recordings.folders.contents import Contents, contents, lists_beside, patient_folder
-from preictal.recordings.formats import LISTS, RECORDINGS, Format, identify
+from preictal.recordings.folders.contents import FolderContents, list_contents, lists_beside, patient_folder
+from preictal.recordings.formats import LISTS, RECORDINGS, FileFormat, identify
 from preictal.recordings.options import ReadOptions
 
-_SIGNALS = (*RECORDINGS, Format.MAT)
+_SIGNALS = (*RECORDINGS, FileFormat.MAT)
 _SIGNAL_SUFFIXES = {".edf", ".bdf", ".rec", ".mat", ".gz", ".zip", ".vhdr", ".set", ".fif", ".xdf"}
 _PUBLIC_CODE = re.compile(r"(?:sub-)?(chb\d\d|pn\d\d)(?!\d)", re.I)
 _BIDS_CODE = re.compile(r"sub-[a-z\d]+", re.I)
@@ -24,11 +24,11 @@ class Person:
 
 
 @dataclass
-class Files:
+class FoundFiles:
     """The files under a path. `unreadable` and `broken_lists` say what is wrong with each of theirs."""
 
-    recordings: dict[Person, dict[Path, Format]] = field(default_factory=dict)
-    lists: dict[Path, Format] = field(default_factory=dict)
+    recordings: dict[Person, dict[Path, FileFormat]] = field(default_factory=dict)
+    lists: dict[Path, FileFormat] = field(default_factory=dict)
     unreadable: dict[Path, str] = field(default_factory=dict)
     broken_lists: dict[Path, str] = field(default_factory=dict)
     other_tables: list[Path] = field(default_factory=list)
@@ -52,12 +52,12 @@ def person_of(file: Path) -> Person:
     return Person(folder.name, folder)
 
 
-def find_files(path: Path, options: ReadOptions) -> Files:
+def find_files(path: Path, options: ReadOptions) -> FoundFiles:
     """A recording or a folder of any depth. In a folder, no bad file is an error. Paths are absolute."""
     if not path.is_dir():
         return _one_file(absolute(path), identify(path, options), options)
-    found = contents(absolute(path), options, strict=False)
-    files = Files(
+    found = list_contents(absolute(path), options, strict=False)
+    files = FoundFiles(
         lists={file: found.files[file] for file in found.of(*LISTS)},
         unreadable={file: why for file, why in found.unknown.items() if _may_hold_signal(file, found)},
         broken_lists=found.broken_lists,
@@ -72,18 +72,18 @@ def find_files(path: Path, options: ReadOptions) -> Files:
     return files
 
 
-def _one_file(path: Path, kind: Format, options: ReadOptions) -> Files:
+def _one_file(path: Path, kind: FileFormat, options: ReadOptions) -> FoundFiles:
     """A file that is given by itself is a person of its own, unless its name starts with a code."""
     person = person_of(path)
     if person.home == patient_folder(path) and not _BIDS_CODE.match(path.name):
         person = Person(path.stem, path)
-    files = Files({person: {path: kind}})
+    files = FoundFiles({person: {path: kind}})
     if not options.ignore_annotations and not options.seizures:
         files.lists = lists_beside(path, options)
     return files
 
 
-def _may_hold_signal(file: Path, found: Contents) -> bool:
+def _may_hold_signal(file: Path, found: FolderContents) -> bool:
     """A table that cannot be read counts only where the recordings are tables too."""
     suffix = file.suffix.lower()
-    return suffix in _SIGNAL_SUFFIXES or (suffix == ".csv" and not found.of(Format.EDF))
+    return suffix in _SIGNAL_SUFFIXES or (suffix == ".csv" and not found.of(FileFormat.EDF))

@@ -1,46 +1,28 @@
 """When each of a patient's files started, from its header or from the lists that describe it."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from itertools import pairwise
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 
-from preictal.arrays import Chunk
 from preictal.recordings.seizure_lists.types import DAY_S, ListedFile
-from preictal.recordings.types import Placed, Recording
+from preictal.recordings.types import Recording
 
 SLACK_S = 60.0
-_HEADER_RESOLUTION_S = 1.0
-_LONGEST_STEP_BACK_S = 3 * 3600
+_MAX_STEP_BACK_S = 3 * 3600
 _ANONYMOUS_YEAR = 1985
 
 
 @dataclass(frozen=True)
-class StartTime:
+class StartTimes:
     """Seconds since the Unix epoch. If `guessed`, only the order and the times of day are real."""
 
     starts_s: dict[Path, float]
     guessed: bool = False
     warnings: tuple[str, ...] = ()
-
-
-def same_file(listed: str, names: Sequence[str]) -> str | None:
-    """Which of `names` a list means. Siena's lists have PNO6-1 for PN06-1, and PN11- for PN11-1."""
-
-    def stem(name: str) -> str:
-        return re.sub(r"_i?eeg$", "", PureWindowsPath(name.lower()).stem).replace("pno", "pn0")
-
-    wanted = stem(listed)
-    if listed in names:
-        return listed
-    found = [name for name in names if stem(name) == wanted]
-    if not found and re.fullmatch(r"pn\d\d-?", wanted):
-        found = [name for name in names if stem(name).startswith(wanted)]
-    return found[0] if found else None
 
 
 def clock_s(start: datetime) -> float:
@@ -52,7 +34,7 @@ def clock_difference_s(later_s: float, earlier_s: float) -> float:
     return (later_s - earlier_s + DAY_S / 2) % DAY_S - DAY_S / 2
 
 
-def roll(files: Sequence[tuple[float, float]]) -> list[float]:
+def unwrap_clock_times(files: Sequence[tuple[float, float]]) -> list[float]:
     """Times of day and lengths, in listed order, as seconds from the first midnight.
 
     Each follows the one before as soon as it can, unless it fills a recent hole: CHB-MIT lists chb03_25
@@ -67,7 +49,7 @@ def roll(files: Sequence[tuple[float, float]]) -> list[float]:
         earlier_s = start_s - DAY_S
         if (
             spans
-            and max(spans[0][0], spans[-1][0] - _LONGEST_STEP_BACK_S) < earlier_s < spans[-1][0]
+            and max(spans[0][0], spans[-1][0] - _MAX_STEP_BACK_S) < earlier_s < spans[-1][0]
             and all(min(end, earlier_s + length_s) - max(begin, earlier_s) < 1 for begin, end in spans)
         ):
             start_s = earlier_s
@@ -78,17 +60,17 @@ def roll(files: Sequence[tuple[float, float]]) -> list[float]:
 def listed_starts(files: Sequence[ListedFile]) -> dict[str, float]:
     """The starts of the files that have a time of day, on a clock of the list's own."""
     timed = {file.name: (file.clock_s, file.duration_s or 0.0) for file in files if file.clock_s is not None}
-    return dict(zip(timed, roll(list(timed.values())), strict=True))
+    return dict(zip(timed, unwrap_clock_times(list(timed.values())), strict=True))
 
 
-def place(
+def find_start_times(
     recordings: Sequence[Recording], listed: Mapping[Path, ListedFile], files: Sequence[ListedFile]
-) -> StartTime:
+) -> StartTimes:
     """`recordings` are in name order. `listed` is what the lists, all of which is `files`, say of each."""
     starts = {r.path: (r.path in listed and listed[r.path].start) or r.start for r in recordings}
     dated = {path: start for path, start in starts.items() if start}
     if len(recordings) == 1:
-        return StartTime(
+        return StartTimes(
             {path: start.timestamp() if start else 0.0 for path, start in starts.items()}, not dated
         )
     first = next(iter(dated.values()), None)
@@ -103,24 +85,24 @@ def place(
                 "The recordings carry no real dates. They are taken in the order of their names, each as "
                 "soon after the last as its time of day allows, so the time between them may be wrong."
             )
-            placed = zip(starts, roll(clocks), strict=True)
-            return StartTime({path: midnight_s + at_s for path, at_s in placed}, True, (warning,))
+            placed = zip(starts, unwrap_clock_times(clocks), strict=True)
+            return StartTimes({path: midnight_s + at_s for path, at_s in placed}, True, (warning,))
     undated = [f"{path.name}: skipped, since it has no start time." for path in starts if path not in dated]
-    return StartTime(_unfolded(recordings, dated), False, tuple(undated))
+    return StartTimes(_resolve_repeated_hour(recordings, dated), False, tuple(undated))
 
 
-def _by_list(rolled: Mapping[Path, float], dated: Mapping[Path, datetime], midnight_s: float) -> StartTime:
+def _by_list(rolled: Mapping[Path, float], dated: Mapping[Path, datetime], midnight_s: float) -> StartTimes:
     shift_s = midnight_s - min(rolled.values()) // DAY_S * DAY_S
     starts_s = {path: shift_s + at_s for path, at_s in rolled.items()}
     if all(
         path in dated and abs(dated[path].timestamp() - at_s) < SLACK_S for path, at_s in starts_s.items()
     ):
-        return StartTime({path: start.timestamp() for path, start in dated.items()})
+        return StartTimes({path: start.timestamp() for path, start in dated.items()})
     warning = (
         "The recordings all carry one date, so they are placed by the order and times of day in the seizure "
         "list. Whole days between them may be missing."
     )
-    return StartTime(starts_s, True, (warning,))
+    return StartTimes(starts_s, True, (warning,))
 
 
 def _dates_are_blanked(
@@ -132,7 +114,9 @@ def _dates_are_blanked(
     return (first.month, first.day) == (1, 1) and (first.year == _ANONYMOUS_YEAR or overlap)
 
 
-def _unfolded(recordings: Sequence[Recording], dated: Mapping[Path, datetime]) -> dict[Path, float]:
+def _resolve_repeated_hour(
+    recordings: Sequence[Recording], dated: Mapping[Path, datetime]
+) -> dict[Path, float]:
     """When the clocks go back an hour happens twice; a file takes the second if the first is taken."""
     starts_s, free_s = {}, -np.inf
     for recording in recordings:
@@ -140,70 +124,3 @@ def _unfolded(recordings: Sequence[Recording], dated: Mapping[Path, datetime]) -
             starts_s[recording.path] = start.replace(fold=start.timestamp() < free_s - SLACK_S).timestamp()
             free_s = starts_s[recording.path] + recording.duration_s
     return starts_s
-
-
-def without_copies(
-    recordings: Sequence[Recording], listed: Sequence[str]
-) -> tuple[list[Recording], list[str]]:
-    """A copy must not become a second day of data, on which a model would be tested after learning it.
-
-    A file that a list names is a recording in its own right.
-    """
-    names = [recording.path.name for recording in recordings]
-    named = {same_file(name, names) for name in listed}
-    alike: dict[object, list[Recording]] = {}
-    copies: dict[Path, str] = {}
-    for recording in sorted(recordings, key=lambda r: (r.path.name not in named, len(r.path.name))):
-        peers = alike.setdefault(
-            (recording.start, recording.duration_s, recording.montage, recording.seizures), []
-        )
-        originals = () if recording.path.name in named else peers
-        if original := next((peer for peer in originals if _same_samples(peer, recording)), None):
-            copies[recording.path] = f"{recording.path.name}: skipped, being a copy of {original.path.name}."
-        else:
-            peers.append(recording)
-    return [recording for recording in recordings if recording.path not in copies], list(copies.values())
-
-
-def _same_samples(one: Recording, other: Recording) -> bool:
-    pairs = zip(one.chunks(10), other.chunks(10), strict=False)
-    return all(np.array_equal(a.samples_uv, b.samples_uv, equal_nan=True) for a, b in pairs)
-
-
-def without_overlaps(placed: Sequence[Placed]) -> tuple[list[Placed], list[str]]:
-    """In time order, each moment read from the first file that covers it."""
-    kept: list[Placed] = []
-    warnings = []
-    for item in sorted(placed, key=lambda item: (item.start_s, -item.recording.duration_s)):
-        overlap_s = kept[-1].start_s + kept[-1].recording.duration_s - item.start_s if kept else 0.0
-        if overlap_s < 1e-4:
-            kept.append(item)
-            continue
-        name, other = item.recording.path.name, kept[-1].recording.path.name
-        if overlap_s > item.recording.duration_s - _HEADER_RESOLUTION_S:
-            warnings.append(f"{name}: skipped, since {other} covers the same time. Check their start times.")
-            continue
-        if overlap_s > _HEADER_RESOLUTION_S:
-            warnings.append(f"{name}: its first {overlap_s:g} s overlap {other}, and are left out.")
-        kept.append(_trimmed(item, overlap_s))
-    return kept, warnings
-
-
-def _trimmed(item: Placed, overlap_s: float) -> Placed:
-    whole, rate_hz = item.recording, item.recording.montage.rate_hz
-    cut_s = float(np.ceil(overlap_s * rate_hz - 0.01)) / rate_hz
-
-    def chunks(seconds: float) -> Iterator[Chunk]:
-        for chunk in whole.chunks(seconds):
-            skip = max(0, round((cut_s - chunk.start_s) * rate_hz))
-            if skip < chunk.samples_uv.shape[1]:
-                yield Chunk(chunk.start_s + skip / rate_hz - cut_s, chunk.samples_uv[:, skip:])
-
-    rest = replace(
-        whole,
-        start=whole.start and whole.start + timedelta(seconds=cut_s),
-        duration_s=whole.duration_s - cut_s,
-        chunks=chunks,
-        seizures=tuple(replace(seizure, onset_s=seizure.onset_s - cut_s) for seizure in whole.seizures),
-    )
-    return Placed(item.start_s + cut_s, rest)

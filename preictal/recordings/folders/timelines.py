@@ -1,39 +1,22 @@
 """Putting one patient's recordings and seizure lists on one clock."""
 
-import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 
-from preictal.errors import InputError
-from preictal.recordings.annotations import merged
-from preictal.recordings.channel_selection import some
+from preictal.recordings.annotations import merge_seizures
 from preictal.recordings.common_montage import common_montage
-from preictal.recordings.folders.start_times import (
-    SLACK_S,
-    clock_difference_s,
-    clock_s,
-    listed_starts,
-    place,
-    same_file,
-    without_copies,
-    without_overlaps,
-)
+from preictal.recordings.folders.duplicates import without_copies, without_overlaps
+from preictal.recordings.folders.seizure_locator import SeizureLocator
 from preictal.recordings.seizure_lists.types import (
-    DAY_S,
-    UNIX_TIME_S,
-    ListedFile,
-    ListedSeizure,
     ParsedSeizureList,
-    misfit,
 )
 from preictal.recordings.types import Placed, Recording, RecordingTimeline, Seizure
+from preictal.recordings.warning_text import condense_warnings
 
 
 @dataclass(frozen=True)
-class Survey:
+class TimelineSurvey:
     """A timeline, and every readable file whole, used or not. An unplaced one has no entry in `starts_s`."""
 
     timeline: RecordingTimeline
@@ -43,18 +26,18 @@ class Survey:
     """The file and offset of each onset that was given that way."""
 
 
-def assemble(
+def assemble_timeline(
     recordings: Sequence[Recording], lists: Sequence[ParsedSeizureList], notes: Sequence[str]
-) -> Survey:
+) -> TimelineSurvey:
     """A seizure counts even if the file that it is in does not."""
-    named = _named(lists)
+    named = _listed_file_names(lists)
     distinct, copies = without_copies(recordings, sorted(named))
-    locator = _Locator(distinct, lists, named)
+    locator = SeizureLocator(distinct, lists, named)
     starts_s = locator.placement.starts_s
     placed = [Placed(starts_s[r.path], r) for r in distinct if r.path in starts_s]
     montage, unfit, changes = common_montage([item.recording for item in placed])
     kept, overlaps = without_overlaps([item for item in placed if item.recording.path not in unfit])
-    seizures = merged(locator.seizures())
+    seizures = merge_seizures(locator.seizures())
     warnings = [
         *notes,
         *(warning for recording in distinct for warning in recording.warnings),
@@ -65,201 +48,18 @@ def assemble(
         *overlaps,
         *locator.warnings,
     ]
-    timeline = RecordingTimeline(tuple(kept), tuple(seizures), montage, condensed(warnings))
-    return Survey(timeline, tuple(recordings), starts_s, locator.origins)
+    timeline = RecordingTimeline(tuple(kept), tuple(seizures), montage, condense_warnings(warnings))
+    return TimelineSurvey(timeline, tuple(recordings), starts_s, locator.origins)
 
 
 def seizures_by_file(
     recordings: Sequence[Recording], lists: Sequence[ParsedSeizureList]
 ) -> tuple[dict[Path, list[Seizure]], list[str]]:
     """Each file's seizures from its own start, whatever its clock, and warnings about them."""
-    locator = _Locator(recordings, lists, _named(lists))
+    locator = SeizureLocator(recordings, lists, _listed_file_names(lists))
     return locator.by_file(), locator.warnings
 
 
-def _named(lists: Sequence[ParsedSeizureList]) -> set[str]:
+def _listed_file_names(lists: Sequence[ParsedSeizureList]) -> set[str]:
     named = {file.name for listing in lists for file in listing.files}
     return named | {entry.file for listing in lists for entry in listing.entries if entry.file}
-
-
-def condensed(warnings: Sequence[str]) -> tuple[str, ...]:
-    """The same warning about many files becomes one."""
-    files: dict[str, list[str]] = {}
-    for warning in dict.fromkeys(warnings):
-        match = re.fullmatch(r"([^:,]+\.\w+)(: .*)", warning, re.S)
-        files.setdefault(match[2] if match else warning, []).append(match[1] if match else "")
-    return tuple(some(names, 3) + text for text, names in files.items())
-
-
-class _Locator:
-    def __init__(
-        self, recordings: Sequence[Recording], lists: Sequence[ParsedSeizureList], names: set[str]
-    ) -> None:
-        self._recordings, self._lists = recordings, lists
-        by_name = {recording.path.name: recording for recording in reversed(recordings)}
-        self._files = {file.name: file for listing in lists for file in listing.files if not file.start}
-        # SzCORE's events repeat the header's start, so a list of scans overrules them.
-        for listing in sorted(lists, key=lambda listing: listing.path.name.endswith("scans.tsv")):
-            self._files |= {file.name: file for file in listing.files if file.start}
-        self._meant = {name: by_name[own] for name in names if (own := same_file(name, list(by_name)))}
-        listed: dict[Path, ListedFile] = {}
-        for name, file in self._files.items():
-            if name in self._meant and (file.start or self._meant[name].path not in listed):
-                listed[self._meant[name].path] = file
-        self.placement = place(recordings, listed, list(self._files.values()))
-        self.origins: dict[float, tuple[str, float]] = {}
-        self.warnings: list[str] = []
-
-    def seizures(self) -> list[Seizure]:
-        found = []
-        for recording in self._recordings:
-            for own in recording.seizures:
-                entry = ListedSeizure(recording.path.name, own.onset_s, own.duration_s)
-                found.append((self._in_recording(entry, own.onset_s, recording), own.duration_s))
-        for listing in self._lists:
-            self._compare_zones(listing)
-            found += [(self._onset_s(entry, listing), entry.duration_s) for entry in listing.entries]
-        return [Seizure(onset_s, duration_s) for onset_s, duration_s in found if onset_s is not None]
-
-    def by_file(self) -> dict[Path, list[Seizure]]:
-        entries: list[tuple[ListedSeizure, float, Recording]] = [
-            (ListedSeizure(recording.path.name, own.onset_s, own.duration_s), own.onset_s, recording)
-            for recording in self._recordings
-            for own in recording.seizures
-        ]
-        for listing in self._lists:
-            self._compare_zones(listing)
-            for entry in listing.entries:
-                entries += [(entry, offset_s, own) for offset_s, own in self._offsets(entry, listing)]
-        found: dict[Path, list[Seizure]] = {recording.path: [] for recording in self._recordings}
-        for entry, offset_s, recording in entries:
-            name, length_s = recording.path.name, recording.duration_s
-            if warning := misfit(entry.place, name, offset_s, entry.duration_s, length_s):
-                self.warnings.append(warning)
-            if offset_s < length_s and offset_s + entry.duration_s >= 0:
-                found[recording.path].append(Seizure(max(offset_s, 0), entry.duration_s + min(offset_s, 0)))
-        return {path: merged(seizures) for path, seizures in found.items()}
-
-    def _offsets(self, entry: ListedSeizure, listing: ParsedSeizureList) -> list[tuple[float, Recording]]:
-        """Each recording that the entry falls in, and how far into it."""
-        if entry.file and not isinstance(entry.onset, datetime):
-            if entry.file in self._meant:
-                return [(self._listed_offset_s(entry.file, entry.onset, listing), self._meant[entry.file])]
-            self.warnings.append(f"{entry.file}: not among the recordings, so its seizures are not counted.")
-            return []
-        told, starts_s = len(self.warnings), self.placement.starts_s
-        onset_s = self._onset_s(entry, listing)
-        offsets = [
-            (onset_s - starts_s[own.path], own)
-            for own in self._recordings
-            if onset_s is not None and 0 <= onset_s - starts_s.get(own.path, math.inf) < own.duration_s
-        ]
-        if not offsets:
-            self.warnings[told:] = [
-                f"{entry.place}: the seizure falls in no recording, and is not counted. "
-                "If it should fall in one, check the date and --timezone."
-            ]
-        return offsets
-
-    def _listed_offset_s(self, file: str, offset_s: float, listing: ParsedSeizureList) -> float:
-        shift_s = self._clock_error_s(self._files[file], self._meant[file]) if listing.by_clock else 0.0
-        return (offset_s - shift_s) % DAY_S if shift_s else offset_s
-
-    def _compare_zones(self, listing: ParsedSeizureList) -> None:
-        """With a zone on one side only, every seizure may be hours out and still fall in a recording."""
-        onsets = [entry.onset for entry in listing.entries if isinstance(entry.onset, datetime)]
-        wall_clocks = {
-            r.path.suffix.lower() not in (".txt", ".csv")
-            for r in self._recordings
-            if r.start and r.start.tzinfo is UTC
-        }
-        if (
-            onsets
-            and (not listing.zone_assumed) in wall_clocks
-            and listing.path.suffix.lower() not in (".edf", ".bdf")
-        ):
-            self.warnings.append(
-                f"{listing.path.name}: either it or the recordings name no zone, and are read as UTC. "
-                "If those are local times, give --timezone."
-            )
-
-    def _onset_s(self, entry: ListedSeizure, listing: ParsedSeizureList) -> float | None:
-        if isinstance(entry.onset, datetime):
-            return self._at_moment(entry, entry.onset.timestamp())
-        if entry.file in self._meant:
-            offset_s = self._listed_offset_s(entry.file, entry.onset, listing)
-            return self._in_recording(entry, offset_s, self._meant[entry.file])
-        if entry.file is None and entry.onset > UNIX_TIME_S:
-            return self._at_moment(entry, entry.onset)
-        if entry.file is not None:
-            return self._in_absent_file(entry.file, entry.onset)
-        if len(self._recordings) == 1:
-            return self._in_recording(entry, entry.onset, self._recordings[0])
-        self.warnings.append(
-            f"{listing.path.name} names no files, so it counts from the first recording's start."
-        )
-        return self._checked(entry, min(self.placement.starts_s.values()) + entry.onset)
-
-    def _in_recording(self, entry: ListedSeizure, offset_s: float, recording: Recording) -> float | None:
-        name = recording.path.name
-        if recording.path not in self.placement.starts_s:
-            self.warnings.append(f"{entry.place}: a seizure is not counted, since {name} has no start time.")
-            return None
-        if warning := misfit(entry.place, name, offset_s, entry.duration_s, recording.duration_s):
-            self.warnings.append(warning)
-        return self._from(name, self.placement.starts_s[recording.path], offset_s)
-
-    def _from(self, name: str, start_s: float, offset_s: float) -> float:
-        self.origins.setdefault(start_s + offset_s, (name, offset_s))
-        return start_s + offset_s
-
-    def _clock_error_s(self, file: ListedFile, recording: Recording) -> float:
-        """How much later the recording began than listed, if its header fits the listed end."""
-        if recording.start is None or file.clock_s is None:
-            return 0.0
-        error_s = clock_difference_s(clock_s(recording.start), file.clock_s)
-        if abs(error_s) <= 1:
-            return 0.0
-        overrun_s = clock_difference_s(error_s + recording.duration_s, file.duration_s or 0.0)
-        trusted = abs(overrun_s) < min(SLACK_S, abs(error_s))
-        self.warnings.append(
-            f"{recording.path.name}: its header and the seizure list differ by {abs(error_s):g} s on when it "
-            f"starts. Seizures are placed by the {'header' if trusted else 'list'}."
-        )
-        return error_s if trusted else 0.0
-
-    def _in_absent_file(self, name: str, offset_s: float) -> float | None:
-        start_s = self._absent_start_s(name)
-        outcome = "cannot be placed, and is not counted" if start_s is None else "still counts"
-        self.warnings.append(f"{name}: not among the readable recordings. A seizure in it {outcome}.")
-        return None if start_s is None else self._from(name, start_s, offset_s)
-
-    def _absent_start_s(self, name: str) -> float | None:
-        if name in self._files and (start := self._files[name].start) and not self.placement.guessed:
-            return start.timestamp()
-        rolled = listed_starts(list(self._files.values()))
-        anchors = [
-            (rolled[name] - at_s, self.placement.starts_s[self._meant[other].path])
-            for other, at_s in rolled.items()
-            if name in rolled and other in self._meant and self._meant[other].path in self.placement.starts_s
-        ]
-        return sum(min(anchors, key=lambda anchor: abs(anchor[0]))) if anchors else None
-
-    def _at_moment(self, entry: ListedSeizure, onset_s: float) -> float:
-        if self.placement.guessed:
-            raise InputError(
-                f"{entry.place} gives a date, but the recordings have none to match it with. "
-                "List the seizures under the columns file and onset_s instead."
-            )
-        return self._checked(entry, onset_s)
-
-    def _checked(self, entry: ListedSeizure, onset_s: float) -> float:
-        for recording in self._recordings:
-            start_s = self.placement.starts_s.get(recording.path)
-            if start_s is not None and 0 <= onset_s - start_s <= recording.duration_s:
-                return onset_s
-        self.warnings.append(
-            f"{entry.place}: the seizure falls in no recording, and still counts. "
-            "If it should fall in one, check the date and --timezone."
-        )
-        return onset_s

@@ -10,20 +10,21 @@ import numpy as np
 
 from preictal.arrays import Chunk, Samples
 from preictal.errors import InputError
-from preictal.recordings.channel_selection import given_scale, select, some
+from preictal.recordings.channel_selection import given_scale, select_channels
 from preictal.recordings.common_montage import common_montage
-from preictal.recordings.kaggle.mat_file import Matrix, Value, variables
+from preictal.recordings.kaggle.mat_file import Matrix, MatValue, variables
 from preictal.recordings.limits import MAX_SIGNALS, check_rate
 from preictal.recordings.options import ReadOptions
 from preictal.recordings.types import Clip, Clips, Recording
+from preictal.recordings.warning_text import short_list
 
 _NAME = re.compile(r"(?:(.*)_)?(preictal|interictal|test)_segment_(\d{1,9})", re.I)
-_CLIPS_AN_HOUR = 6
-_SHORTEST_DROPOUT = 8
+_CLIPS_PER_HOUR = 6
+_MIN_DROPOUT_SAMPLES = 8
 
 
 @dataclass(frozen=True)
-class Segment:
+class KaggleSegment:
     """`kind` is preictal, interictal or test. `number` counts the subject's clips of that kind."""
 
     recording: Recording
@@ -33,7 +34,7 @@ class Segment:
     sequence: int | None
 
 
-def open_segment(path: Path, options: ReadOptions) -> Segment:
+def open_segment(path: Path, options: ReadOptions) -> KaggleSegment:
     inner, fields = _struct(path)
     outer = _NAME.match(path.stem) or inner
     if outer[2].lower() != inner[2].lower():
@@ -41,7 +42,7 @@ def open_segment(path: Path, options: ReadOptions) -> Segment:
     labels, data = _signal(path, fields)
     rate_hz = _scalar(path, fields, "sampling_frequency")
     check_rate(path.name, rate_hz)
-    selection, scale = select(path.name, labels, options), given_scale(options) or 1.0
+    selection, scale = select_channels(path.name, labels, options), given_scale(options) or 1.0
     duration_s, notes = data.shape[1] / rate_hz, list(selection.warnings)
     if (
         "data_length_sec" in fields
@@ -58,7 +59,7 @@ def open_segment(path: Path, options: ReadOptions) -> Segment:
     montage, reader = selection.montage(rate_hz, options), selection.reader(chunks, rate_hz)
     recording = Recording(path, montage, None, duration_s, reader, warnings=tuple(notes))
     sequence = int(_scalar(path, fields, "sequence")) if "sequence" in fields else None
-    return Segment(recording, outer[1] or "", inner[2].lower(), int(outer[3]), sequence)
+    return KaggleSegment(recording, outer[1] or "", inner[2].lower(), int(outer[3]), sequence)
 
 
 def is_unlabelled(path: Path) -> bool:
@@ -66,10 +67,10 @@ def is_unlabelled(path: Path) -> bool:
     return name is not None and name[2].lower() == "test"
 
 
-def gather_clips(name: str, segments: Sequence[Segment], notes: Sequence[str]) -> Clips:
+def gather_clips(name: str, segments: Sequence[KaggleSegment], notes: Sequence[str]) -> Clips:
     """Group one subject's labelled clips into their hours."""
     if len(subjects := sorted({segment.subject for segment in segments})) > 1:
-        raise InputError(f"{name} holds clips of {some(subjects)}. Give each subject a folder.")
+        raise InputError(f"{name} holds clips of {short_list(subjects)}. Give each subject a folder.")
     unique = {(s.kind, s.number): s for s in reversed(segments) if s.kind != "test"}
     labelled = [unique[place] for place in sorted(unique)]
     if not labelled:
@@ -88,25 +89,27 @@ def gather_clips(name: str, segments: Sequence[Segment], notes: Sequence[str]) -
     return Clips(tuple(clips), montage, tuple(found))
 
 
-def _hours(segments: Sequence[Segment]) -> Iterator[str]:
+def _hours(segments: Sequence[KaggleSegment]) -> Iterator[str]:
     """Within an hour, number and sequence rise together, so a missing file does not join two hours."""
     hours: dict[str, dict[int, int]] = {}
     for segment in segments:
-        sequence = segment.sequence or (segment.number - 1) % _CLIPS_AN_HOUR + 1
+        sequence = segment.sequence or (segment.number - 1) % _CLIPS_PER_HOUR + 1
         seen = hours.setdefault(segment.kind, {})
         yield f"{segment.kind}-{seen.setdefault(segment.number - sequence, len(seen)):03d}"
 
 
-def _struct(path: Path) -> tuple[re.Match[str], dict[str, Value]]:
+def _struct(path: Path) -> tuple[re.Match[str], dict[str, MatValue]]:
     held = []
     for name, value in variables(path):
         if (match := _NAME.fullmatch(name)) and isinstance(value, dict):
             return match, value
         held.append(name)
-    raise InputError(f"{path.name} holds {some(held) or 'nothing'}, not a struct such as preictal_segment_1.")
+    raise InputError(
+        f"{path.name} holds {short_list(held) or 'nothing'}, not a struct such as preictal_segment_1."
+    )
 
 
-def _signal(path: Path, fields: dict[str, Value]) -> tuple[list[str], Matrix]:
+def _signal(path: Path, fields: dict[str, MatValue]) -> tuple[list[str], Matrix]:
     data, labels = fields.get("data"), fields.get("channels")
     if not isinstance(data, Matrix) or len(data.shape) != 2 or 0 in data.shape:
         raise InputError(f"{path.name} has no field data with a matrix of channels by samples.")
@@ -119,7 +122,7 @@ def _signal(path: Path, fields: dict[str, Value]) -> tuple[list[str], Matrix]:
     return labels if isinstance(labels, list) else [""] * rows, data
 
 
-def _scalar(path: Path, fields: dict[str, Value], name: str) -> float:
+def _scalar(path: Path, fields: dict[str, MatValue], name: str) -> float:
     value = fields.get(name)
     if not isinstance(value, Matrix) or value.scalar is None or not math.isfinite(value.scalar):
         raise InputError(f"{path.name} has no field {name} with one number in it.")
@@ -137,9 +140,9 @@ def _without_dropouts(data: Matrix, step: int) -> Iterator[Samples]:
             signal = np.concatenate([held, piece.astype(np.float32, order="C")], axis=1)
             silent = ~(np.abs(signal) > 0).any(axis=0)
         edges = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2)
-        for start, stop in edges[edges[:, 1] - edges[:, 0] >= _SHORTEST_DROPOUT]:
+        for start, stop in edges[edges[:, 1] - edges[:, 0] >= _MIN_DROPOUT_SAMPLES]:
             signal[:, start:stop] = np.nan
-        held = signal[:, 1 - _SHORTEST_DROPOUT :]
-        if signal.shape[1] >= _SHORTEST_DROPOUT:
-            yield signal[:, : 1 - _SHORTEST_DROPOUT]
+        held = signal[:, 1 - _MIN_DROPOUT_SAMPLES :]
+        if signal.shape[1] >= _MIN_DROPOUT_SAMPLES:
+            yield signal[:, : 1 - _MIN_DROPOUT_SAMPLES]
     yield held

@@ -19,7 +19,7 @@ from preictal.recordings.limits import MAX_CLIP_BYTES, MAX_SIGNALS
 
 _HEADER_BYTES = 128
 _PIECE_BYTES = 2**18
-_DEEPEST = 4
+_MAX_DEPTH = 4
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR = 1, 2, 4
 _NUMERIC = range(6, 16)
@@ -50,11 +50,11 @@ class Matrix:
                 yield np.frombuffer(raw, self.dtype).reshape(-1, rows).T
 
 
-Value = Matrix | list[str] | dict[str, "Value"] | None
+MatValue = Matrix | list[str] | dict[str, "MatValue"] | None
 """Text is a list of its rows or cells. What is of no use here is None."""
 
 
-def variables(path: Path) -> Iterator[tuple[str, Value]]:
+def variables(path: Path) -> Iterator[tuple[str, MatValue]]:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if header.startswith(b"MATLAB 7.3") or header[126:] != b"IM":
@@ -144,7 +144,7 @@ def _integers(stream: _Stream) -> list[int]:
     return list(struct.unpack(f"<{len(raw) // 4}I", raw))
 
 
-def _array(stream: _Stream, depth: int) -> tuple[str, Value]:
+def _array(stream: _Stream, depth: int) -> tuple[str, MatValue]:
     kind, size, _ = _tag(stream)
     if kind != _MATRIX:
         raise stream.damaged("something other than an array stands where one should")
@@ -153,12 +153,12 @@ def _array(stream: _Stream, depth: int) -> tuple[str, Value]:
     end = stream.position + size
     flags, shape = _integers(stream)[0], tuple(_integers(stream))
     name = _element(stream)[1].decode("latin-1")
-    value = None if flags & _COMPLEX or depth > _DEEPEST else _content(stream, flags & 0xFF, shape, depth)
+    value = None if flags & _COMPLEX or depth > _MAX_DEPTH else _content(stream, flags & 0xFF, shape, depth)
     stream.skip_to(end)
     return name, value
 
 
-def _content(stream: _Stream, kind: int, shape: tuple[int, ...], depth: int) -> Value:
+def _content(stream: _Stream, kind: int, shape: tuple[int, ...], depth: int) -> MatValue:
     count = math.prod(shape)
     if kind in _NUMERIC:
         return _numbers(stream, shape)

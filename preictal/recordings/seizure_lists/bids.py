@@ -5,15 +5,15 @@ import re
 from pathlib import Path, PurePosixPath
 
 from preictal.errors import InputError
-from preictal.recordings.annotations import Annotation, Meaning, meaning, seizures_in
-from preictal.recordings.channel_selection import some
+from preictal.recordings.annotations import Annotation, AnnotationKind, classify_annotation, find_seizures
 from preictal.recordings.limits import MAX_DURATION_S, MAX_LIST_BYTES
 from preictal.recordings.options import ReadOptions
 from preictal.recordings.seizure_lists.types import ListedFile, ListedSeizure, ParsedSeizureList
-from preictal.recordings.text.dates import Written, moments
+from preictal.recordings.text.dates import WrittenTime, parse_times
 from preictal.recordings.text.lines import check_size
-from preictal.recordings.text.numbers import Numbers, full_rows, is_missing
+from preictal.recordings.text.numbers import NumberParser, full_rows, is_missing
 from preictal.recordings.text.sheet import Sheet, find_table
+from preictal.recordings.warning_text import short_list
 
 _KIND_COLUMNS = ("eventtype", "trial_type", "event_type", "value", "type", "event", "label", "description")
 _BRAIN_TYPES = ("EEG", "ECOG", "SEEG", "DBS")
@@ -24,12 +24,12 @@ def read_events(path: Path, options: ReadOptions) -> ParsedSeizureList:
     sheet = find_table(path, options, lambda keys: "onset" in keys)
     if sheet is None:
         raise InputError(f"{path.name} needs a header row with the columns onset, duration and trial_type.")
-    marks = _marks(sheet)
-    seizures, warnings = seizures_in(path.name, marks)
+    marks = _read_annotations(sheet)
+    seizures, warnings = find_seizures(path.name, marks)
     kinds = sorted({mark.text for mark in marks} - {"bckg"})
     if kinds and not seizures:
-        warnings.append(f"{path.name}: no event is a seizure; they are {some(list(map(repr, kinds)))}.")
-    file = _described(sheet)
+        warnings.append(f"{path.name}: no event is a seizure; they are {short_list(list(map(repr, kinds)))}.")
+    file = _listed_file(sheet)
     entries = tuple(
         ListedSeizure(path.name, seizure.onset_s, seizure.duration_s, file.name or None)
         for seizure in seizures
@@ -50,12 +50,14 @@ def read_scans(path: Path, options: ReadOptions) -> ParsedSeizureList:
     for line, cells in full_rows(sheet, max(name, time or 0) + 1):
         if re.search(r"_i?eeg\.", cells[name]):
             dated = time is not None and not is_missing(cells[time])
-            start = moments([Written(sheet.place(line), cells[time or 0])], options)[0] if dated else None
+            start = (
+                parse_times([WrittenTime(sheet.place(line), cells[time or 0])], options)[0] if dated else None
+            )
             files.append(ListedFile(PurePosixPath(cells[name]).name, start))
     return ParsedSeizureList(path, (), tuple(files), tuple(sheet.warnings))
 
 
-def unwanted_channels(recording: Path, options: ReadOptions) -> dict[str, str]:
+def excluded_channels(recording: Path, options: ReadOptions) -> dict[str, str]:
     """The labels that the recording's `channels.tsv` rules out, each with the reason."""
     path = recording.with_name(re.sub(r"_i?eeg$", "", recording.stem) + "_channels.tsv")
     sheet = find_table(path, options, lambda keys: "name" in keys) if path.is_file() else None
@@ -73,16 +75,16 @@ def unwanted_channels(recording: Path, options: ReadOptions) -> dict[str, str]:
     return reasons
 
 
-def _marks(sheet: Sheet) -> list[Annotation]:
+def _read_annotations(sheet: Sheet) -> list[Annotation]:
     onset, duration = sheet.column("onset") or 0, sheet.column("duration")
     kinds = [sheet.keys.index(name) for name in _KIND_COLUMNS if name in sheet.keys]
     if not kinds:
         raise InputError(f"{sheet.path.name} has no column trial_type to say which events are seizures.")
-    numbers = Numbers(sheet, [onset, duration or onset])
+    numbers = NumberParser(sheet, [onset, duration or onset])
     marks = []
     for line, cells in full_rows(sheet, max(onset, duration or 0, kinds[0]) + 1):
         text = next((cells[at] for at in kinds if at < len(cells) and not is_missing(cells[at])), "n/a")
-        if is_missing(cells[onset]) and meaning(text) is Meaning.OTHER:
+        if is_missing(cells[onset]) and classify_annotation(text) is AnnotationKind.OTHER:
             continue
         onset_s = numbers.one(cells[onset], line, onset)
         duration_s = math.nan if duration is None else numbers.one(cells[duration], line, duration)
@@ -92,7 +94,7 @@ def _marks(sheet: Sheet) -> list[Annotation]:
     return marks
 
 
-def _described(sheet: Sheet) -> ListedFile:
+def _listed_file(sheet: Sheet) -> ListedFile:
     """The recording that the file is named for. SzCORE repeats its start and length on every row."""
     stem = sheet.path.stem
     name = f"{stem.removesuffix('_events')}_eeg.edf" if stem.endswith("_events") else ""
@@ -100,8 +102,8 @@ def _described(sheet: Sheet) -> ListedFile:
     told = {key: cell for key, cell in zip(sheet.keys, cells, strict=False) if not is_missing(cell)}
     start, length_s = None, math.nan
     if "datetime" in told:
-        start = moments([Written(sheet.place(line), told["datetime"])], sheet.options)[0]
+        start = parse_times([WrittenTime(sheet.place(line), told["datetime"])], sheet.options)[0]
     if "recordingduration" in told:
         column = sheet.keys.index("recordingduration")
-        length_s = Numbers(sheet, [column]).one(told["recordingduration"], line, column)
+        length_s = NumberParser(sheet, [column]).one(told["recordingduration"], line, column)
     return ListedFile(name, start, duration_s=length_s if 0 < length_s < MAX_DURATION_S else None)

@@ -9,15 +9,15 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from preictal.errors import InputError
-from preictal.recordings.annotations import Meaning, meaning
-from preictal.recordings.channel_selection import some
+from preictal.recordings.annotations import AnnotationKind, classify_annotation
 from preictal.recordings.limits import MAX_LIST_BYTES
 from preictal.recordings.options import ReadOptions
 from preictal.recordings.seizure_lists.types import DAY_S, ListedSeizure, ParsedSeizureList
-from preictal.recordings.text.dates import Written, is_clock, is_date, moments, names_zone
+from preictal.recordings.text.dates import WrittenTime, is_clock, is_date, names_zone, parse_times
 from preictal.recordings.text.lines import check_size
-from preictal.recordings.text.numbers import Numbers, is_missing
-from preictal.recordings.text.sheet import Sheet, SheetRow, find_table, key
+from preictal.recordings.text.numbers import NumberParser, is_missing
+from preictal.recordings.text.sheet import Sheet, SheetRow, find_table, heading_key
+from preictal.recordings.warning_text import short_list
 
 _OF = r"(?:seizure_|sz_|event_)?"
 _S = r"(?:s|secs?|seconds)"
@@ -93,7 +93,7 @@ def _seizure_rows(sheet: Sheet) -> list[SheetRow]:
     ]
     rows = []
     for line, cells in listed:
-        if other := next((cells[at] for at in kinds if _NO_SEIZURE.fullmatch(key(cells[at]))), None):
+        if other := next((cells[at] for at in kinds if _NO_SEIZURE.fullmatch(heading_key(cells[at]))), None):
             sheet.warn(f"{sheet.place(line)}: left out, since {other[:40]!r} is not a seizure.")
         else:
             rows.append((line, cells))
@@ -104,11 +104,13 @@ def _seizure_rows(sheet: Sheet) -> list[SheetRow]:
 
 def _warn_of_other_events(sheet: Sheet, kinds: Sequence[str]) -> None:
     """Where some rows say that they are seizures, the rest may be headaches or doses."""
-    others = [kind for kind in dict.fromkeys(kinds) if meaning(kind) is not Meaning.SEIZURE]
+    others = [
+        kind for kind in dict.fromkeys(kinds) if classify_annotation(kind) is not AnnotationKind.SEIZURE
+    ]
     unclear = [repr(kind) for kind in others if not is_missing(kind) and not _SEIZURE_TYPE.search(kind)]
     if unclear and len(others) < len(set(kinds)):
         sheet.warn(
-            f"{sheet.path.name}: rows marked {some(unclear)} count as seizures. Remove any that are not."
+            f"{sheet.path.name}: rows marked {short_list(unclear)} count as seizures. Remove any that are not."
         )
 
 
@@ -155,7 +157,7 @@ def _by_seconds(sheet: Sheet, rows: Sequence[SheetRow], column: int) -> list[Lis
     return entries
 
 
-def _onsets(sheet: Sheet, rows: Sequence[SheetRow]) -> list[Written]:
+def _onsets(sheet: Sheet, rows: Sequence[SheetRow]) -> list[WrittenTime]:
     day, start = sheet.column(_DATE), sheet.column(_START)
     clock = start if start is not None else sheet.column(_TIME)
     if day is None and start is not None and rows and not is_date(rows[0][1][start]):
@@ -172,7 +174,9 @@ def _onsets(sheet: Sheet, rows: Sequence[SheetRow]) -> list[Written]:
         if halves and not re.search(r"[ap]\.?m", texts[-1], re.I):
             texts[-1] += f" {cells[halves[0]]}"
         own_zone = "" if zone_column is None else cells[zone_column]
-        written.append(Written(sheet.place(line), "".join(texts[:1]), "".join(texts[1:]), own_zone or zone))
+        written.append(
+            WrittenTime(sheet.place(line), "".join(texts[:1]), "".join(texts[1:]), own_zone or zone)
+        )
     return written
 
 
@@ -214,17 +218,17 @@ def _columns_of(rows: Sequence[SheetRow], pattern: str) -> list[int]:
     ]
 
 
-def _by_date(sheet: Sheet, rows: Sequence[SheetRow], written: Sequence[Written]) -> list[ListedSeizure]:
+def _by_date(sheet: Sheet, rows: Sequence[SheetRow], written: Sequence[WrittenTime]) -> list[ListedSeizure]:
     options, end = sheet.options, sheet.column(_END)
-    spelt = re.search(r"(d)d?_mm?_yy|mm?_dd?_yy", " ".join([*sheet.keys, *map(key, sheet.units)]))
+    spelt = re.search(r"(d)d?_mm?_yy|mm?_dd?_yy", " ".join([*sheet.keys, *map(heading_key, sheet.units)]))
     if spelt and options.date_order is None:
         options = replace(options, date_order="dmy" if spelt[1] else "mdy")
     if any(re.fullmatch(r"\d{5}(?:[.,]\d+)?", moment.day) for moment in written):
         sheet.warn(f"{sheet.path.name}: dates are spreadsheet serial numbers, read as days since 1899-12-30.")
     ends = {line: cells[end] for line, cells in rows if end is not None and not is_missing(cells[end])}
-    dated = {line: Written(sheet.place(line), text) for line, text in ends.items() if not is_clock(text)}
+    dated = {line: WrittenTime(sheet.place(line), text) for line, text in ends.items() if not is_clock(text)}
     zones = {line: moment.zone for (line, _), moment in zip(rows, written, strict=True)}
-    found = moments(
+    found = parse_times(
         [*written, *(replace(moment, zone=zones[line]) for line, moment in dated.items())], options
     )
     ended = dict(zip(dated, found[len(written) :], strict=True))
@@ -237,14 +241,14 @@ def _by_date(sheet: Sheet, rows: Sequence[SheetRow], written: Sequence[Written])
     return entries
 
 
-def _end_after(onset: datetime, end: Written, options: ReadOptions) -> datetime:
+def _end_after(onset: datetime, end: WrittenTime, options: ReadOptions) -> datetime:
     """An end that is only a time of day is on the onset's day, or just past its midnight."""
     zone = end.zone or ("" if options.timezone else f"{onset:%z}")
     days = (onset.date(), onset.date() + timedelta(days=1))
-    same_day = moments([replace(end, day=days[0].isoformat(), zone=zone)], options)[0]
+    same_day = parse_times([replace(end, day=days[0].isoformat(), zone=zone)], options)[0]
     if onset - same_day < timedelta(hours=12):
         return same_day
-    return moments([replace(end, day=days[1].isoformat(), zone=zone)], options)[0]
+    return parse_times([replace(end, day=days[1].isoformat(), zone=zone)], options)[0]
 
 
 class _Durations:
@@ -253,7 +257,9 @@ class _Durations:
     def __init__(self, sheet: Sheet, other_numbers: Sequence[int]) -> None:
         self._sheet = sheet
         self._column = sheet.column(_DURATION)
-        self.numbers = Numbers(sheet, [*other_numbers, *([] if self._column is None else [self._column])])
+        self.numbers = NumberParser(
+            sheet, [*other_numbers, *([] if self._column is None else [self._column])]
+        )
 
     def of(self, line: int, cells: Sequence[str], to_end_s: float) -> float:
         column, length_s = self._column, to_end_s
@@ -270,7 +276,7 @@ class _Durations:
         return 0.0
 
     def _read(self, text: str, line: int, column: int) -> float:
-        heading = f"{self._sheet.keys[column]}_{key(self._sheet.unit(column))}"
+        heading = f"{self._sheet.keys[column]}_{heading_key(self._sheet.unit(column))}"
         if re.fullmatch(r"\d+:\d\d:\d\d", text) or (re.fullmatch(r"\d+:\d\d", text) and "mm_ss" in heading):
             return sum(int(part) * 60.0**power for power, part in enumerate(reversed(text.split(":"))))
         if re.fullmatch(rf"(?:\d[\d.,]*\s*(?:{_UNIT})\.?\s*){{1,3}}", text):

@@ -13,20 +13,20 @@ from preictal.signal.channels import canonical_names, eeg_rows
 
 _CLOCK = re.compile(r"(?<![\d.:])(\d ?\d|\d)[.:]([0-5]?\d)[.:]([0-5]?\d)(?!\d)")
 _SECONDS = re.compile(r"(\d{1,8}(?:\.\d+(?=\s*s))?)\s*(?:s|secs?|seconds?)?", re.I)
-_TELLTALE = re.compile(
+_SUMMARY_LINE = re.compile(
     r"^[ \t]*(?:(?:file|registration|seizure ?\d*) start time|number of seizures in file) *:", re.I | re.M
 )
 _SEIZURE_TIME = re.compile(r"(?:seizure ?\d* )?(start|end) time")
 
 
 def is_summary(top: str) -> bool:
-    return bool(_TELLTALE.search(top))
+    return bool(_SUMMARY_LINE.search(top))
 
 
 def read_summary(path: Path, options: ReadOptions) -> ParsedSeizureList:
     """Both are lines of `name: value`. CHB-MIT counts seconds into a file; Siena gives times of day."""
     check_size(path, MAX_LIST_BYTES, "a seizure list")
-    reader = _Reader(path.name)
+    reader = _SummaryParser(path.name)
     for number, line in enumerate(lines(path, options), 1):
         name, _, value = line[:500].partition(":")
         reader.take(f"{path.name}, line {number}", " ".join(name.lower().split()), value.strip())
@@ -38,7 +38,7 @@ def read_summary(path: Path, options: ReadOptions) -> ParsedSeizureList:
 
 
 @dataclass
-class _Reader:
+class _SummaryParser:
     name: str
     files: dict[str, ListedFile] = field(default_factory=dict)
     entries: list[ListedSeizure] = field(default_factory=list)

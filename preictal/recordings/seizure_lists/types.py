@@ -41,13 +41,3 @@ class ParsedSeizureList:
     warnings: tuple[str, ...] = ()
     by_clock: bool = False
     zone_assumed: bool = False
-
-
-def misfit(place: str, file: str, offset_s: float, duration_s: float, length_s: float | None) -> str | None:
-    """A warning, if the seizure does not lie within its recording."""
-    if offset_s < 0:
-        return f"{place}: a seizure starts {-offset_s:g} s before {file} does. Check it."
-    if length_s is None or offset_s + duration_s <= length_s + 1:
-        return None
-    verb, at_s = ("starts", offset_s) if offset_s > length_s else ("ends", offset_s + duration_s)
-    return f"{place}: a seizure {verb} at {at_s:g} s, after its recording {file} ends at {length_s:g} s."

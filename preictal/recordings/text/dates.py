@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 
 from preictal.errors import InputError
 from preictal.recordings.options import DateOrder, ReadOptions, zone_named
-from preictal.recordings.text.sheet import key
+from preictal.recordings.text.sheet import heading_key
 
 _MONTHS = (
     "january januar janvier enero gennaio janeiro januari",
@@ -49,7 +49,7 @@ _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenTime:
     """A moment as written at `place`: `day` may hold the time and zone too."""
 
     place: str
@@ -61,10 +61,10 @@ class Written:
         return f"{self.place}: {f'{self.day} {self.clock}'.strip()[:60]!r}"
 
 
-def moments(written: Sequence[Written], options: ReadOptions) -> list[datetime]:
+def parse_times(written: Sequence[WrittenTime], options: ReadOptions) -> list[datetime]:
     """All of one file's moments together, since one date such as 31/01/2024 settles the order of the rest."""
     parts = [_parts(moment) for moment in written]
-    _check_halves(written)
+    _check_am_pm(written)
     days = _days(written, [day for day, _, _ in parts], options.date_order)
     return [
         _localise(moment, day, clock_s, zone, options)
@@ -72,7 +72,7 @@ def moments(written: Sequence[Written], options: ReadOptions) -> list[datetime]:
     ]
 
 
-def names_zone(moment: Written) -> bool:
+def names_zone(moment: WrittenTime) -> bool:
     return bool(_parts(moment)[2])
 
 
@@ -82,7 +82,7 @@ def is_clock(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
-    return bool(_readings(_CLOCK.split(text[:100])[0]))
+    return bool(_candidate_dates(_CLOCK.split(text[:100])[0]))
 
 
 def clock_seconds(text: str) -> float | None:
@@ -90,7 +90,7 @@ def clock_seconds(text: str) -> float | None:
     return _seconds(match) if match else None
 
 
-def _parts(moment: Written) -> tuple[str, float, str]:
+def _parts(moment: WrittenTime) -> tuple[str, float, str]:
     """The date's text, the seconds since midnight and the zone's text."""
     day, clock = (unicodedata.normalize("NFKC", text[:100]).strip() for text in (moment.day, moment.clock))
     if re.fullmatch(r"\d{10}(?:\.\d+)?|\d{13}", day) and not clock:
@@ -120,7 +120,7 @@ def _parts(moment: Written) -> tuple[str, float, str]:
     return before, clock_s, after or moment.zone
 
 
-def _check_halves(written: Sequence[Written]) -> None:
+def _check_am_pm(written: Sequence[WrittenTime]) -> None:
     """In a file kept on the 12-hour clock, a bare 7:30 could be morning or evening."""
     texts = (unicodedata.normalize("NFKC", f"{m.day[:100]} {_with_colons(m.clock[:100])}") for m in written)
     clocks = [(m, clock) for m, text in zip(written, texts, strict=True) if (clock := _CLOCK.search(text))]
@@ -146,8 +146,8 @@ def _seconds(clock: re.Match[str]) -> float | None:
     return total if minute < 60 and second < 60 and total <= 86_400 else None
 
 
-def _days(written: Sequence[Written], texts: Sequence[str], given: DateOrder | None) -> list[date]:
-    readings = [_readings(text, given) for text in texts]
+def _days(written: Sequence[WrittenTime], texts: Sequence[str], given: DateOrder | None) -> list[date]:
+    readings = [_candidate_dates(text, given) for text in texts]
     orders = [given] if given else list(_ORDERS)
     for moment, reading in zip(written, readings, strict=True):
         if not reading:
@@ -167,9 +167,11 @@ def _days(written: Sequence[Written], texts: Sequence[str], given: DateOrder | N
     return [reading[orders[0]] for reading in readings]
 
 
-def _readings(text: str, given: DateOrder | None = None) -> dict[DateOrder, date]:
+def _candidate_dates(text: str, given: DateOrder | None = None) -> dict[DateOrder, date]:
     """What the date is under each order that makes sense of it."""
-    tokens = [token for token in re.findall(r"\d+|[^\W\d_]+", key(text)) if not _FILLER.fullmatch(token)]
+    tokens = [
+        token for token in re.findall(r"\d+|[^\W\d_]+", heading_key(text)) if not _FILLER.fullmatch(token)
+    ]
     while len(tokens) > 3 and not tokens[0].isdecimal():  # A weekday, in any language.
         del tokens[0]
     numbers = [token for token in tokens if token.isdecimal()]
@@ -207,7 +209,9 @@ def _date(year: str, month: str, day: str) -> date | None:
         return None
 
 
-def _localise(moment: Written, day: date, clock_s: float, zone_text: str, options: ReadOptions) -> datetime:
+def _localise(
+    moment: WrittenTime, day: date, clock_s: float, zone_text: str, options: ReadOptions
+) -> datetime:
     wall = datetime(day.year, day.month, day.day, tzinfo=options.zone) + timedelta(seconds=clock_s)
     if zone_text:
         for fold in (0, 1):
@@ -226,7 +230,7 @@ def _localise(moment: Written, day: date, clock_s: float, zone_text: str, option
     return wall.replace(tzinfo=timezone(early))
 
 
-def _zone(moment: Written, text: str) -> tzinfo:
+def _zone(moment: WrittenTime, text: str) -> tzinfo:
     if text.upper() in _ZONE_HOURS:
         return timezone(timedelta(hours=_ZONE_HOURS[text.upper()]))
     if (offset := _OFFSET.fullmatch(text.replace("\u2212", "-"))) and int(offset[2]) <= 14:

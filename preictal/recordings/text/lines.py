@@ -9,7 +9,7 @@ from preictal.errors import InputError
 from preictal.recordings.limits import MAX_LINE_CHARACTERS
 from preictal.recordings.options import ReadOptions
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -57,7 +57,7 @@ def check_size(path: Path, limit_bytes: int, kind: str) -> None:
 def _encoding(path: Path, options: ReadOptions) -> str:
     with path.open("rb") as file:
         start = file.read(64)
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     if options.encoding:

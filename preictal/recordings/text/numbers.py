@@ -30,7 +30,7 @@ def holds_text(rows: Sequence[SheetRow], column: int) -> bool:
     return bool(cells) and not any(_QUANTITY.fullmatch(cell[:64]) for cell in cells)
 
 
-class Numbers:
+class NumberParser:
     """Reads `columns` of a sheet. A value such as 12,5 or 0.25 among them settles what 1,234 means."""
 
     def __init__(self, sheet: Sheet, columns: Sequence[int]) -> None:

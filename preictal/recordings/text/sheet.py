@@ -46,7 +46,7 @@ class Sheet:
 
     @property
     def keys(self) -> list[str]:
-        return [key(heading) for heading in self.header]
+        return [heading_key(heading) for heading in self.header]
 
     def column(self, pattern: str) -> int | None:
         """The one column whose key matches."""
@@ -112,7 +112,7 @@ class Sheet:
         return InputError(f"{self.place(line)} opens a quote that it does not close. Close or remove it.")
 
 
-def key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     """`Durée (s)` gives `duree_s`."""
     letters = unicodedata.normalize("NFKD", heading[:200]).casefold()
     return "_".join(re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c))))
@@ -125,7 +125,7 @@ def find_table(path: Path, options: ReadOptions, is_header: Callable[[list[str]]
     for at, line in enumerate(top):
         splits = [(delimiter, _split(line, delimiter)) for delimiter in _DELIMITERS]
         delimiter, cells = max(splits, key=lambda split: len(split[1]))
-        if is_header([key(cell) for cell in cells]):
+        if is_header([heading_key(cell) for cell in cells]):
             found.append((sum(map(bool, cells)), -at, delimiter, cells))
     if not found:
         return None
@@ -145,7 +145,7 @@ def find_numbers(
         numeric = [len(cells) >= narrowest and _mostly_numbers(cells) for _, cells in rows]
         first = next((row for row in range(len(rows) - 1) if all(numeric[row : row + 3])), None)
         if first is not None:
-            sheet = _headed(Sheet(path, options, delimiter, (), 0, ()), top, rows, first)
+            sheet = _with_header(Sheet(path, options, delimiter, (), 0, ()), top, rows, first)
             # One column of decimal commas splits into two, under a header that does not.
             if delimiter != "," or any(sheet.header) or not _lone_heading(rows, first):
                 return sheet
@@ -157,7 +157,7 @@ def _lone_heading(rows: Sequence[SheetRow], first: int) -> bool:
     return len(rows[first][1]) == 2 and len(above) == 1 and not above[0].startswith(("#", "%"))
 
 
-def _headed(sheet: Sheet, top: Sequence[str], rows: Sequence[SheetRow], first: int) -> Sheet:
+def _with_header(sheet: Sheet, top: Sequence[str], rows: Sequence[SheetRow], first: int) -> Sheet:
     at, cells = rows[first]
     counted = [cell for cell in cells if _NUMBER.fullmatch(cell)]
     if len(counted) > 1 and counted in ([str(n + base) for n in range(len(counted))] for base in (0, 1)):

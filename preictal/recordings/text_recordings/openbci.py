@@ -13,20 +13,20 @@ import numpy as np
 
 from preictal.arrays import Times
 from preictal.errors import InputError
-from preictal.recordings.channel_selection import select
+from preictal.recordings.channel_selection import select_channels
 from preictal.recordings.options import ReadOptions
 from preictal.recordings.text.lines import head
-from preictal.recordings.text.numbers import Numbers
+from preictal.recordings.text.numbers import NumberParser
 from preictal.recordings.text.sheet import Sheet, SheetRow, find_numbers
 from preictal.recordings.text_recordings.plain_csv import TextTimes
-from preictal.recordings.text_recordings.reader import Layout, open_rows
+from preictal.recordings.text_recordings.reader import RowLayout, open_rows
 from preictal.recordings.types import Recording
 
 _BOARD_SIZES = (16, 8, 4)
 # By BrainFlow's number of columns: the channels, and the lowest rate, of which the others are doublings.
 _BRAINFLOW_BOARDS = {15: (4, 200.0), 24: (8, 125.0), 32: (16, 125.0)}
 # The index repeats after about a second, so only the computer's clock shows a longer loss.
-_SHORTEST_CLOCK_GAP_S = 1.0
+_MIN_CLOCK_GAP_S = 1.0
 _DECIMAL_COMMAS = re.compile(r"\d+(?:,\d+)?, -?\d+,\d+, ")
 _TIME_OF_DAY = re.compile(r"(?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d\.\d+")
 _UNIX_TIME = re.compile(r"\d{10}(?:[.,]\d*)?|\d{13}(?:[.,]0*)?|\d[.,]\d+E\+?(?:0?9|12)", re.I)
@@ -55,9 +55,9 @@ def open_openbci(path: Path, options: ReadOptions) -> Recording:
     labels = ["-", *(f"Ch{number}" for number in range(1, channels + 1))]
     if not any(sheet.header):
         sheet = replace(sheet, header=("index", *labels[1:], *sheet.header[len(labels) :]))
-    selection = select(path.name, labels, options)
+    selection = select_channels(path.name, labels, options)
     clock = stamp or next((at for at, cell in enumerate(cells) if _TIME_OF_DAY.fullmatch(cell)), None)
-    layout = Layout(
+    layout = RowLayout(
         sheet=sheet,
         width=max(channels, clock or 0) + 1,
         selection=selection,
@@ -65,7 +65,7 @@ def open_openbci(path: Path, options: ReadOptions) -> Recording:
         rate_hz=options.rate_hz or rate_hz,
         times_s=_unix_times(sheet, stamp) if stamp else TextTimes(sheet, clock) if clock else None,
         counter=0,
-        shortest_gap_s=_SHORTEST_CLOCK_GAP_S,
+        shortest_gap_s=_MIN_CLOCK_GAP_S,
     )
     return open_rows(layout)
 
@@ -82,14 +82,14 @@ def _brainflow_board(top: str) -> tuple[int, float] | None:
 
 def _nearest_rate(sheet: Sheet, stamp: int, lowest_hz: float) -> float | None:
     steps_s = np.diff(_unix_times(sheet, stamp)([row for row in sheet.sample(5000) if len(row[1]) > stamp]))
-    steady_s = steps_s[np.abs(steps_s) < _SHORTEST_CLOCK_GAP_S]
-    if steady_s.sum() < _SHORTEST_CLOCK_GAP_S:
+    steady_s = steps_s[np.abs(steps_s) < _MIN_CLOCK_GAP_S]
+    if steady_s.sum() < _MIN_CLOCK_GAP_S:
         return None
     return lowest_hz * 2.0 ** round(math.log2(len(steady_s) / steady_s.sum() / lowest_hz))
 
 
 def _unix_times(sheet: Sheet, stamp: int) -> Callable[[list[SheetRow]], Times]:
-    numbers = Numbers(sheet, [stamp])
+    numbers = NumberParser(sheet, [stamp])
 
     def times_s(rows: list[SheetRow]) -> Times:
         stamps = numbers.all(rows)[:, 0]

@@ -12,14 +12,14 @@ import numpy as np
 from preictal.arrays import Times
 from preictal.errors import InputError
 from preictal.montage import MAX_CHANNELS
-from preictal.recordings.channel_selection import given_scale, select
+from preictal.recordings.channel_selection import given_scale, select_channels
 from preictal.recordings.limits import MAX_RATE_HZ, MAX_SIGNALS, MIN_RATE_HZ
 from preictal.recordings.options import ReadOptions
 from preictal.recordings.seizure_lists.types import UNIX_TIME_S
-from preictal.recordings.text.dates import Written, clock_seconds, moments
-from preictal.recordings.text.numbers import Numbers, full_rows, holds_text, is_missing
-from preictal.recordings.text.sheet import Sheet, SheetRow, find_numbers, key
-from preictal.recordings.text_recordings.reader import Layout, open_rows
+from preictal.recordings.text.dates import WrittenTime, clock_seconds, parse_times
+from preictal.recordings.text.numbers import NumberParser, full_rows, holds_text, is_missing
+from preictal.recordings.text.sheet import Sheet, SheetRow, find_numbers, heading_key
+from preictal.recordings.text_recordings.reader import RowLayout, open_rows
 from preictal.recordings.types import Recording
 from preictal.signal.channels import microvolts_per, split_unit
 
@@ -42,7 +42,7 @@ _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bs?rate|\bfs|sfreq)\W{0,4}(?:hz\W{1,4})?(\d+(?:\.\d+)?)(?!,?\d)", re.I
 )
 _NOTES = re.compile(r"(?:element|event|marker|annotation|note|comment)s?")
-_FAINTEST_UV = 0.2
+_MIN_SPREAD_UV = 0.2
 
 
 def open_csv(path: Path, options: ReadOptions) -> Recording:
@@ -62,8 +62,8 @@ def open_csv(path: Path, options: ReadOptions) -> Recording:
     sample = list(islice(full_rows(sheet, width), 1000))
     if len(sample) < 2:
         raise InputError(f"{path.name} has too few full rows to be a recording. Export it again.")
-    times, counters = _bookkeeping(sheet, sample, width)
-    selection = select(path.name, _labels(sheet, sample, width, {*times, *counters}), options)
+    times, counters = _time_and_counter_columns(sheet, sample, width)
+    selection = select_channels(path.name, _labels(sheet, sample, width, {*times, *counters}), options)
     if not any(sheet.header) and not options.channels:
         sheet.warn(
             f"{path.name} has no header, so its {len(selection.rows)} column(s) of values are read as EEG. "
@@ -73,7 +73,7 @@ def open_csv(path: Path, options: ReadOptions) -> Recording:
     rate_hz = options.rate_hz if options.rate_hz is not None else float(stated[1]) if stated else None
     times_s = _time_reader(sheet, sample, times[0], rate_hz) if times else None
     scales = _scales(sheet, sample, selection.rows)
-    return open_rows(Layout(sheet, width, selection, scales, rate_hz, times_s, next(iter(counters), None)))
+    return open_rows(RowLayout(sheet, width, selection, scales, rate_hz, times_s, next(iter(counters), None)))
 
 
 def _width(sheet: Sheet) -> int:
@@ -87,7 +87,9 @@ def _width(sheet: Sheet) -> int:
     return usual if filled == usual + 1 and _NOTES.fullmatch(sheet.keys[usual]) else filled
 
 
-def _bookkeeping(sheet: Sheet, sample: list[SheetRow], width: int) -> tuple[list[int], list[int]]:
+def _time_and_counter_columns(
+    sheet: Sheet, sample: list[SheetRow], width: int
+) -> tuple[list[int], list[int]]:
     """The time columns and the counter columns. With no header, a rising first column is one."""
     if any(sheet.header):
         keys = sheet.keys[:width]
@@ -112,7 +114,7 @@ def _rises(sheet: Sheet, sample: list[SheetRow], column: int) -> bool:
 
 
 def _values(sheet: Sheet, rows: list[SheetRow], columns: Sequence[int]) -> Times:
-    values = Numbers(sheet, columns).all(rows)
+    values = NumberParser(sheet, columns).all(rows)
     return np.where(np.abs(values) < 1e30, values, np.nan)
 
 
@@ -142,7 +144,7 @@ def _scales(sheet: Sheet, sample: list[SheetRow], columns: Sequence[int]) -> lis
             np.std(own) for values in _values(sheet, sample, bare).T if len(own := values[~np.isnan(values)])
         ]
         moving = [spread for spread in spreads if spread > 1e-9]
-        if moving and (spread := np.median(moving)) < _FAINTEST_UV:
+        if moving and (spread := np.median(moving)) < _MIN_SPREAD_UV:
             raise InputError(
                 f"{sheet.path.name} names no unit, and varies by only {spread:.2g}: too little for "
                 "microvolts. Give --units V, mV or uV."
@@ -156,16 +158,16 @@ def _time_reader(
     """None if the column turns out to count samples."""
     if ":" in sample[0][1][column]:
         return TextTimes(sheet, column)
-    words = [*sheet.keys[column].split("_"), key(sheet.unit(column))]
+    words = [*sheet.keys[column].split("_"), heading_key(sheet.unit(column))]
     unit_s = next((_SECONDS_IN[word] for word in words if word in _SECONDS_IN), None)
-    unit_s = unit_s or _evident_unit_s(sheet, _values(sheet, sample, [column])[:, 0], rate_hz)
+    unit_s = unit_s or _infer_unit_s(sheet, _values(sheet, sample, [column])[:, 0], rate_hz)
     if unit_s is None:
         return None
-    numbers = Numbers(sheet, [column])
+    numbers = NumberParser(sheet, [column])
     return lambda rows: numbers.all(rows)[:, 0] * unit_s
 
 
-def _evident_unit_s(sheet: Sheet, times: Times, rate_hz: float | None) -> float | None:
+def _infer_unit_s(sheet: Sheet, times: Times, rate_hz: float | None) -> float | None:
     """The rates that are read span less than a factor of 1,000, so at most one unit fits."""
     name, steps = sheet.path.name, np.diff(times[~np.isnan(times)])
     if not len(steps):
@@ -207,7 +209,8 @@ class TextTimes:
             stamps = [datetime.fromisoformat(cell) for cell in cells]
         except ValueError:
             written = [
-                Written(self._sheet.place(line), cell) for (line, _), cell in zip(rows, cells, strict=True)
+                WrittenTime(self._sheet.place(line), cell)
+                for (line, _), cell in zip(rows, cells, strict=True)
             ]
-            stamps = moments(written, options)
+            stamps = parse_times(written, options)
         return np.array([stamp.replace(tzinfo=stamp.tzinfo or zone).timestamp() for stamp in stamps])

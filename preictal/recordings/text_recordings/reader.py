@@ -9,24 +9,25 @@ import numpy as np
 
 from preictal.arrays import Chunk, Times
 from preictal.errors import InputError
-from preictal.recordings.channel_selection import Selection, some
+from preictal.recordings.channel_selection import ChannelSelection
 from preictal.recordings.limits import MAX_DURATION_S, check_rate
-from preictal.recordings.text.numbers import Numbers, full_rows
+from preictal.recordings.text.numbers import NumberParser, full_rows
 from preictal.recordings.text.sheet import Sheet, SheetRow
 from preictal.recordings.text_recordings.row_times import CounterColumn, TimeColumn, run_starts
 from preictal.recordings.types import Recording
+from preictal.recordings.warning_text import short_list
 
 _RATE_TOLERANCE = 0.02
 _UNIX_TIMES_S = (6e8, 5e9)
 
 
 @dataclass(frozen=True)
-class Layout:
+class RowLayout:
     """`selection.rows` are columns of the sheet. A row has at least `width` cells."""
 
     sheet: Sheet
     width: int
-    selection: Selection
+    selection: ChannelSelection
     scales: Sequence[float]
     rate_hz: float | None
     times_s: Callable[[list[SheetRow]], Times] | None
@@ -34,7 +35,7 @@ class Layout:
     shortest_gap_s: float = 0.0
 
 
-def open_rows(layout: Layout) -> Recording:
+def open_rows(layout: RowLayout) -> Recording:
     """Goes through the file once, so that a bad cell is found now and not hours into a replay."""
     sheet, name = layout.sheet, layout.sheet.path.name
     if layout.rate_hz:
@@ -64,17 +65,17 @@ def open_rows(layout: Layout) -> Recording:
     )
 
 
-def _sample_rows(layout: Layout) -> Iterator[SheetRow]:
+def _sample_rows(layout: RowLayout) -> Iterator[SheetRow]:
     """Mind Monitor notes a blink on a row of its own, which holds a time and no sample."""
     for line, cells in full_rows(layout.sheet, layout.width):
         if any(cells[1 : layout.width]) or layout.width == 1 or not any(cells[layout.width :]):
             yield line, cells
 
 
-def _scan(layout: Layout) -> tuple[int, TimeColumn | None, CounterColumn | None]:
+def _scan(layout: RowLayout) -> tuple[int, TimeColumn | None, CounterColumn | None]:
     sheet, name = layout.sheet, layout.sheet.path.name
     columns = layout.selection.rows
-    numbers = Numbers(sheet, [*columns, *([] if layout.counter is None else [layout.counter])])
+    numbers = NumberParser(sheet, [*columns, *([] if layout.counter is None else [layout.counter])])
     rows, clock, counter = 0, None, None
     missing = np.zeros(len(columns), int)
     for block, values in numbers.blocks(_sample_rows(layout)):
@@ -94,14 +95,16 @@ def _scan(layout: Layout) -> tuple[int, TimeColumn | None, CounterColumn | None]
     if not rows:
         raise InputError(f"{name} has a header but no samples. Export it again.")
     if missing.any():
-        where = some([sheet.header[at] or str(at + 1) for at, n in zip(columns, missing, strict=True) if n])
+        where = short_list(
+            [sheet.header[at] or str(at + 1) for at, n in zip(columns, missing, strict=True) if n]
+        )
         sheet.warn(
             f"{name}: {missing.sum()} missing or infinite value(s) in column {where} count as unknown."
         )
     return rows, clock, counter
 
 
-def _rate(layout: Layout, clock: TimeColumn | None, rows: int) -> float:
+def _rate(layout: RowLayout, clock: TimeColumn | None, rows: int) -> float:
     name = layout.sheet.path.name
     measured_hz = clock.rate_hz if clock and clock.doubt < _RATE_TOLERANCE else None
     rate_hz = layout.rate_hz or measured_hz
@@ -122,9 +125,9 @@ def _rate(layout: Layout, clock: TimeColumn | None, rows: int) -> float:
     return rate_hz
 
 
-def _chunks(layout: Layout, starts: dict[int, float], rate_hz: float, seconds: float) -> Iterator[Chunk]:
+def _chunks(layout: RowLayout, starts: dict[int, float], rate_hz: float, seconds: float) -> Iterator[Chunk]:
     step = max(1, round(min(seconds, MAX_DURATION_S) * rate_hz))
-    numbers = Numbers(layout.sheet, layout.selection.rows)
+    numbers = NumberParser(layout.sheet, layout.selection.rows)
     firsts = np.array(list(starts))
     row = 0
     for _, values in numbers.blocks(_sample_rows(layout)):

@@ -14,7 +14,7 @@ _BYTE = 256
 
 
 @dataclass(frozen=True)
-class Break:
+class RowGap:
     """A gap before `row`: either the clock says when it ended, or the counter how many samples it took."""
 
     row: int
@@ -36,7 +36,7 @@ class TimeColumn:
     gap_s: float
     even: bool
     stated_hz: float | None = None
-    breaks: list[Break] = field(default_factory=list)
+    breaks: list[RowGap] = field(default_factory=list)
     _last_s: float = 0.0
     _steps: int = 0
     _elapsed_s: float = 0.0
@@ -66,7 +66,7 @@ class TimeColumn:
         gaps = steps > self.gap_s
         for row in np.flatnonzero(gaps):
             gaps[row] = not self._catches_up(steps[row:])
-        self.breaks += [Break(first_row + int(row), float(times_s[row])) for row in np.flatnonzero(gaps)]
+        self.breaks += [RowGap(first_row + int(row), float(times_s[row])) for row in np.flatnonzero(gaps)]
         steady = steps[counted & ~gaps]
         self._steps += len(steady)
         self._elapsed_s += float(steady.sum())
@@ -106,7 +106,7 @@ class CounterColumn:
     step: float
     repeats: int
     wraps_at_a_byte: bool
-    breaks: list[Break] = field(default_factory=list)
+    breaks: list[RowGap] = field(default_factory=list)
     _last: float = np.nan
 
     @classmethod
@@ -126,10 +126,10 @@ class CounterColumn:
             )
             lost = np.round(steps / self.step - 1) * self.repeats
         rows = np.flatnonzero((lost > 0) & np.isfinite(lost))
-        self.breaks += [Break(first_row + int(row), samples=int(lost[row])) for row in rows]
+        self.breaks += [RowGap(first_row + int(row), samples=int(lost[row])) for row in rows]
 
 
-def run_starts(breaks: list[Break], rate_hz: float) -> dict[int, float]:
+def run_starts(breaks: list[RowGap], rate_hz: float) -> dict[int, float]:
     """The first row of each unbroken run, and its time from the first sample."""
     late_s, starts = 0.0, {0: 0.0}
     for gap in sorted(breaks, key=lambda gap: (gap.row, gap.until_s)):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from preictal.arrays import FeatureBlock
-from preictal.detection.context import COLUMNS, Context
+from preictal.detection.context import COLUMNS, DetectorContext
 from preictal.features.detection import QUANTITIES
 
 NAMES = tuple(f"{channel}:{name}" for channel in "AB" for name in QUANTITIES)
@@ -30,7 +30,7 @@ def steady(*stretches):
 
 
 def rows_of(block, cuts=(), seizure=None):
-    context = Context(2)
+    context = DetectorContext(2)
     parts = [block.rows(slice(a, b)) for a, b in pairwise([0, *sorted(set(cuts)), len(block)]) if b > a]
     return np.concatenate(
         [context.rows(piece, seizure)[0] for part in parts for piece in context.pieces(part)]

@@ -59,7 +59,7 @@ def test_a_false_alarm_that_no_allowed_threshold_avoids_does_not_make_it_deaf():
 
 def test_an_answer_with_no_score_takes_that_of_the_event_at_its_time():
     threshold = having_seen([])
-    threshold.see_event(SeizureEvent(START_S, START_S + 30, 1.6, START_S + 20, "ended"))
+    threshold.record_event(SeizureEvent(START_S, START_S + 30, 1.6, START_S + 20, "ended"))
     assert threshold.value == 1
     threshold.configure(1, [answer(None)])
     assert threshold.value > 1.6
@@ -110,11 +110,11 @@ def test_on_simulated_peaks_the_background_alone_brings_the_rate_near_the_budget
 
 def test_a_false_alarm_is_forgotten_after_four_weeks_and_a_seizure_is_not():
     threshold = having_seen([-3] * 5)
-    threshold.see_event(
+    threshold.record_event(
         SeizureEvent(START_S + DAY_S, START_S + DAY_S + 30, 2.5, START_S + DAY_S + 9, "ended")
     )
     threshold.configure(1, [answer(1.6), answer(None, seizure=True, day=1)])
     for second in range(HOUR_S):
-        threshold.see_background(START_S + 30 * DAY_S + second, -3)
+        threshold.record_background(START_S + 30 * DAY_S + second, -3)
     assert (threshold.value, threshold.hours) == (1, 1)
     assert [event.score for event in threshold.memory.events] == [2.5]

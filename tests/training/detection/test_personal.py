@@ -20,7 +20,7 @@ from tests.support.personal import (
     RULE,
     SHORT_LIMITS,
     amplitude_detector,
-    simulated,
+    simulated_features,
 )
 from training.data.history import TooLittleDataError
 from training.data.spans import Spans
@@ -28,7 +28,7 @@ from training.detection import personal
 from training.detection.correction import fit_correction
 from training.detection.patient_data import PatientData, split_time_s
 from training.detection.personal import train_personal
-from training.job.stored_stream import StoredStream
+from training.job.detection_features import StoredDetectionFeatures
 
 REQUEST = DetectorRequest(limits=SHORT_LIMITS)
 FLAT, LARGE = (dict.fromkeys(ONSETS_S, kind) for kind in ("flat", "large"))
@@ -44,7 +44,7 @@ def stream_of(folder, *batches):
     folder.mkdir(exist_ok=True)
     for number, batch in enumerate(batches):
         (folder / f"{number}.pfb").write_bytes(batch.encode())
-    return StoredStream(folder)
+    return StoredDetectionFeatures(folder)
 
 
 def part(batch, rows):
@@ -54,7 +54,7 @@ def part(batch, rows):
 @pytest.fixture(scope="module")
 def train(tmp_path_factory):
     def run(events, unknown=(), present=None, request=REQUEST):
-        stream = stream_of(tmp_path_factory.mktemp("features"), simulated(events))
+        stream = stream_of(tmp_path_factory.mktemp("features"), simulated_features(events))
         data = PatientData(stream.blocks, stream.usable, spans(ONSETS_S), Spans.of(spans(unknown)))
         return train_personal(data, amplitude_detector(), present, request)
 
@@ -106,8 +106,8 @@ def test_the_highest_threshold_still_catches_a_faint_seizure_that_was_being_caug
 
     def alarms(threshold):
         detector = Detector(DetectorModel(bundle.to_bytes()))
-        detector.threshold.value, period = threshold, simulated(events).block.rows(rows)
-        detector.threshold.see_event = lambda event: None
+        detector.threshold.value, period = threshold, simulated_features(events).block.rows(rows)
+        detector.threshold.record_event = lambda event: None
         return sum(event.sustained for event in detector.run([period]))
 
     assert (alarms(bundle.manifest.rule.max_threshold), alarms(RULE.max_threshold)) == (2, 0)
@@ -172,10 +172,10 @@ def test_too_little_data_says_what_is_needed(data):
 
 
 def test_repeated_overlapping_and_foreign_files_give_each_second_once(tmp_path):
-    whole = simulated({})
+    whole = simulated_features({})
     count = len(whole.block)
     with_a_hole = part(whole, np.r_[0:1000, 2000:count])
-    other = simulated({}, END_S, END_S + 100, montage=Montage(channels=("Cz",), rate_hz=128))
+    other = simulated_features({}, END_S, END_S + 100, montage=Montage(channels=("Cz",), rate_hz=128))
     parts = other, part(whole, slice(900, 2100)), with_a_hole, with_a_hole, features(MARCH_1_S)
     stream = stream_of(tmp_path, *parts)
     blocks = list(stream.blocks(0, np.inf))
@@ -185,13 +185,13 @@ def test_repeated_overlapping_and_foreign_files_give_each_second_once(tmp_path):
 
 
 def test_two_weeks_of_features_are_read_in_the_memory_of_two_days(tmp_path):
-    batch = simulated({})
+    batch = simulated_features({})
 
     def peak_bytes(days):
         moved = (FeatureBatch(batch.header, batch.block.shifted(day * 86_400.0)) for day in range(days))
         stream_of(tmp_path / str(days), *moved)
         tracemalloc.start()
-        windows = sum(map(len, StoredStream(tmp_path / str(days)).blocks(0, np.inf)))
+        windows = sum(map(len, StoredDetectionFeatures(tmp_path / str(days)).blocks(0, np.inf)))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert windows == days * len(batch.block)

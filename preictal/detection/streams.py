@@ -10,20 +10,20 @@ from preictal.errors import InputError
 from preictal.features import DETECTION_SET, feature_set
 from preictal.recordings import Placed, ReadOptions, Recording
 from preictal.recordings.edf.header import patient_code
-from preictal.recordings.folders.contents import cause
-from preictal.recordings.folders.start_times import place
-from preictal.recordings.formats import Format, read_recording
+from preictal.recordings.folders.start_times import find_start_times
+from preictal.recordings.formats import FileFormat, read_recording
 from preictal.recordings.seizure_lists.bids import read_scans
 from preictal.recordings.seizure_lists.types import DAY_S, ListedFile
+from preictal.recordings.warning_text import describe_error
 
 _NO_DATE = date(1985, 1, 1)
 # A header gives whole seconds.
 _ROUNDING_S = 1.0
-_LONGEST_GAP_S = DAY_S
+_MAX_GAP_S = DAY_S
 
 
 @dataclass(frozen=True)
-class Stream:
+class RecordingStream:
     """Recordings of one person on one true clock, in time order. One `Detector` runs through them all.
 
     If `dated`, times are seconds since the Unix epoch. Otherwise there is one recording, which starts at 0.
@@ -34,45 +34,45 @@ class Stream:
 
 
 @dataclass
-class Opened:
+class OpenedRecordings:
     """`skipped` says why each of the other files cannot be used."""
 
     recordings: list[Recording] = field(default_factory=list)
     skipped: dict[Path, str] = field(default_factory=dict)
 
 
-def open_recordings(files: Mapping[Path, Format], options: ReadOptions) -> Opened:
-    opened = Opened()
+def open_recordings(files: Mapping[Path, FileFormat], options: ReadOptions) -> OpenedRecordings:
+    opened = OpenedRecordings()
     for path, kind in files.items():
         try:
-            opened.recordings.append(_detectable(read_recording(path, kind, options)))
+            opened.recordings.append(_check_detectable(read_recording(path, kind, options)))
         except (InputError, OSError) as error:
-            opened.skipped[path] = cause(path, error)
+            opened.skipped[path] = describe_error(path, error)
     return opened
 
 
-def streams_of(
-    recordings: Sequence[Recording], lists: Mapping[Path, Format], options: ReadOptions
-) -> list[Stream]:
+def group_into_streams(
+    recordings: Sequence[Recording], lists: Mapping[Path, FileFormat], options: ReadOptions
+) -> list[RecordingStream]:
     """One person's recordings, each in exactly one stream. Of `lists`, only BIDS scans are read.
 
     A file stands alone if it has no true date, or claims the same time as another. A stream ends at a gap of
     more than a day, and never holds files whose headers name different patients.
     """
-    scans = _scans(recordings, lists, options)
+    scans = _read_scan_starts(recordings, lists, options)
     by_header: dict[str, list[Recording]] = {}
     for recording in recordings:
         by_header.setdefault(patient_code(recording.path), []).append(recording)
-    streams: list[Stream] = []
+    streams: list[RecordingStream] = []
     for group in by_header.values():
-        dated = _dated(group, scans)
-        streams += _chains(dated)
+        dated = _place_dated(group, scans)
+        streams += _split_into_streams(dated)
         known = {placed.recording.path for placed in dated}
-        streams += [Stream((Placed(0.0, each),), False) for each in group if each.path not in known]
+        streams += [RecordingStream((Placed(0.0, each),), False) for each in group if each.path not in known]
     return streams
 
 
-def _detectable(recording: Recording) -> Recording:
+def _check_detectable(recording: Recording) -> Recording:
     try:
         feature_set(DETECTION_SET).names(recording.montage)
     except InputError as error:
@@ -80,12 +80,12 @@ def _detectable(recording: Recording) -> Recording:
     return recording
 
 
-def _scans(
-    recordings: Sequence[Recording], lists: Mapping[Path, Format], options: ReadOptions
+def _read_scan_starts(
+    recordings: Sequence[Recording], lists: Mapping[Path, FileFormat], options: ReadOptions
 ) -> dict[Path, ListedFile]:
     """The starts that BIDS gives. Where its list is broken, the headers' starts serve."""
     scans: dict[Path, ListedFile] = {}
-    for path in (path for path, kind in lists.items() if kind is Format.SCANS):
+    for path in (path for path, kind in lists.items() if kind is FileFormat.SCANS):
         below = {each.path.name: each.path for each in recordings if each.path.is_relative_to(path.parent)}
         with suppress(InputError, OSError):
             files = read_scans(path, options).files if below else ()
@@ -93,16 +93,16 @@ def _scans(
     return scans
 
 
-def _dated(recordings: Sequence[Recording], scans: Mapping[Path, ListedFile]) -> list[Placed]:
+def _place_dated(recordings: Sequence[Recording], scans: Mapping[Path, ListedFile]) -> list[Placed]:
     """Those with a true start, in time order."""
     starts = ((each, scans[each.path].start if each.path in scans else each.start) for each in recordings)
     dated = [each for each, start in starts if start and start.date() != _NO_DATE]
-    if not dated or (placement := place(dated, scans, ())).guessed:
+    if not dated or (placement := find_start_times(dated, scans, ())).guessed:
         return []
     return sorted((Placed(placement.starts_s[each.path], each) for each in dated), key=lambda p: p.start_s)
 
 
-def _chains(dated: Sequence[Placed]) -> Iterator[Stream]:
+def _split_into_streams(dated: Sequence[Placed]) -> Iterator[RecordingStream]:
     chain: list[Placed] = []
     covered_s = -float("inf")
     for placed, following in zip(dated, [*dated[1:], None], strict=False):
@@ -111,14 +111,14 @@ def _chains(dated: Sequence[Placed]) -> Iterator[Stream]:
         )
         covered_s = max(covered_s, _end_s(placed))
         if overlaps:
-            yield Stream((placed,), True)
+            yield RecordingStream((placed,), True)
             continue
-        if chain and placed.start_s - _end_s(chain[-1]) > _LONGEST_GAP_S:
-            yield Stream(tuple(chain), True)
+        if chain and placed.start_s - _end_s(chain[-1]) > _MAX_GAP_S:
+            yield RecordingStream(tuple(chain), True)
             chain = []
         chain.append(Placed(max(placed.start_s, _end_s(chain[-1])), placed.recording) if chain else placed)
     if chain:
-        yield Stream(tuple(chain), True)
+        yield RecordingStream(tuple(chain), True)
 
 
 def _end_s(placed: Placed) -> float:

@@ -9,19 +9,18 @@ import numpy as np
 
 from preictal.arrays import Chunk, FeatureBlock
 from preictal.detection.context import Span
-from preictal.detection.recordings import Stream
+from preictal.detection.streams import RecordingStream
 from preictal.errors import InputError
 from preictal.extractor import Extractor, chunk_s
 from preictal.features import DETECTION_SET
 from preictal.recordings import Placed
-from preictal.recordings.channel_selection import some
-from preictal.recordings.folders.contents import cause
+from preictal.recordings.warning_text import describe_error, short_list
 from preictal.signal.quality import Quality
 
-MIN_UNSEEN_S = 10.0
+MIN_LISTED_UNUSABLE_S = 10.0
 """A shorter unusable stretch is counted, but not listed."""
 
-_LONGEST_CHUNK_S = 600.0
+_MAX_CHUNK_S = 600.0
 
 
 class Coverage:
@@ -51,13 +50,13 @@ class Coverage:
     @property
     def unseen(self) -> list[Span]:
         """The stretches with no usable channel: gaps, bad signal, and what could not be read."""
-        rest = not self.usable_windows or self.duration_s - self._seen_s >= MIN_UNSEEN_S
+        rest = not self.usable_windows or self.duration_s - self._seen_s >= MIN_LISTED_UNUSABLE_S
         return [*self._unseen, (self._seen_s, self.duration_s)] if rest else self._unseen
 
     @property
     def complete(self) -> bool:
         """Whether all of it was checked, but for a few seconds."""
-        allowed_s = min(MIN_UNSEEN_S, max(self.duration_s / 10, 1.0))
+        allowed_s = min(MIN_LISTED_UNUSABLE_S, max(self.duration_s / 10, 1.0))
         return not self.unseen and self.duration_s - self.usable_s < allowed_s
 
     def add(self, block: FeatureBlock, last_end_s: float) -> None:
@@ -68,7 +67,7 @@ class Coverage:
         if not len(end_s):
             return
         start_s, before_s = np.maximum(end_s - added_s, 0), np.append(self._seen_s, end_s[:-1])
-        long = start_s - before_s >= MIN_UNSEEN_S
+        long = start_s - before_s >= MIN_LISTED_UNUSABLE_S
         self._unseen += zip(before_s[long].tolist(), start_s[long].tolist(), strict=True)
         self._seen_s = float(end_s[-1])
         self.usable_s += float((end_s - start_s).sum())
@@ -83,17 +82,19 @@ class Coverage:
         why = "".join(f" Commonest fault: {fault.name.lower()}." for fault, _ in self.faults.most_common(1))
         if not self.usable_windows:
             yield f"{name}: none of it is usable, so a seizure in it would not be found.{why}"
-        elif lost_s >= max(MIN_UNSEEN_S, self.duration_s / 10):
+        elif lost_s >= max(MIN_LISTED_UNUSABLE_S, self.duration_s / 10):
             yield f"{name}: {lost_s:.0f} s of {self.duration_s:.0f} s could not be checked.{why}"
         counts = zip(self.placed.recording.montage.channels, self._by_channel.tolist(), strict=True)
         if bad := [channel for channel, count in counts if 2 * count < self.usable_windows]:
-            yield f"{name}: mostly unusable: {some(bad)}. A seizure that shows only there would be missed."
+            yield f"{name}: mostly unusable: {short_list(bad)}. A seizure that shows only there would be missed."
 
 
 class StreamReader:
     """Each file is read on its own channels, at its own rate. A file that fails does not end the stream."""
 
-    def __init__(self, stream: Stream, progress: Callable[[Coverage], None] = lambda _: None) -> None:
+    def __init__(
+        self, stream: RecordingStream, progress: Callable[[Coverage], None] = lambda _: None
+    ) -> None:
         self.coverage = [Coverage(placed) for placed in stream.recordings]
         """Complete once `blocks` has been read to its end."""
         self._progress = progress
@@ -111,13 +112,13 @@ class StreamReader:
             try:
                 yield from self._read(coverage, extractor)
             except (InputError, OSError) as error:
-                coverage.error = cause(coverage.path, error)
+                coverage.error = describe_error(coverage.path, error)
             coverage.faults = extractor.fault_counts() - earlier
 
     def _read(self, coverage: Coverage, extractor: Extractor) -> Iterator[FeatureBlock]:
         placed = coverage.placed
-        # Windows overlap fourfold, so a quarter of the usual piece takes the usual memory.
-        for chunk in placed.recording.chunks(min(_LONGEST_CHUNK_S, chunk_s(extractor.montage) / 4)):
+        # Windows overlap fourfold, so a chunk a quarter of the usual length takes the usual memory.
+        for chunk in placed.recording.chunks(min(_MAX_CHUNK_S, chunk_s(extractor.montage) / 4)):
             if len(block := extractor.push(Chunk(placed.start_s + chunk.start_s, chunk.samples_uv))):
                 coverage.add(block, self._last_end_s)
                 self._last_end_s = float(block.end_s[-1])

@@ -8,7 +8,7 @@ import pytest
 
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions, Seizure, open_recording
-from preictal.recordings.annotations import Annotation, seizures_in
+from preictal.recordings.annotations import Annotation, find_seizures
 from tests.support.edf_files import noise, patch, restamp, samples, write_edf
 
 
@@ -178,13 +178,13 @@ def test_chosen_channels_may_be_derived_or_other_signals(tmp_path):
     ],
 )
 def test_seizures_are_found_as_people_mark_them(texts, expected):
-    seizures, warnings = seizures_in("a.edf", [Annotation(20 * n, 0, text) for n, text in enumerate(texts)])
+    seizures, warnings = find_seizures("a.edf", [Annotation(20 * n, 0, text) for n, text in enumerate(texts)])
     assert ([(seizure.onset_s, seizure.duration_s) for seizure in seizures], warnings) == (expected, [])
 
 
 @pytest.mark.parametrize("text", ["possible seizure", "sz?", "Seizure detector", "seizure end"])
 def test_an_unclear_mark_is_reported_and_not_counted(text):
-    seizures, warnings = seizures_in("a.edf", [Annotation(5, 0, text)])
+    seizures, warnings = find_seizures("a.edf", [Annotation(5, 0, text)])
     assert (seizures, len(warnings)) == ([], 1)
 
 
