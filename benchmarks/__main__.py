@@ -1,7 +1,7 @@
 """Run benchmarks one after another, each in its own process: python -m benchmarks [NAME ...]
 
-The default is those behind docs/performance.md and docs/cost.md. The studies of accuracy take much longer,
-and their commands stand beside their figures.
+The default is those behind docs/contributor/performance.md and docs/operator/cost.md.
+The studies of accuracy take much longer, and their commands stand beside their figures.
 """
 
 import subprocess

@@ -63,5 +63,5 @@ if [ -f "$settings/config.toml" ]; then
     systemctl restart preictal-edge
     echo "The agent is running. Check it with: preictal-edge doctor"
 else
-    echo "Installed. Next, enrol this device with $settings/device.csr: see docs/raspberry-pi.md."
+    echo "Installed. Next, enrol this device with $settings/device.csr: see docs/operator/raspberry-pi.md."
 fi

@@ -125,7 +125,9 @@ def evaluate(
 
 @app.command()
 def fit_generic(
-    folder: Annotated[Path, typer.Argument(help="Holds the public data sets named in docs/detection.md.")],
+    folder: Annotated[
+        Path, typer.Argument(help="Holds the public data sets named in docs/researcher/detection.md.")
+    ],
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The bundle file to write.")],
 ) -> None:
     """Fit the generic detector that ships in the package. It takes a few minutes."""
