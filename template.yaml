@@ -7,23 +7,23 @@ Parameters:
     Type: String
     Default: preictal
     AllowedPattern: "[a-z][a-z0-9]{1,15}"
-    Description: Begins the names of IoT rules, topics and training jobs. Give each stack in a region its own.
+    Description: The prefix of IoT rules, topics and training jobs. Each stack in a region needs a different one.
   OperatorEmail:
     Type: String
     Default: ""
     AllowedPattern: '([^@\s]+@[^@\s]+)?'
-    Description: Hears of dead letters, slow alerts and failed jobs. The address must confirm its subscription.
+    Description: The email address to notify of dead letters, slow alerts and failed jobs. It must confirm its subscription.
   EscalateAfterSeconds:
     Type: Number
     Default: 120
     MinValue: 1
     MaxValue: 900
-    Description: How long an alert waits for an answer before it moves up a tier.
+    Description: How long an alert waits for an answer before the next tier of contacts is paged.
   OfflineAfterSeconds:
     Type: Number
     Default: 200
     MinValue: 1
-    Description: The silence after which a device is offline. The check runs each minute.
+    Description: How long a device may send no heartbeat before it counts as offline. The check runs each minute.
   TrainingBackend:
     Type: String
     Default: sagemaker
@@ -36,6 +36,7 @@ Parameters:
   TrainingInstance:
     Type: String
     Default: ml.m5.large
+    Description: The SageMaker instance type for training jobs.
   TrainingLimit:
     Type: Number
     Default: 2
@@ -51,7 +52,7 @@ Parameters:
     Type: Number
     Default: 100
     MinValue: 1
-    Description: The limit for each of the API, the console's files and the alert links.
+    Description: The rate limit, applied separately to the API, the console's files and the alert links.
 
 Conditions:
   HasOperatorEmail: !Not [!Equals [!Ref OperatorEmail, ""]]
@@ -61,7 +62,7 @@ Globals:
   Function:
     Runtime: python3.13
     Architectures: [arm64]
-    # infra/build/Makefile picks from it what each function needs. The builder copies only that folder.
+    # infra/build/Makefile takes each function's files from the checkout. SAM itself copies only infra/build.
     CodeUri: .
     Environment:
       # Operator commands read these too, from the function that the SettingsFunction output names.
@@ -216,7 +217,7 @@ Resources:
             Action: [kms:GenerateDataKey*, kms:Decrypt]
             Resource: "*"
 
-  # ---- Queues. A consumer shortens the visibility time-out when it fails and lives to say so. ----
+  # ---- Queues. A function that catches a failure shortens the message's visibility timeout, to retry sooner. ----
 
   AlarmsQueue:
     Type: AWS::SQS::Queue
@@ -453,7 +454,7 @@ Resources:
 
   # ---- Functions, each with its own log and role ----
   # A timer is a delayed message to the function's own queue. Without RecursiveLoop, Lambda drops the 17th
-  # in a chain. A tick is never tried again, since the next one finds the same work still due.
+  # message in such a chain. A scheduled run is never retried, since the next one finds the same work still due.
 
   AlertsFunction:
     Type: AWS::Serverless::Function
@@ -461,7 +462,7 @@ Resources:
       BuildMethod: makefile
       ProjectRootDirectory: infra/build
     Properties:
-      Description: Turns alarms into alerts, and sees each through to an answer
+      Description: Turns alarms into alerts, notifies contacts, and escalates until someone answers
       Handler: functions.handlers.alerts.handler
       Timeout: 25
       MemorySize: 1024
@@ -630,7 +631,7 @@ Resources:
       BuildMethod: makefile
       ProjectRootDirectory: infra/build
     Properties:
-      Description: Takes heartbeats, and answers requests for models
+      Description: Records heartbeats, and answers devices' requests for models
       Handler: functions.handlers.status.handler
       Timeout: 20
       MemorySize: 512
@@ -705,10 +706,10 @@ Resources:
       BuildMethod: makefile
       ProjectRootDirectory: infra/build
     Properties:
-      Description: Notices silent devices, and moves rollouts on
+      Description: Finds offline devices, and advances rollouts
       Handler: functions.handlers.watch.handler
       Timeout: 55
-      # A whole processor, which sets how many silent devices one round gets through.
+      # This size gives one full vCPU, which determines how many offline devices one run can handle.
       MemorySize: 1769
       Role: !GetAtt WatchRole.Arn
       LoggingConfig: {LogGroup: !Ref WatchLogs}
@@ -823,7 +824,7 @@ Resources:
               - Effect: Allow
                 Action: [s3:GetObject]
                 Resource: !Sub ${Bucket.Arn}/models/*
-              # Without it, S3 answers 403 for a missing model, which reads as a passing failure.
+              # Without it, S3 answers 403 for a missing model, which would look like a temporary failure.
               - Effect: Allow
                 Action: [s3:ListBucket]
                 Resource: !GetAtt Bucket.Arn
@@ -1050,7 +1051,7 @@ Resources:
       BuildMethod: makefile
       ProjectRootDirectory: infra/build
     Properties:
-      Description: The page behind the link in an alert
+      Description: Serves the page that the link in an alert opens
       Handler: functions.handlers.links.handler
       Timeout: 15
       MemorySize: 512
@@ -1093,7 +1094,7 @@ Resources:
       BuildMethod: makefile
       ProjectRootDirectory: infra/build
     Properties:
-      Description: The web console's files, and signing in
+      Description: Serves the web console's files, and signs users in
       Handler: functions.handlers.console.handler
       Timeout: 15
       MemorySize: 256
@@ -1251,7 +1252,7 @@ Resources:
                 Action: [ecr:BatchCheckLayerAvailability, ecr:BatchGetImage, ecr:GetDownloadUrlForLayer]
                 Resource: !Sub arn:${AWS::Partition}:ecr:${AWS::Region}:*:repository/*
 
-  # ---- People ----
+  # ---- Users and the HTTP API ----
 
   UserPool:
     Type: AWS::Cognito::UserPool
@@ -1293,7 +1294,7 @@ Resources:
       ApiId: !Ref HttpApi
       StageName: $default
       AutoDeploy: true
-      # Each route has these limits to itself, so a flood on one leaves the alert links free.
+      # These limits apply to each route separately, so a flood on another route does not block the alert links.
       DefaultRouteSettings: {ThrottlingRateLimit: !Ref RequestsPerSecond, ThrottlingBurstLimit: 500}
 
   Authorizer:
@@ -1378,7 +1379,7 @@ Resources:
       RouteKey: $default
       Target: !Sub integrations/${ConsoleIntegration}
 
-  # ---- Watching the stack itself ----
+  # ---- CloudWatch alarms and the dashboard ----
 
   OperatorTopic:
     Type: AWS::SNS::Topic
@@ -1441,7 +1442,7 @@ Resources:
   AlarmsWaitingAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Alarms are waiting, and no function is taking them.
+      AlarmDescription: Alarms are waiting in their queue, and no function is handling them.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt AlarmsQueue.QueueName}]
@@ -1457,7 +1458,7 @@ Resources:
   StatusWaitingAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Heartbeats are waiting, so devices that are well will be reported offline.
+      AlarmDescription: Heartbeats are waiting in their queue, so healthy devices will be reported offline.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt StatusQueue.QueueName}]
@@ -1473,7 +1474,7 @@ Resources:
   LiveWaitingAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Live batches are waiting, so models placed in the cloud warn late or not at all.
+      AlarmDescription: Live batches are waiting in their queue, so models placed in the cloud warn late or not at all.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt LiveQueue.QueueName}]
@@ -1489,7 +1490,7 @@ Resources:
   FeaturesWaitingAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Features are waiting. The queue drops them after four days.
+      AlarmDescription: Features are waiting in their queue, which drops them after four days.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt FeaturesQueue.QueueName}]
@@ -1502,7 +1503,8 @@ Resources:
       AlarmActions: [!Ref OperatorTopic]
       OKActions: [!Ref OperatorTopic]
 
-  # The ages above leave out a message that has been received three times. This and the Errors alarms cover it.
+  # SQS leaves a message out of the ages above once it has been received three times. This alarm and the
+  # Errors alarms cover such messages.
   StuckMessagesAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -1634,7 +1636,7 @@ Resources:
   WatchAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: The check for silent devices has stopped, is failing or cannot keep up.
+      AlarmDescription: The check for offline devices has stopped, is failing or cannot keep up.
       Namespace: !Ref Namespace
       MetricName: WatchRuns
       Dimensions: [{Name: service, Value: preictal}]

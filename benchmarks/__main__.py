@@ -1,7 +1,7 @@
 """Run benchmarks one after another, each in its own process: python -m benchmarks [NAME ...]
 
-The default is those behind docs/contributor/performance.md and docs/operator/cost.md.
-The studies of accuracy take much longer, and their commands stand beside their figures.
+By default it runs those behind docs/contributor/performance.md and docs/operator/cost.md. The accuracy
+studies take much longer, and the docs give each one's command beside its figures.
 """
 
 import subprocess

@@ -1,6 +1,6 @@
 """Active learning on real clips: held-out error against the share of labels, and against noisy answers.
 
-    python -m benchmarks.active_learning ../shared/data/kaggle2014 [--seeds 5] [--plot F.png]
+    python -m benchmarks.active_learning FOLDER [--seeds 5] [--plot F.png]
 
 In each fold the learner starts from two labelled clips of each class, and asks for 2.5% of the training
 clips at a time. The classifier is the `baseline` one. Error is 1 - AUC on the held-out fold.
@@ -21,11 +21,12 @@ from training.classifiers.base import Examples, FitOptions
 
 FRACTIONS = (0.05, 0.1, 0.2, 0.3, 0.5)
 NOISE_RATES = (0.0, 0.1, 0.2, 0.3)
-AIM = 0.2
-STEP = 0.025
+NOISE_STUDY_FRACTION = 0.2
+QUERY_FRACTION = 0.025
 
 
 def read_folds(path):
+    """Yield each fold of a clip table: training values and labels, then test values and labels."""
     with path.open(newline="") as file:
         _, *rows = csv.reader(file)
     values = np.array([row[2:] for row in rows], np.float32)
@@ -44,6 +45,7 @@ def fit(values, preictal):
 
 
 def learning_curve(fold, strategy, seed, noise, fractions):
+    """Return the held-out error at each fraction of labels, when a `noise` share of answers is wrong."""
     values, truth, test_values, test_truth = fold
     generator = np.random.default_rng(seed)
     answers = truth ^ (generator.random(len(truth)) < noise)
@@ -55,18 +57,20 @@ def learning_curve(fold, strategy, seed, noise, fractions):
         while True:
             known = labels != UNLABELLED
             model = fit(values[known], labels[known] == 1)
-            wanted = round(fraction * len(truth)) - known.sum()
-            if wanted <= 0:
+            remaining = round(fraction * len(truth)) - known.sum()
+            if remaining <= 0:
                 break
             confidence = STRATEGIES[strategy](values, model.risk(values), labels, generator)
-            ask = np.argsort(np.where(known, np.inf, confidence))[: min(wanted, round(STEP * len(truth)))]
-            labels[ask] = answers[ask]
+            queried = np.argsort(np.where(known, np.inf, confidence))[
+                : min(remaining, round(QUERY_FRACTION * len(truth)))
+            ]
+            labels[queried] = answers[queried]
         errors.append(1 - roc_auc_score(test_truth, model.risk(test_values)))
     return errors
 
 
 def mean_curves(subjects, strategy, seeds, noise, fractions):
-    """(seeds, fractions): the mean over subjects of the mean over their folds."""
+    """Return errors of shape (seeds, fractions), averaged over each subject's folds and then subjects."""
     return np.mean(
         [
             np.mean(
@@ -80,7 +84,7 @@ def mean_curves(subjects, strategy, seeds, noise, fractions):
 
 def plot(path, by_fraction, by_noise, full_error):
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
-    labels = ("Share of clips labelled", f"Share of wrong answers, at {AIM:.0%} labelled")
+    labels = ("Share of clips labelled", f"Share of wrong answers, at {NOISE_STUDY_FRACTION:.0%} labelled")
     for panel, xs, curves, label in zip(
         panels, (FRACTIONS, NOISE_RATES), (by_fraction, by_noise), labels, strict=True
     ):
@@ -114,8 +118,12 @@ def main():
     by_fraction, by_noise = {}, {}
     for strategy in STRATEGIES:
         by_fraction[strategy] = mean_curves(subjects, strategy, seeds, 0, FRACTIONS)
-        noisy = [mean_curves(subjects, strategy, seeds, rate, (AIM,)) for rate in NOISE_RATES[1:]]
-        by_noise[strategy] = np.column_stack([by_fraction[strategy][:, FRACTIONS.index(AIM)], *noisy])
+        noisy = [
+            mean_curves(subjects, strategy, seeds, rate, (NOISE_STUDY_FRACTION,)) for rate in NOISE_RATES[1:]
+        ]
+        by_noise[strategy] = np.column_stack(
+            [by_fraction[strategy][:, FRACTIONS.index(NOISE_STUDY_FRACTION)], *noisy]
+        )
         for kind, xs, errors in (("labels", FRACTIONS, by_fraction), ("noise", NOISE_RATES, by_noise)):
             cells = zip(xs, 1 - errors[strategy].mean(0), standard_error(errors[strategy]), strict=True)
             print(

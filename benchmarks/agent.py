@@ -22,7 +22,7 @@ import psutil
 from edge_agent.uplink.database import Database
 from preictal.features import DETECTION_SET, FEATURE_SETS
 from preictal.wire.shadow import DEFAULT_UPLOAD_SETS
-from tests.support.agent_bench import enrolled_device, switchboard
+from tests.support.agent_bench import enrolled_device, paused_stack
 from tests.support.models import SETTINGS
 from tests.support.waiting import wait_for
 from training.data.reading import read
@@ -36,7 +36,9 @@ FIRST_HOUR = datetime.fromisoformat("2026-01-01")
 ALL_SETS = tuple(name for name, each in FEATURE_SETS.items() if each.uploadable and name != DETECTION_SET)
 
 
-class Bench:
+class AgentBenchmark:
+    """A trained model and one hour of simulated EEG, from which each part sets up a device."""
+
     def __init__(self, folder, board):
         self.folder, self.board = folder, board
         timeline, baseline = simulate(PATIENT), method_named("baseline")
@@ -52,6 +54,7 @@ class Bench:
         )
 
     def recordings(self, hours):
+        """Write `hours` copies of the simulated hour, dated consecutively, and return their folder."""
         (folder := self.folder / "eeg").mkdir(exist_ok=True)
         for hour in range(hours):
             start = FIRST_HOUR + timedelta(hours=hour)
@@ -62,7 +65,7 @@ class Bench:
 
     @contextmanager
     def device(self, hours, sets=DEFAULT_UPLOAD_SETS, **replay):
-        """One that already has its orders and its model."""
+        """Yield an enrolled device that already has its desired state and its model."""
         with enrolled_device(self.board, self.folder) as device:
             device.replay(self.recordings(hours), until_s=1, start="recorded")
             device.desire(active_model=1, upload_sets=sets, detection={"alarm": True, "upload": True})
@@ -73,23 +76,27 @@ class Bench:
             yield device
 
 
-def run(device, watch=lambda process: None):
-    """Processor and wall seconds of the whole process, its start included."""
+def run(device, sample=lambda process: None):
+    """Run the agent to its end, and return its processor and wall seconds, start-up included.
+
+    `sample` is called with the process every 50 ms.
+    """
     before, began_s = resource.getrusage(resource.RUSAGE_CHILDREN), time.monotonic()
     with device.process(stderr=subprocess.DEVNULL) as agent:
         os.sched_setaffinity(agent.pid, {max(os.sched_getaffinity(0))})
         process = psutil.Process(agent.pid)
         while process.status() != psutil.STATUS_ZOMBIE:
-            watch(process)
+            sample(process)
             time.sleep(0.05)
         assert agent.wait() == 0
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return sum(after[:2]) - sum(before[:2]), time.monotonic() - began_s
 
 
-def speed(bench, hours=24):
+def speed(benchmark, hours=24):
+    """Print how much faster than real time the agent replays, with its link cut."""
     for name, sets in ("detector and baseline", DEFAULT_UPLOAD_SETS), ("the same with all sets", ALL_SETS):
-        with bench.device(hours, sets) as device:
+        with benchmark.device(hours, sets) as device:
             device.configure(settings={"drain_s": 0, "outbox_mb": 1000})
             device.link.cut()
             processor_s, wall_s = run(device)
@@ -101,28 +108,28 @@ def speed(bench, hours=24):
         outbox.close()
 
 
-def memory(bench, days=7):
-    """The replay's progress is the share of the files' bytes that it has read."""
+def memory(benchmark, days=7):
+    """Print the peak memory on each replayed day. The day is inferred from the bytes read so far."""
     resident_mb = {}
 
-    def note(process):
+    def sample_memory(process):
         day = int(process.io_counters().read_chars / (24 * RAW_BYTES_PER_HOUR))
         resident_mb[day] = max(resident_mb.get(day, 0), process.memory_info().rss / 1e6)
 
-    with bench.device(days * 24) as device:
+    with benchmark.device(days * 24) as device:
         # On a fast machine the replay outruns the link, and ends with a backlog.
         device.configure(settings={"drain_s": 900})
-        run(device, note)
+        run(device, sample_memory)
         assert len(device.window_starts("risk", 1)) == days * 2880
         assert len(device.window_starts(DETECTION_SET)) == days * 86_400 - 3
     peaks = ", ".join(f"{resident_mb[day]:.1f}" for day in range(days))
     print(f"peak resident MB on each replayed day, connected: {peaks}")
 
 
-def upload(bench, hours=2):
-    """Slowly enough that the batches, and the commits, are those of a live headset."""
+def upload(benchmark, hours=2):
+    """Print the bytes uploaded and written, replaying slowly enough to batch and commit as if live."""
     written = []
-    with bench.device(hours, speed=200) as device:
+    with benchmark.device(hours, speed=200) as device:
         run(device, lambda process: written.append(process.io_counters().write_bytes))
         batches = wait_for(lambda: device.got("features"))
         heartbeat_bytes = max(len(beat.encode()) for beat in device.got("status", "heartbeat"))
@@ -131,17 +138,20 @@ def upload(bench, hours=2):
         f"upload of features, risks and heartbeats: {sent / 1e3:.0f} KB an hour in "
         f"{len(batches) / hours + 60:.0f} messages, {RAW_BYTES_PER_HOUR / sent:.0f} times less than raw EEG"
     )
-    own = [len(batch.encode()) for batch in batches if batch.header.feature_set == DETECTION_SET]
-    print(f"of which the detector's: {sum(own) / hours / 1e3:.0f} KB in {len(own) / hours:.0f} messages")
+    detector_sizes = [len(batch.encode()) for batch in batches if batch.header.feature_set == DETECTION_SET]
+    print(
+        f"of which the detector's: {sum(detector_sizes) / hours / 1e3:.0f} KB "
+        f"in {len(detector_sizes) / hours:.0f} messages"
+    )
     print(f"written to disk, without the raw ring: {written[-1] / hours * 24 / 1e6:.0f} MB a day")
 
 
 def main():
     parts = [{"speed": speed, "memory": memory, "upload": upload}[name] for name in sys.argv[1:]]
-    with tempfile.TemporaryDirectory() as folder, switchboard(Path(folder, "stack")) as board:
-        bench = Bench(Path(folder), board)
+    with tempfile.TemporaryDirectory() as folder, paused_stack(Path(folder, "stack")) as board:
+        benchmark = AgentBenchmark(Path(folder), board)
         for part in parts or (speed, memory, upload):
-            part(bench)
+            part(benchmark)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
-"""From a device publishing an alarm to SNS publishing its alert, on the local stack, while a fleet streams.
+"""The delay from a device publishing an alarm to SNS publishing its alert, while a fleet streams.
 
-Each simulated device holds its own MQTT connection, and sends what an agent with 23 channels and default
-settings would: a heartbeat a minute, and a batch of features and one of risks every five minutes. Every
-timed alarm comes from a different patient. The devices, the emulator and the functions share this machine.
+It runs on the local stack. Each simulated device holds its own MQTT connection, and sends what an agent with
+23 channels and default settings would: a heartbeat a minute, and a batch of features and one of risks every
+five minutes. Every timed alarm comes from a different patient. The devices, the emulator and the functions
+share this machine.
 """
 
 import argparse
@@ -30,12 +31,14 @@ from tests.support.stack import Stack, wait_for
 
 MONTAGE = Montage(channels=tuple(f"C{index}" for index in range(23)), rate_hz=256)
 HEARTBEAT_S, BATCH_S, ALARM_EVERY_S = 60, 300, 0.5
-WARMING_ALARMS = 10
+WARM_UP_ALARMS = 10
 
-Timetable = list[tuple[float, Callable[[], None]]]
+Schedule = list[tuple[float, Callable[[], None]]]
 
 
-class Fleet:
+class SimulatedFleet:
+    """Connected devices, each with its own patient and one contact."""
+
     def __init__(self, stack: Stack, folder: Path, exits: ExitStack) -> None:
         self.stack, self.folder, self.exits = stack, folder, exits
         self.devices: list[DeviceClient] = []
@@ -53,21 +56,22 @@ class Fleet:
         self._sent_s[index] = time.time()
         self.devices[index].send("alarms", alarm_at(time.time()))
 
-    def delays_ms(self, indexes: Sequence[int], timetable: Timetable) -> list[float]:
-        """Follow a timetable in which each of these devices raises one alarm."""
+    def delays_ms(self, indexes: Sequence[int], schedule: Schedule) -> list[float]:
+        """Run a schedule in which each of these devices raises one alarm, and return each alert's delay."""
         inbox = self.stack.inbox(*(self.topics[index] for index in indexes))
         begun_s = time.monotonic()
-        for due_s, action in sorted(timetable, key=lambda entry: entry[0]):
+        for due_s, action in sorted(schedule, key=lambda entry: entry[0]):
             time.sleep(max(0, begun_s + due_s - time.monotonic()))
             action()
         wait_for(lambda: len({message.topic for message in inbox.messages()}) == len(indexes), "every alert")
         first_s = {message.topic: message.published_s for message in reversed(inbox.messages())}
         return [1000 * (first_s[self.topics[index]] - self._sent_s[index]) for index in indexes]
 
-    def alarms(self, indexes: Sequence[int], every_s: float) -> Timetable:
-        return [(turn * every_s, partial(self.alarm, index)) for turn, index in enumerate(indexes)]
+    def alarms(self, indexes: Sequence[int], every_s: float) -> Schedule:
+        return [(position * every_s, partial(self.alarm, index)) for position, index in enumerate(indexes)]
 
-    def streaming(self, duration_s: float) -> Timetable:
+    def streaming(self, duration_s: float) -> Schedule:
+        """Return a schedule of every device's heartbeats and batches, at random phases."""
         phases = np.random.default_rng(0)
         return [
             (float(due_s), partial(send, device))
@@ -93,16 +97,16 @@ def send_batches(device: DeviceClient) -> None:
         )
 
 
-def measure(fleet: Fleet, devices: int, alarms: int) -> None:
+def measure(fleet: SimulatedFleet, devices: int, alarms: int) -> None:
     fleet.grow_to(1)
     [cold_ms] = fleet.delays_ms([0], fleet.alarms([0], 0))
     note(f"Enrolling {devices} devices...")
     fleet.grow_to(devices)
-    warming = range(1, 1 + WARMING_ALARMS)
-    fleet.delays_ms(warming, fleet.alarms(warming, 0) + fleet.streaming(10))
+    warm_up = range(1, 1 + WARM_UP_ALARMS)
+    fleet.delays_ms(warm_up, fleet.alarms(warm_up, 0) + fleet.streaming(10))
     fleet.stack.drain("status", "features")
     note(f"Timing {alarms} alarms...")
-    timed = range(warming.stop, warming.stop + alarms)
+    timed = range(warm_up.stop, warm_up.stop + alarms)
     psutil.cpu_times_percent()
     warm_ms = fleet.delays_ms(
         timed, fleet.alarms(timed, ALARM_EVERY_S) + fleet.streaming(alarms * ALARM_EVERY_S)
@@ -123,12 +127,12 @@ def main() -> None:
     parser.add_argument("--devices", type=int, default=500)
     parser.add_argument("--alarms", type=int, default=200)
     options = parser.parse_args()
-    if not 0 < options.alarms < options.devices - WARMING_ALARMS:
-        parser.error(f"--alarms must be at least 1, and under --devices less {WARMING_ALARMS}")
+    if not 0 < options.alarms < options.devices - WARM_UP_ALARMS:
+        parser.error(f"--alarms must be at least 1, and under --devices less {WARM_UP_ALARMS}")
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, options.devices + 256), hard))
     with tempfile.TemporaryDirectory() as name, Stack(Path(name, "stack")) as stack, ExitStack() as exits:
-        measure(Fleet(stack, Path(name), exits), options.devices, options.alarms)
+        measure(SimulatedFleet(stack, Path(name), exits), options.devices, options.alarms)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 python -m benchmarks.detection FOLDER
 
-People are dealt into folds, and each fold is scored by a detector fitted on the others. `sleep` and
+People are divided into folds, and each fold is scored by a detector fitted on the others. `sleep` and
 `michigan` are never fitted on, so the shipped detector scores them.
 """
 
@@ -22,7 +22,7 @@ from preictal.detection.model import DetectorModel, generic_detector
 from training.detection.artefacts import ARTEFACTS
 from training.detection.augment import ShortRecording, disturbed, reconnected, varied
 from training.detection.generic import collect, fit_generic
-from training.detection.open_data import TRAINING_SETS, Case, read_cases
+from training.detection.open_data import TRAINING_SETS, PublicRecording, read_public_recordings
 
 FOLDS = 9
 """One for each patient of CHB-MIT."""
@@ -32,6 +32,8 @@ SIMULATED_ON = ("segment", "chb01_01")
 
 @dataclass
 class Counts:
+    """Totals of seizures found and false alarms over a group of recordings."""
+
     usable_s: int = 0
     seizures: int = 0
     listed: int = 0
@@ -40,7 +42,7 @@ class Counts:
     false_listed: int = 0
 
     def add(self, model: DetectorModel, name: str, signal: ShortRecording) -> None:
-        """A seizure is found only by an alarm that sounds between its onset and its end."""
+        """Score one recording. A seizure is found only by an alarm between its onset and its end."""
         blocks = list(signal.features())
         self.usable_s += sum(int(block.usable.sum()) for block in blocks)
         events = Detector(model).run(blocks)
@@ -66,7 +68,8 @@ class Counts:
         )
 
 
-def trials(case: Case) -> Iterator[tuple[str, ShortRecording]]:
+def trials(case: PublicRecording) -> Iterator[tuple[str, ShortRecording]]:
+    """Yield a case's recording and its variants, each with the title that it is counted under."""
     signal = case.signal
     yield case.folder, signal
     if signal.seizures:
@@ -99,7 +102,7 @@ def main(root: Path) -> None:
         models.append(DetectorModel(bundle.to_bytes()))
     counts: dict[str, Counts] = defaultdict(Counts)
     for folder in (*TRAINING_SETS, *HELD_OUT):
-        for case in read_cases(root, folder):
+        for case in read_public_recordings(root, folder):
             model = generic_detector() if folder in HELD_OUT else models[fold_of[case.person]]
             for title, signal in trials(case):
                 counts[title].add(model, case.name, signal)

@@ -1,7 +1,7 @@
 """Feature speed against mne-features and the bare FFT, on 10 minutes of 23-channel noise at 256 Hz.
 
 Both sides get the same windows. mne-features runs through `extract_features`, with its own functions where it
-has them, and user functions made of scipy's where it has none. Only our time includes keeping out mains hum.
+has them, and user functions made of scipy's where it has none. Only our time includes rejecting mains hum.
 """
 
 from statistics import geometric_mean
@@ -11,7 +11,7 @@ from mne_features import univariate
 from mne_features.feature_extraction import extract_features
 from scipy import fft, signal
 
-from benchmarks.stopwatch import best_seconds
+from benchmarks.timing import best_seconds
 from preictal.arrays import Chunk
 from preictal.extractor import Extractor
 from preictal.features import FEATURE_SETS, feature_set
@@ -68,7 +68,7 @@ def shape_measures(data):
 
 
 SIX, EIGHT = (0.1, 4, 8, 12, 30, 70, 128), (0.1, 4, 8, 12, 30, 50, 70, 100, 128)
-RIVALS = {
+MNE_EQUIVALENTS = {
     "spectral6": (["pow_freq_bands", mean_amplitudes(*SIX)], band_power(*SIX)),
     "spectral8": (["pow_freq_bands", mean_amplitudes(*EIGHT)], band_power(*EIGHT)),
     "relative": (
@@ -89,7 +89,7 @@ RIVALS = {
 
 
 def noise():
-    """With power that falls as 1/f, like EEG."""
+    """Return noise whose power falls as 1/f, like EEG."""
     random = np.random.default_rng(0)
     spectrum = fft.rfft(random.normal(size=(len(MONTAGE.channels), SECONDS * RATE_HZ)))
     hz = fft.rfftfreq(SECONDS * RATE_HZ, 1 / RATE_HZ)
@@ -102,17 +102,21 @@ def windows_for(name, chunk):
 
 
 def against_mne(name, chunk):
+    """Return the seconds that preictal and mne-features each take for one feature set."""
     windows = windows_for(name, chunk)
     wide = windows.astype(np.float64)
     return best_seconds(
         lambda: feature_set(name).compute(windows, MONTAGE),
-        lambda: extract_features(wide, RATE_HZ, *RIVALS[name]),
+        lambda: extract_features(wide, RATE_HZ, *MNE_EQUIVALENTS[name]),
         rounds=3,
     )
 
 
 def against_fft(name, chunk):
-    """The FFT is timed on all the windows at once and on each alone, and the quicker counts."""
+    """Return the seconds for a feature set and for a bare FFT.
+
+    The FFT is timed on all the windows at once and on each alone, and the faster time is used.
+    """
     windows = windows_for(name, chunk)
 
     def one_by_one():
@@ -136,7 +140,7 @@ def times_real_time(names, chunk):
 
 def main():
     chunk = noise()
-    times = {name: against_mne(name, chunk) for name in RIVALS}
+    times = {name: against_mne(name, chunk) for name in MNE_EQUIVALENTS}
     print_table(
         ("Set", "preictal ms", "mne-features ms", "Times faster"),
         [(name, f"{a * 1e3:.1f}", f"{b * 1e3:.1f}", f"{b / a:.1f}") for name, (a, b) in times.items()],

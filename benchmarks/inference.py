@@ -7,7 +7,7 @@ Both sides go from the same unscaled features to a risk. Torch runs in inference
 import numpy as np
 import torch
 
-from benchmarks.stopwatch import best_seconds
+from benchmarks.timing import best_seconds
 from preictal.features import feature_set
 from preictal.model.runner import Stages
 from preictal.montage import Montage

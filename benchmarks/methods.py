@@ -1,4 +1,4 @@
-"""Each method on a simulated patient whose preictal change suits it, and a patient with only night seizures.
+"""Evaluate each method on a simulated patient who suits it, and on one whose seizures come only at night.
 
 python -m benchmarks.methods [STUDY ...]
 """

@@ -18,18 +18,18 @@ FIRST_SEED = 1000
 
 
 def study(name: str, patients: int) -> None:
-    method, tally = method_named(name), Counter[str]()
+    method, counts = method_named(name), Counter[str]()
     for seed in range(FIRST_SEED, FIRST_SEED + patients):
         timeline = simulate(Patient(seed=seed, channels=2, rate_hz=100, change="none"))
         result = evaluate(read(timeline, [method.feature_set]).data, method)
         figures = result.figures
-        tally.update({figures.verdict: 1, "passed the gate": int(result.gate.passed)})
-        tally.update(tested=figures.seizures, predicted=figures.predicted)
+        counts.update({figures.verdict: 1, "passed the gate": int(result.gate.passed)})
+        counts.update(tested=figures.seizures, predicted=figures.predicted)
         print(f"{name} {seed}: {figures.verdict}, AUC {result.auc:.2f}", file=sys.stderr, flush=True)
     print(
-        f"{name}: {tally['beats-chance']} of {patients} null patients beat chance, "
-        f"{tally['passed the gate']} passed the gate, {tally['too-few-seizures']} had too few seizures; "
-        f"{tally['predicted']} of {tally['tested']} seizures fell in a warning",
+        f"{name}: {counts['beats-chance']} of {patients} null patients beat chance, "
+        f"{counts['passed the gate']} passed the gate, {counts['too-few-seizures']} had too few seizures; "
+        f"{counts['predicted']} of {counts['tested']} seizures fell in a warning",
         flush=True,
     )
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from benchmarks.stopwatch import best_seconds
+from benchmarks.timing import best_seconds
 from preictal.montage import Montage
 from preictal.recordings import open_recording
 from preictal.signal.montage_adapter import MontageAdapter
@@ -35,7 +35,7 @@ print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0
 
 
 def write_edf(path: Path, hours: int) -> Path:
-    """edfio writes the header. Records are appended one by one, each with its own time."""
+    """Write an EDF+ file of noise. edfio makes the header, and the records are appended one by one."""
     noise = np.random.default_rng(0).normal(0, 30, (CHANNELS, RATE_HZ))
     signals = [
         edfio.EdfSignal(row, RATE_HZ, label=f"G{n}", physical_dimension="uV") for n, row in enumerate(noise)
@@ -55,8 +55,8 @@ def write_edf(path: Path, hours: int) -> Path:
 
 def read(path: Path, target: Montage | None = None) -> None:
     recording = open_recording(path)
-    conformer = MontageAdapter(recording.montage, target or recording.montage)
-    deque(map(conformer.push, recording.chunks(CHUNK_S)), maxlen=0)
+    adapter = MontageAdapter(recording.montage, target or recording.montage)
+    deque(map(adapter.push, recording.chunks(CHUNK_S)), maxlen=0)
 
 
 def main() -> None:
@@ -64,13 +64,13 @@ def main() -> None:
         hour = write_edf(Path(folder, "hour.edf"), 1)
         names = open_recording(hour).montage.channels
         bipolar = Montage(channels=tuple(f"G{n}-G{n + 1}" for n in range(CHANNELS - 1)), rate_hz=RATE_HZ)
-        rivals = {
+        candidates = {
             "open and read": partial(read, hour),
             "and derive a bipolar montage": partial(read, hour, bipolar),
             "and resample to 200 Hz": partial(read, hour, Montage(channels=names, rate_hz=200)),
             "edfio, whole file": lambda: [signal.data for signal in edfio.read_edf(hour).signals],
         }
-        for name, seconds in zip(rivals, best_seconds(*rivals.values(), rounds=3), strict=True):
+        for name, seconds in zip(candidates, best_seconds(*candidates.values(), rounds=3), strict=True):
             nanoseconds = seconds * 1e9 / (3600 * CHANNELS * RATE_HZ)
             print(f"{name:30} {nanoseconds:6.2f} ns a sample {3600 / seconds:8.0f} times real time")
         peaks = [

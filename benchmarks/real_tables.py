@@ -1,4 +1,4 @@
-"""`baseline` and `auto` on real clip tables.
+"""The AUC of the `baseline` and `auto` methods on feature tables of real clips.
 
 python -m benchmarks.real_tables FOLDER
 """

@@ -24,6 +24,7 @@ NOISE = 0.1
 
 
 def repeated(history: History, hours: int) -> History:
+    """Repeat a history until it lasts `hours`, with fresh noise on every value."""
     block = METHOD.block(history.blocks)
     period_s = block.end_s[-1] - block.start_s[0] + block.window_s
     copy, row = np.divmod(np.arange(round(hours * 3600 / block.window_s)), len(block))

@@ -1,4 +1,4 @@
-"""Finding a deployed stack, on AWS or on this machine, for an operator."""
+"""Finds the deployed stack that an operator command acts on, on AWS or on this machine."""
 
 import os
 from dataclasses import dataclass
@@ -14,14 +14,16 @@ from pydantic import ValidationError
 from functions.access import Actor
 from functions.aws.cloud import Cloud
 from functions.aws.settings import StackSettings
-from infra.local_address import DEFAULT_FOLDER, Address, dummy_session
+from infra.local_address import DEFAULT_FOLDER, LocalAddress, dummy_session
 from preictal.errors import InputError, explain
 from preictal.terminal import note
 
 DEFAULT_STACK = "preictal"
 
 _MQTT_PORT = 8883
-_LOOKUP = Config(connect_timeout=5, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 2})
+_LOOKUP_CONFIG = Config(
+    connect_timeout=5, read_timeout=30, retries={"mode": "standard", "total_max_attempts": 2}
+)
 _ACCOUNT_VARIABLES = (
     "AWS_PROFILE",
     "AWS_DEFAULT_PROFILE",
@@ -31,8 +33,8 @@ _ACCOUNT_VARIABLES = (
 
 
 @dataclass(frozen=True)
-class Choice:
-    """What the operator said on the command line. `local` is None when they said neither."""
+class StackChoice:
+    """The command-line options that choose a stack. `local` is None without --local or --aws."""
 
     stack: str | None = None
     profile: str | None = None
@@ -42,16 +44,16 @@ class Choice:
 
 @dataclass(frozen=True)
 class Broker:
-    """`ca_pem` is None on AWS, whose broker's certificate the system already trusts."""
+    """The MQTT broker's address. `ca_pem` is None on AWS, whose certificate the system already trusts."""
 
     host: str
     port: int
     ca_pem: str | None
 
 
-def connect(choice: Choice | None = None) -> Cloud:
-    """The stack that the operator means. When that is in doubt, they are asked."""
-    choice = choice or Choice()
+def connect(choice: StackChoice | None = None) -> Cloud:
+    """Connect to the chosen stack. Raise `InputError` if the options and the environment are ambiguous."""
+    choice = choice or StackChoice()
     stack = choice.stack or os.environ.get("PREICTAL_STACK") or DEFAULT_STACK
     if address := _local_address(choice, stack):
         note(f"Using the local stack in {DEFAULT_FOLDER}.")
@@ -68,7 +70,8 @@ def connect(choice: Choice | None = None) -> Cloud:
 
 
 def open_stack(stack: str, session: boto3.Session, endpoint_url: str | None) -> Cloud:
-    cloudformation = session.client("cloudformation", endpoint_url=endpoint_url, config=_LOOKUP)
+    """Look up a CloudFormation stack, read its settings, and return clients for it."""
+    cloudformation = session.client("cloudformation", endpoint_url=endpoint_url, config=_LOOKUP_CONFIG)
     place = endpoint_url or session.region_name
     try:
         [found] = cloudformation.describe_stacks(StackName=stack)["Stacks"]
@@ -83,9 +86,9 @@ def open_stack(stack: str, session: boto3.Session, endpoint_url: str | None) -> 
     if "SettingsFunction" not in outputs:
         raise InputError(
             f"The stack {stack} in {place} ({found['StackStatus']}) is not a finished preictal stack. "
-            "Wait for its deployment, or name another with --stack."
+            "Wait for its deployment to finish, or name another with --stack."
         )
-    functions = session.client("lambda", endpoint_url=endpoint_url, config=_LOOKUP)
+    functions = session.client("lambda", endpoint_url=endpoint_url, config=_LOOKUP_CONFIG)
     function = functions.get_function_configuration(FunctionName=outputs["SettingsFunction"])
     try:
         settings = StackSettings.from_variables(function.get("Environment", {}).get("Variables", {}))
@@ -98,12 +101,12 @@ def open_stack(stack: str, session: boto3.Session, endpoint_url: str | None) -> 
 
 
 def operator_of(cloud: Cloud) -> Actor:
-    """Whoever holds the AWS credentials is an operator, named in the audit trail as IAM names them."""
+    """Return the holder of the AWS credentials as an operator, named by their IAM ARN in the audit trail."""
     return Actor(cloud.client("sts").get_caller_identity()["Arn"], "operator")
 
 
 def broker_of(cloud: Cloud) -> Broker:
-    """Where devices connect."""
+    """Return the MQTT broker that the stack's devices connect to."""
     address = urlsplit(f"//{cloud.broker_host}")
     ca_pem = _emulator_ca(cloud.endpoint_url) if cloud.endpoint_url else None
     return Broker(address.hostname or cloud.broker_host, address.port or _MQTT_PORT, ca_pem)
@@ -115,14 +118,17 @@ def _emulator_ca(endpoint_url: str) -> str | None:
     return answer if answer.startswith("-----BEGIN CERTIFICATE-----") else None
 
 
-def _local_address(choice: Choice, stack: str) -> Address | None:
-    """The stack of `local up` in this folder, if that is the one meant. It never stands in for AWS."""
+def _local_address(choice: StackChoice, stack: str) -> LocalAddress | None:
+    """Return the address of this folder's local stack, or None if the command is meant for AWS.
+
+    Raises `InputError` if either could be meant, or if the local stack is meant and is not running.
+    """
     if choice.local and (choice.profile or choice.region):
         raise InputError("--local cannot go with --profile or --region, which choose an AWS account.")
     chose_elsewhere = choice.profile or choice.region or os.environ.get("AWS_ENDPOINT_URL")
     if choice.local is False or (choice.local is None and chose_elsewhere):
         return None
-    address = Address.load(DEFAULT_FOLDER)
+    address = LocalAddress.load(DEFAULT_FOLDER)
     running = address is not None and address.is_listening()
     if choice.local is None:
         signs_of_aws = [f"{name} is set" for name in _ACCOUNT_VARIABLES if os.environ.get(name)]

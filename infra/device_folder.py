@@ -1,4 +1,4 @@
-"""The folder that an agent runs from: its key, its certificate and its config."""
+"""Writes the folder that an agent runs from: its key, its certificate and its config."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import tomli_w
 
-from edge_agent.identity import make_key, read_key, request_for
+from edge_agent import identity
 from functions.operations.devices import Credentials
 from infra.deployment import Broker
 from preictal.errors import InputError
@@ -19,7 +19,10 @@ _CA, _MODEL_KEY = "ca.pem", "model-key.pem"
 
 @contextmanager
 def signing_request(folder: Path, csr_file: Path | None) -> Iterator[str]:
-    """The request in `csr_file`, or one for the folder's key. A key made here goes if the block fails."""
+    """Yield a certificate signing request: the one in `csr_file`, or else one for the folder's key.
+
+    If the folder has no key, one is created, and is deleted again if the block fails.
+    """
     if (folder / CONFIG).exists():
         raise InputError(f"{folder} holds a device's {CONFIG} already. Give --out a new folder.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -27,18 +30,21 @@ def signing_request(folder: Path, csr_file: Path | None) -> Iterator[str]:
     if csr_file is not None:
         yield csr_file.read_text(errors="replace")
     elif key_file.exists():
-        yield request_for(read_key(key_file))
+        yield identity.make_csr(identity.read_key(key_file))
     else:
-        key = make_key(key_file)
+        key = identity.make_key(key_file)
         try:
-            yield request_for(key)
+            yield identity.make_csr(key)
         except BaseException:
             key_file.unlink()
             raise
 
 
 def write_folder(folder: Path, credentials: Credentials, broker: Broker) -> Path:
-    """The config is written last, so a folder that has one is whole. Returns its path."""
+    """Write a device's certificates and config, and return the config's path.
+
+    The config is written last, so a folder that has one is complete.
+    """
     files = {
         CERTIFICATE: credentials.certificate_pem,
         _CA: broker.ca_pem,

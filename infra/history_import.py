@@ -1,4 +1,4 @@
-"""Importing a patient's past recordings. Features are computed here, and no raw EEG leaves this machine."""
+"""Imports a patient's past recordings. Features are computed here, so no raw EEG leaves this machine."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functions.access import STAFF, Actor
 from functions.aws.cloud import Cloud
 from functions.errors import ConflictError
-from functions.learning.jobs.tasks import nudge
+from functions.learning.jobs.tasks import send_start_task
 from functions.operations.diary import PastSeizure, SeizureList, import_seizures
 from functions.store.audit import audited
 from functions.store.features import list_batches, put_batch, read_objects
@@ -23,12 +23,14 @@ from preictal.recordings import Recording, RecordingTimeline
 from preictal.wire.batches import BatchHeader, FeatureBatch
 
 _CHUNK_S = 600
-_CHUNKS_AN_OBJECT, _OBJECT_BYTES = 36, 16 * 2**20
-_CLOCK_SLACK_S = 300
+_MAX_CHUNKS_PER_OBJECT, _MAX_OBJECT_BYTES = 36, 16 * 2**20
+_CLOCK_TOLERANCE_S = 300
 
 
 @dataclass(frozen=True)
 class ImportedHistory:
+    """A summary of an import. `seizures_known` counts the seizures that were already in the diary."""
+
     recordings: int
     hours: float
     feature_sets: tuple[str, ...]
@@ -45,9 +47,10 @@ def import_history(
     start_s: float | None = None,
     progress: Callable[[str], None] = lambda message: None,
 ) -> ImportedHistory:
-    """Store the sets that the patient's device uploads, and add the seizures, confirmed. Safe to repeat.
+    """Store the recordings' features in the cloud, and add their seizures to the diary as confirmed.
 
-    `start_s` moves the whole timeline to begin then, for files whose dates were blanked or shifted.
+    The feature sets are those that the patient's device uploads. Repeating an import is safe. `start_s`
+    shifts the whole timeline to begin then, for files whose dates were blanked or shifted.
     """
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
@@ -59,8 +62,8 @@ def import_history(
     montage = _stored_montage(cloud, patient_id) or timeline.montage
     seizures = [PastSeizure(onset_s=s.onset_s + shift_s, duration_s=s.duration_s) for s in timeline.seizures]
     seizure_list = SeizureList(seizures=seizures)
-    sets = _sets(patient.upload_sets, montage, timeline)
-    # Made before anything is stored, since making one refuses a recording that lacks a channel.
+    sets = _feature_sets(patient.upload_sets, montage, timeline)
+    # Creating an extractor refuses a recording that lacks a channel, so do it before anything is stored.
     for placed in timeline.recordings:
         _extractors(placed.recording, sets, montage)
 
@@ -78,15 +81,17 @@ def import_history(
         lambda training: training.want("history", now_s),
         also=[audited(actor, "history.import", patient_id, recordings=len(timeline.recordings))],
     )
-    nudge(cloud, training)
+    send_start_task(cloud, training)
     hours = sum(placed.recording.duration_s for placed in timeline.recordings) / 3600
     return ImportedHistory(
         len(timeline.recordings), hours, sets, montage.channels, imported.added, imported.known
     )
 
 
-def _sets(upload_sets: tuple[str, ...], montage: Montage, timeline: RecordingTimeline) -> tuple[str, ...]:
-    """With the detector's set, unless the signal is sampled too slowly for it."""
+def _feature_sets(
+    upload_sets: tuple[str, ...], montage: Montage, timeline: RecordingTimeline
+) -> tuple[str, ...]:
+    """Return the upload sets and the detector's set, unless the signal is sampled too slowly for that."""
     rates_hz = [montage.rate_hz, *(placed.recording.montage.rate_hz for placed in timeline.recordings)]
     return (
         tuple(dict.fromkeys([*upload_sets, DETECTION_SET])) if min(rates_hz) >= MIN_RATE_HZ else upload_sets
@@ -98,7 +103,7 @@ def _shift_s(timeline: RecordingTimeline, start_s: float | None) -> float:
     shift_s = 0 if start_s is None else start_s - first.start_s
     if start_s is None and (first.start_s < 0 or first.recording.start is None):
         raise InputError(f"{first.recording.path.name} has no usable date. Say when it began with --start.")
-    if last.start_s + last.recording.duration_s + shift_s > time.time() + _CLOCK_SLACK_S:
+    if last.start_s + last.recording.duration_s + shift_s > time.time() + _CLOCK_TOLERANCE_S:
         raise InputError(
             f"{last.recording.path.name} would end in the future. Check --timezone, "
             "or say when the first recording began with --start."
@@ -107,7 +112,10 @@ def _shift_s(timeline: RecordingTimeline, start_s: float | None) -> float:
 
 
 def _stored_montage(cloud: Cloud, patient_id: str) -> Montage | None:
-    """Features can only be mixed within one montage, so history takes that of the newest ones."""
+    """Return the montage of the patient's newest stored features, if there are any.
+
+    An import uses that montage, because features of different montages cannot be mixed.
+    """
     newest = read_objects(cloud, list_batches(cloud, patient_id)[-1:])
     return newest[0].header.montage if newest else None
 
@@ -119,7 +127,7 @@ def _extractors(recording: Recording, sets: Sequence[str], montage: Montage) -> 
 def _features(
     recording: Recording, sets: Sequence[str], montage: Montage
 ) -> Iterator[tuple[str, FeatureBlock]]:
-    """Each set's features, a few hours at a time, from one reading of the file."""
+    """Yield each set's features, a few hours at a time, reading the file only once."""
     extractors = _extractors(recording, sets, montage)
     blocks: dict[str, list[FeatureBlock]] = {name: [] for name in sets}
     for chunk in recording.chunks(_CHUNK_S):
@@ -127,7 +135,7 @@ def _features(
             if len(block := extractor.push(chunk)):
                 blocks[name].append(block)
             size_bytes = sum(each.values.nbytes for each in blocks[name])
-            if len(blocks[name]) == _CHUNKS_AN_OBJECT or size_bytes >= _OBJECT_BYTES:
+            if len(blocks[name]) == _MAX_CHUNKS_PER_OBJECT or size_bytes >= _MAX_OBJECT_BYTES:
                 yield name, concatenate(blocks[name])
                 blocks[name] = []
     yield from ((name, concatenate(rest)) for name, rest in blocks.items() if rest)

@@ -1,4 +1,4 @@
-"""Where a local stack listens, and how to reach it without touching the user's AWS account."""
+"""The ports of a local stack, and how to reach it without touching the user's AWS account."""
 
 import os
 import random
@@ -21,12 +21,12 @@ DEFAULT_FOLDER = Path(".preictal", "local")
 
 _FILE = "address.json"
 _DUMMY_KEY = "test"
-# Below the ports that the system lends to outgoing connections, so that they are still free at a restart.
+# Below the ephemeral ports that outgoing connections use, so that they are still free at a restart.
 _PORTS = range(20_000, 32_000)
 
 
-class Address(BaseModel):
-    """Kept with the stack's state, since queue URLs and device configs hold these ports."""
+class LocalAddress(BaseModel):
+    """A local stack's ports. They are saved with its state, since queue URLs and device configs hold them."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -37,11 +37,13 @@ class Address(BaseModel):
 
     @classmethod
     def free(cls) -> Self:
+        """Choose three ports that are not in use."""
         ports = (port for port in random.SystemRandom().sample(_PORTS, 200) if _is_free(port))
         return cls(aws_port=next(ports), mqtt_port=next(ports), web_port=next(ports))
 
     @classmethod
     def load(cls, folder: Path) -> Self | None:
+        """Read the address that is saved in `folder`, or return None if there is none."""
         try:
             return cls.model_validate_json((folder / _FILE).read_bytes())
         except (FileNotFoundError, NotADirectoryError):
@@ -71,7 +73,7 @@ class Address(BaseModel):
             return probe.connect_ex((HOST, self.aws_port)) == 0
 
     def variables(self) -> dict[str, str]:
-        """What points boto3, the AWS CLI and SAM at this stack."""
+        """Return the environment variables that point boto3, the AWS CLI and SAM at this stack."""
         return {
             "AWS_ENDPOINT_URL": self.endpoint_url,
             "AWS_ACCESS_KEY_ID": _DUMMY_KEY,
@@ -86,18 +88,21 @@ class Address(BaseModel):
         }
 
     def environment(self) -> dict[str, str]:
-        """This process's environment, with this stack in place of whatever it says of AWS."""
+        """Return this process's environment, with its AWS variables replaced by this stack's."""
         stale = aws_variables(os.environ)
         return {name: value for name, value in os.environ.items() if name not in stale} | self.variables()
 
 
 def aws_variables(environment: Mapping[str, str]) -> list[str]:
-    """The names of those that choose an account, an endpoint or a stack."""
+    """Return the names of the variables that choose an AWS account, an endpoint or a stack."""
     return [name for name in environment if name.startswith(("AWS_", "PREICTAL_STACK"))]
 
 
 def dummy_session() -> boto3.Session:
-    """Reads no profile and uses no proxy. Give each of its clients the stack's `endpoint_url`."""
+    """Return a boto3 session with dummy credentials, which reads no profile and uses no proxy.
+
+    Give each of its clients the stack's `endpoint_url`.
+    """
     core = botocore.session.Session(
         session_vars={
             "profile": (None, None, None, None),

@@ -1,4 +1,4 @@
-"""What the local stack would forgive and AWS, or a patient, would not."""
+"""Checks of template.yaml for mistakes that the local stack would tolerate, but that would matter on AWS."""
 
 import json
 from pathlib import Path
@@ -30,12 +30,12 @@ def of_type(kind):
 FUNCTIONS = of_type("AWS::Serverless::Function")
 
 
-def listed(value):
+def as_list(value):
     return value if isinstance(value, list) else [value]
 
 
 def target(reference):
-    return reference.get("Ref") or listed(reference["Fn::GetAtt"])[0].partition(".")[0]
+    return reference.get("Ref") or as_list(reference["Fn::GetAtt"])[0].partition(".")[0]
 
 
 def statements(role):
@@ -43,8 +43,8 @@ def statements(role):
     return [statement for policy in policies for statement in policy["PolicyDocument"]["Statement"]]
 
 
-def may(role, action):
-    return [r for s in statements(role) if action in listed(s["Action"]) for r in listed(s["Resource"])]
+def allowed_resources(role, action):
+    return [r for s in statements(role) if action in as_list(s["Action"]) for r in as_list(s["Resource"])]
 
 
 def test_each_function_has_a_role_of_its_own():
@@ -53,20 +53,21 @@ def test_each_function_has_a_role_of_its_own():
 
 
 @pytest.mark.parametrize("role", of_type("AWS::IAM::Role"))
-def test_no_role_has_a_wildcard_that_it_could_do_without(role):
+def test_no_role_has_an_avoidable_wildcard(role):
     assert "ManagedPolicyArns" not in RESOURCES[role]["Properties"]
     for statement in statements(role):
-        actions = set(listed(statement["Action"]))
+        actions = set(as_list(statement["Action"]))
         assert not any(action.endswith(":*") or action == "dynamodb:Scan" for action in actions)
-        assert "*" not in listed(statement["Resource"]) or actions <= NO_RESOURCE
+        assert "*" not in as_list(statement["Resource"]) or actions <= NO_RESOURCE
 
 
 def test_training_reaches_no_model_clip_or_record():
-    actions = {action for statement in statements("TrainingRole") for action in listed(statement["Action"])}
+    actions = {action for statement in statements("TrainingRole") for action in as_list(statement["Action"])}
     assert {action.partition(":")[0] for action in actions} == {"s3", "logs", "ecr"}
-    assert may("TrainingRole", "s3:PutObject") == [{"Fn::Sub": "${Bucket.Arn}/jobs/*"}]
+    assert allowed_resources("TrainingRole", "s3:PutObject") == [{"Fn::Sub": "${Bucket.Arn}/jobs/*"}]
     assert not any(
-        word in str(may("TrainingRole", "s3:GetObject")) for word in ("models", "clips", "exports")
+        word in str(allowed_resources("TrainingRole", "s3:GetObject"))
+        for word in ("models", "clips", "exports")
     )
 
 
@@ -75,7 +76,7 @@ def test_a_rule_may_send_to_its_queue_and_to_its_dead_letters(name):
     rule = RESOURCES[name]["Properties"]["TopicRulePayload"]
     assert "clientid() AS device" in rule["Sql"]["Fn::Sub"]
     for action in (*rule["Actions"], rule["ErrorAction"]):
-        allowed = may(target(action["Sqs"]["RoleArn"]), "sqs:SendMessage")
+        allowed = allowed_resources(target(action["Sqs"]["RoleArn"]), "sqs:SendMessage")
         assert target(action["Sqs"]["QueueUrl"]) in map(target, allowed)
 
 
@@ -107,14 +108,14 @@ def events(function, kind):
 def test_a_function_that_sets_timers_on_its_own_queue_is_not_taken_for_a_runaway_loop():
     looping = set()
     for name, function in FUNCTIONS.items():
-        sent_to = set(map(target, may(target(function["Role"]), "sqs:SendMessage")))
+        sent_to = set(map(target, allowed_resources(target(function["Role"]), "sqs:SendMessage")))
         if any(target(event["Queue"]) in sent_to for event in events(function, "SQS")):
             looping.add(name)
     allowed = {name for name, function in FUNCTIONS.items() if function.get("RecursiveLoop") == "Allow"}
-    assert allowed == looping - {"RecordsFunction"}  # only its tick sends, so its chains have two links
+    assert allowed == looping - {"RecordsFunction"}  # only its scheduled run sends, so no chain exceeds two
 
 
-def test_ticks_that_fail_or_wait_do_not_pile_up():
+def test_scheduled_runs_that_fail_or_wait_do_not_pile_up():
     for function in FUNCTIONS.values():
         for tick in events(function, "Schedule"):
             count, unit = tick["Schedule"].removeprefix("rate(").split()
@@ -144,7 +145,7 @@ def test_a_new_account_which_may_reserve_no_concurrency_can_deploy_the_defaults(
 
 
 @pytest.mark.parametrize("queue", ["AlarmsQueue", "StatusQueue", "LiveQueue", "FeaturesQueue"])
-def test_the_operator_hears_of_a_lane_that_no_function_empties(queue):
+def test_the_operator_is_notified_of_a_queue_that_no_function_empties(queue):
     alarms = of_type("AWS::CloudWatch::Alarm").values()
     ages = [alarm for alarm in alarms if alarm["MetricName"] == "ApproximateAgeOfOldestMessage"]
     [alarm] = [alarm for alarm in ages if target(alarm["Dimensions"][0]["Value"]) == queue]
@@ -152,7 +153,7 @@ def test_the_operator_hears_of_a_lane_that_no_function_empties(queue):
 
 
 @pytest.mark.parametrize("function", ["AlertsFunction", "InferFunction"])
-def test_the_operator_hears_of_a_crash_on_the_way_to_an_alert(function):
+def test_the_operator_is_notified_of_a_crash_on_the_way_to_an_alert(function):
     """A queue's age leaves out a message from its third try on."""
     errors = [
         alarm for alarm in of_type("AWS::CloudWatch::Alarm").values() if alarm["MetricName"] == "Errors"
@@ -166,19 +167,25 @@ def test_a_function_that_reads_whole_objects_can_tell_a_missing_one_from_a_forbi
     imports = grimp.build_graph("functions", cache_dir=None)
     for name, function in FUNCTIONS.items():
         reached = imports.find_upstream_modules(function["Handler"].rpartition(".")[0])
-        if "functions.aws.objects" in reached and may(target(function["Role"]), "s3:GetObject"):
-            assert may(target(function["Role"]), "s3:ListBucket"), name
+        if "functions.aws.objects" in reached and allowed_resources(target(function["Role"]), "s3:GetObject"):
+            assert allowed_resources(target(function["Role"]), "s3:ListBucket"), name
 
 
 def test_erasure_has_both_actions_that_s3_asks_for_to_delete_a_version():
     everything = [{"Fn::Sub": f"${{Bucket.Arn}}/{prefix}/*"} for prefix in PREFIXES]
-    assert may("RecordsRole", "s3:DeleteObject") == may("RecordsRole", "s3:DeleteObjectVersion") == everything
+    assert (
+        allowed_resources("RecordsRole", "s3:DeleteObject")
+        == allowed_resources("RecordsRole", "s3:DeleteObjectVersion")
+        == everything
+    )
 
 
 def test_whoever_publishes_to_an_encrypted_topic_may_use_its_key():
     key = {"Fn::GetAtt": ["NoticeKey", "Arn"]}
-    for role in [role for role in of_type("AWS::IAM::Role") if may(role, "sns:Publish")]:
-        assert may(role, "kms:GenerateDataKey*") == may(role, "kms:Decrypt") == [key]
+    for role in [role for role in of_type("AWS::IAM::Role") if allowed_resources(role, "sns:Publish")]:
+        assert (
+            allowed_resources(role, "kms:GenerateDataKey*") == allowed_resources(role, "kms:Decrypt") == [key]
+        )
     assert "cloudwatch.amazonaws.com" in str(RESOURCES["NoticeKey"]["Properties"]["KeyPolicy"])
 
 

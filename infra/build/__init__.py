@@ -1,1 +1,1 @@
-"""Building the Lambda artifacts."""
+"""Builds the Lambda functions' artifacts for `sam build`. The Makefile here calls `artifact`."""

@@ -25,7 +25,7 @@ EXTRA_LIBRARIES = {
 }
 
 _LAMBDA_PYTHON = "3.13"
-# The runtime is Amazon Linux 2023, with glibc 2.34. pip does not count down from that by itself.
+# The runtime is Amazon Linux 2023, with glibc 2.34. pip needs each older platform tag listed too.
 _LAMBDA_PLATFORMS = ["manylinux2014_aarch64", *(f"manylinux_2_{minor}_aarch64" for minor in range(17, 35))]
 _UNZIPPED_LIMIT_BYTES = 250 * 2**20
 _REQUIREMENTS = Path(__file__).with_name("requirements")
@@ -33,6 +33,7 @@ _CACHE = ROOT / ".aws-sam" / "libraries"
 
 
 def build(function: str, folder: Path, *, for_host: bool) -> None:
+    """Copy a function's source and libraries into `folder`. Exit if they exceed Lambda's size limit."""
     for path in source_files(packages_of(function)):
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(ROOT / path, folder / path)
@@ -46,7 +47,7 @@ def build(function: str, folder: Path, *, for_host: bool) -> None:
 
 
 def _installed(name: str, for_host: bool) -> Path:
-    """A set of libraries, installed once for all functions and all later builds."""
+    """Return the folder of a set of libraries, installing it once for all functions and later builds."""
     requirements = _REQUIREMENTS / f"{name}.txt"
     target = sysconfig.get_config_var("SOABI") if for_host else f"lambda, bytecode {_can_compile()}"
     recipe = target.encode() + requirements.read_bytes() + Path(__file__).read_bytes()
@@ -80,7 +81,10 @@ def _install(requirements: Path, folder: Path, for_host: bool) -> None:
 
 
 def _compile(folder: Path) -> None:
-    """Lambda's code folder is read-only, so each cold start compiles whatever comes without bytecode."""
+    """Compile the folder to bytecode, if Lambda's version of Python is installed.
+
+    Lambda's code folder is read-only, so every cold start would otherwise compile the source again.
+    """
     if _can_compile():
         options = ["-q", "--invalidation-mode=unchecked-hash", "-s", str(folder), "-p", "/var/task"]
         subprocess.run([f"python{_LAMBDA_PYTHON}", "-m", "compileall", *options, str(folder)], check=True)

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from infra.commands.common.display import Cursor, Limit, PatientId, note_more, patient_zone, when
+from infra.commands.common.display import CursorOption, LimitOption, PatientId, note_next_page
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time, patient_zone
 from preictal.terminal import JsonFlag, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
@@ -16,7 +17,9 @@ app = operator_app("See, answer, snooze and test a patient's alerts.")
 AlertId = Annotated[str, typer.Argument(metavar="ALERT", help="The id that `alert list` shows.")]
 SnoozeKindOption = Annotated[
     Literal["notices", "warnings", "faults"],
-    typer.Argument(help="notices: early notices. warnings: those and urgent alerts. faults: device faults."),
+    typer.Argument(
+        help="notices: early notices only. warnings: all seizure warnings. faults: device faults."
+    ),
 ]
 
 _HEADINGS = ("Alert", "Kind", "Began", "Ends", "Level", "State", "Taken by", "Outcome")
@@ -25,11 +28,11 @@ _HEADINGS = ("Alert", "Kind", "Began", "Ends", "Level", "State", "Taken by", "Ou
 @app.command("list")
 def list_(
     patient: PatientId,
-    limit: Limit = 20,
-    cursor: Cursor = None,
+    limit: LimitOption = 20,
+    cursor: CursorOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Show the latest alerts, and any snooze in force."""
+    """List a patient's latest alerts, and any active snoozes."""
     from functions.operations.alerts import AlertQuery, list_alerts, list_snoozes
 
     cloud, actor = current_cloud(), current_actor()
@@ -44,9 +47,9 @@ def list_(
         print_table(_HEADINGS, [_row(alert, zone) for alert in page.items])
     else:
         say(f"Patient {patient} has no {'more ' if cursor else ''}alerts.")
-    note_more(page)
-    for held in snoozes:
-        warn(f"{held.kind.capitalize()} are snoozed until {when(held.until_s, zone)} ({held.by}).")
+    note_next_page(page)
+    for each in snoozes:
+        warn(f"{each.kind.capitalize()} are snoozed until {format_time(each.until_s, zone)} ({each.by}).")
 
 
 @app.command()
@@ -59,7 +62,7 @@ def show(patient: PatientId, alert: AlertId, json: JsonFlag = False) -> None:
 
 @app.command()
 def acknowledge(patient: PatientId, alert: AlertId, json: JsonFlag = False) -> None:
-    """Take an alert. The paging stops, unless its level rises."""
+    """Acknowledge an alert. Nobody is paged for it again unless its level rises."""
     from functions.operations.alerts import Acknowledge, acknowledge_alert
 
     _show(acknowledge_alert(current_cloud(), current_actor(), patient, alert, Acknowledge()), json)
@@ -72,7 +75,7 @@ def answer(
     outcome: Annotated[Literal["seizure", "false-alarm"], typer.Argument(help="What happened.")],
     json: JsonFlag = False,
 ) -> None:
-    """Record an alert's outcome in the diary, for a clinician to confirm."""
+    """Record whether an alert was a seizure. The answer enters the diary, for a clinician to confirm."""
     from functions.operations.alerts import Answer, answer_alert
 
     _show(answer_alert(current_cloud(), current_actor(), patient, alert, Answer(outcome=outcome)), json)
@@ -84,7 +87,7 @@ def send_test(
     contact: Annotated[str | None, typer.Option(help="Send it to this contact alone.")] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Send one message, worded as a test, to every contact."""
+    """Send a test alert to every contact."""
     from functions.operations.alerts import NewTestAlert, send_test_alert
 
     sent = send_test_alert(current_cloud(), current_actor(), patient, NewTestAlert(contact=contact))
@@ -98,18 +101,21 @@ def send_test(
 def snooze(
     patient: PatientId,
     kind: SnoozeKindOption,
-    minutes: Annotated[float, typer.Option(help="At most 120 for warnings, and 720 for the others.")] = 30,
+    minutes: Annotated[float, typer.Option(help="How long: up to 120 for warnings, or 720 for others.")] = 30,
     json: JsonFlag = False,
 ) -> None:
-    """Hold one kind of message for a while. What is still live then is sent. A seizure is never held."""
+    """Pause one kind of notification for a while.
+
+    Whatever is still active when the snooze ends is sent then. A detected seizure is never snoozed.
+    """
     from functions.operations import alerts
 
     request = alerts.NewSnooze(kind=kind, minutes=minutes)
-    held = alerts.snooze(current_cloud(), current_actor(), patient, request)
+    snoozed = alerts.snooze(current_cloud(), current_actor(), patient, request)
     if json:
-        print_json(held.model_dump())
+        print_json(snoozed.model_dump())
     else:
-        say(f"{kind.capitalize()} are snoozed until {when(held.until_s, patient_zone(patient))}.")
+        say(f"{kind.capitalize()} are snoozed until {format_time(snoozed.until_s, patient_zone(patient))}.")
 
 
 @app.command()
@@ -117,11 +123,15 @@ def unsnooze(patient: PatientId, kind: SnoozeKindOption, json: JsonFlag = False)
     """End a snooze early."""
     from functions.operations.alerts import end_snooze
 
-    left = end_snooze(current_cloud(), current_actor(), patient, kind).items
+    remaining = end_snooze(current_cloud(), current_actor(), patient, kind).items
     if json:
-        print_json({"snoozes": [held.model_dump() for held in left]})
+        print_json({"snoozes": [snoozed.model_dump() for snoozed in remaining]})
     else:
-        say(f"Still snoozed: {', '.join(held.kind for held in left)}." if left else "Nothing is snoozed.")
+        say(
+            f"Still snoozed: {', '.join(snoozed.kind for snoozed in remaining)}."
+            if remaining
+            else "Nothing is snoozed."
+        )
 
 
 def _show(alert: "AlertView", json: bool) -> None:
@@ -135,7 +145,7 @@ def _show(alert: "AlertView", json: bool) -> None:
             each.contact,
             each.name,
             each.sent,
-            when(each.last_sent_s, zone),
+            format_time(each.last_sent_s, zone),
             "unreachable" if each.unreachable else "being sent" if each.waiting else None,
         )
         for each in alert.deliveries
@@ -146,13 +156,13 @@ def _show(alert: "AlertView", json: bool) -> None:
 
 
 def _row(alert: "AlertView", zone: str) -> tuple[object, ...]:
-    marks = (
+    details = (
         alert.test and "test",
         alert.late and "late",
         alert.held and f"held by a {alert.held}",
         alert.seizure and alert.seizure.cluster > 0 and f"cluster of {alert.seizure.cluster}",
         alert.seizure.phase if alert.seizure else alert.ending,
     )
-    state = ", ".join([alert.state, *(mark for mark in marks if mark)])
-    began, ends = when(alert.started_s, zone), when(alert.ends_s, zone)
+    state = ", ".join([alert.state, *(detail for detail in details if detail)])
+    began, ends = format_time(alert.started_s, zone), format_time(alert.ends_s, zone)
     return alert.id, alert.kind, began, ends, alert.level, state, alert.taken_by, alert.outcome

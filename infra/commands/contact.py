@@ -1,11 +1,12 @@
-"""`preictal contact`: a patient's care team."""
+"""`preictal contact`: manage a patient's care team."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.commands.common.display import PatientId, when
+from infra.commands.common.display import PatientId
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, print_json, print_table, say, warn
 
@@ -16,8 +17,8 @@ app = operator_app("Manage who is alerted for a patient.")
 
 ContactId = Annotated[str, typer.Argument(metavar="CONTACT", help="The id that `contact list` shows.")]
 
-_TIER = "Tier 1 is paged first; an unanswered alert moves up."
-_BULLETINS = "Whether they also hear of faults, late warnings and news."
+_TIER_HELP = "Their place in the order of escalation. Tier 1 is paged first, then the next if nobody answers."
+_BULLETINS_HELP = "Also notify them of faults, recoveries, past warnings and model changes."
 
 
 @app.command()
@@ -27,14 +28,18 @@ def add(
     sms: Annotated[str | None, typer.Option(help="A phone number, with its country code.")] = None,
     email: Annotated[str | None, typer.Option(help="An email address.")] = None,
     https: Annotated[str | None, typer.Option(help="A URL to which SNS posts.")] = None,
-    tier: Annotated[int, typer.Option(help=_TIER)] = 1,
-    bulletins: Annotated[bool, typer.Option(help=_BULLETINS)] = True,
+    tier: Annotated[int, typer.Option(help=_TIER_HELP)] = 1,
+    bulletins: Annotated[bool, typer.Option(help=_BULLETINS_HELP)] = True,
     json: JsonFlag = False,
 ) -> None:
-    """Add a contact, reached by one of --sms, --email and --https."""
+    """Add a contact. Give exactly one of --sms, --email and --https."""
     from functions.operations.contacts import NewContact, add_contact
 
-    given = [(way, to) for way, to in (("sms", sms), ("email", email), ("https", https)) if to is not None]
+    given = [
+        (channel, address)
+        for channel, address in (("sms", sms), ("email", email), ("https", https))
+        if address is not None
+    ]
     if len(given) != 1:
         raise InputError("Give exactly one of --sms, --email and --https. For two ways, add two contacts.")
     [(channel, address)] = given
@@ -63,11 +68,13 @@ def change(
     patient: PatientId,
     contact: ContactId,
     name: Annotated[str | None, typer.Option(help="A new name.")] = None,
-    tier: Annotated[int | None, typer.Option(help=_TIER)] = None,
-    bulletins: Annotated[bool | None, typer.Option("--bulletins/--no-bulletins", help=_BULLETINS)] = None,
+    tier: Annotated[int | None, typer.Option(help=_TIER_HELP)] = None,
+    bulletins: Annotated[
+        bool | None, typer.Option("--bulletins/--no-bulletins", help=_BULLETINS_HELP)
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Rename a contact or move them to another tier."""
+    """Change a contact's name, tier or bulletins."""
     from functions.operations.contacts import ContactChange, change_contact
 
     request = ContactChange(name=name, tier=tier, bulletins=bulletins)
@@ -76,7 +83,7 @@ def change(
 
 @app.command()
 def resubscribe(patient: PatientId, contact: ContactId, json: JsonFlag = False) -> None:
-    """Send a contact a new request to confirm."""
+    """Send a contact a new request to confirm their subscription."""
     from functions.operations.contacts import resubscribe_contact
 
     _report(resubscribe_contact(current_cloud(), current_actor(), patient, contact), "Subscribed", json)
@@ -84,7 +91,7 @@ def resubscribe(patient: PatientId, contact: ContactId, json: JsonFlag = False) 
 
 @app.command()
 def remove(patient: PatientId, contact: ContactId, json: JsonFlag = False) -> None:
-    """Remove a contact. Their links stop working."""
+    """Remove a contact. The links in their notifications stop working."""
     from functions.operations.contacts import remove_contact
 
     removed = remove_contact(current_cloud(), current_actor(), patient, contact)
@@ -106,7 +113,7 @@ def _report(contact: "ContactView", verb: str, json: bool) -> None:
 def _row(contact: "ContactView") -> tuple[object, ...]:
     failures = None
     if contact.last_failure_s is not None:
-        last = when(contact.last_failure_s)
+        last = format_time(contact.last_failure_s)
         failures = f"{contact.failed_deliveries}, last {last}: {contact.last_failure}"
     bulletins = "yes" if contact.bulletins else "no"
     return contact.tier, contact.id, contact.name, contact.address, contact.subscription, bulletins, failures

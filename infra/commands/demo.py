@@ -1,4 +1,4 @@
-"""`preictal demo`."""
+"""`preictal demo`: check the options, and start the demo."""
 
 import os
 from pathlib import Path
@@ -14,9 +14,11 @@ from preictal.terminal import note
 def demo(
     check: Annotated[
         bool,
-        typer.Option("--check", help="Exit when done: with 1 if an alert is missing, late or false."),
+        typer.Option("--check", help="Exit at the end, with code 1 if an alert is missing, late or false."),
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Simulate another patient.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The random seed of the simulated patients.")
+    ] = 0,
     recording: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Play your own EEG, in place of a simulation."),

@@ -1,4 +1,4 @@
-"""`preictal device`."""
+"""`preictal device`: enrol devices, manage their certificates, and see their condition."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,30 +6,39 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from infra.commands.common.detector_status import detecting_text, threshold_text
-from infra.commands.common.display import Cursor, Limit, note_more, print_fields, print_page_json, when
+from infra.commands.common.display import (
+    CursorOption,
+    LimitOption,
+    note_next_page,
+    print_fields,
+    print_page_json,
+)
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
 
 if TYPE_CHECKING:
     from functions.fleet.views import DeviceView
     from functions.operations.devices import Credentials
 
-app = operator_app("Enrol devices and watch the fleet.")
+app = operator_app("Enrol devices, and see the condition of the fleet.")
 
 DeviceId = Annotated[str, typer.Argument(metavar="DEVICE", help="The device's id.")]
-Out = Annotated[Path, typer.Option(help="The folder for the agent's key, certificate and config.")]
-CsrFile = Annotated[
+OutFolderOption = Annotated[
+    Path, typer.Option(help="The folder for the agent's key, certificate and config.")
+]
+CsrOption = Annotated[
     Path | None,
-    typer.Option("--csr", help="A signing request made on the device, so that its key stays there."),
+    typer.Option("--csr", help="A certificate signing request from the device, so its key stays there."),
 ]
 
 
 @app.command()
 def add(
-    out: Out,
-    patient: Annotated[str | None, typer.Option(help="The patient's id. Without it, a spare.")] = None,
-    csr: CsrFile = None,
-    group: Annotated[str, typer.Option(help="The group that rollouts reach it in.")] = "default",
+    out: OutFolderOption,
+    patient: Annotated[str | None, typer.Option(help="The patient's id. Omit it for a spare device.")] = None,
+    csr: CsrOption = None,
+    group: Annotated[str, typer.Option(help="The device's group, for rollouts of settings.")] = "default",
     as_json: JsonFlag = False,
 ) -> None:
     """Enrol a device, and write the folder that its agent runs from."""
@@ -40,20 +49,22 @@ def add(
     cloud, actor = current_cloud(), current_actor()
     broker = broker_of(cloud)
     with signing_request(out, csr) as request:
-        made = devices.add_device(cloud, actor, devices.NewDevice(csr=request, patient=patient, group=group))
+        credentials = devices.add_device(
+            cloud, actor, devices.NewDevice(csr=request, patient=patient, group=group)
+        )
         try:
-            config = write_folder(out, made, broker)
+            config = write_folder(out, credentials, broker)
         except BaseException:
-            devices.assign_device(cloud, actor, made.device, devices.Reassignment(patient=None))
-            devices.revoke_device(cloud, actor, made.device)
+            devices.assign_device(cloud, actor, credentials.device, devices.Reassignment(patient=None))
+            devices.revoke_device(cloud, actor, credentials.device)
             raise
-    if patient and not made.upload_features:
+    if patient and not credentials.upload_features:
         warn(f"It uploads no features until `preictal patient consent {patient} --features`.")
-    _report(made, config, csr, as_json, f"Enrolled {made.device}. Copy {out} to the device.")
+    _report(credentials, config, csr, as_json, f"Enrolled {credentials.device}. Copy {out} to the device.")
 
 
 @app.command()
-def rotate(device: DeviceId, out: Out, csr: CsrFile = None, as_json: JsonFlag = False) -> None:
+def rotate(device: DeviceId, out: OutFolderOption, csr: CsrOption = None, as_json: JsonFlag = False) -> None:
     """Issue a new certificate. The old one works until the device has used the new one."""
     from functions.operations import devices
     from infra.deployment import broker_of
@@ -62,10 +73,10 @@ def rotate(device: DeviceId, out: Out, csr: CsrFile = None, as_json: JsonFlag = 
     cloud, actor = current_cloud(), current_actor()
     broker = broker_of(cloud)
     with signing_request(out, csr) as request:
-        made = devices.rotate_certificate(cloud, actor, device, devices.Rotation(csr=request))
-        config = write_folder(out, made, broker)
+        credentials = devices.rotate_certificate(cloud, actor, device, devices.Rotation(csr=request))
+        config = write_folder(out, credentials, broker)
     files = f"{out / CERTIFICATE}" if csr else f"{out / CERTIFICATE} and {out / KEY}"
-    _report(made, config, csr, as_json, f"Copy {files} to {device}, and restart its agent.")
+    _report(credentials, config, csr, as_json, f"Copy {files} to {device}, and restart its agent.")
 
 
 @app.command("list")
@@ -74,13 +85,13 @@ def list_(
         str, typer.Option(help="Part of a device's id or group, or a patient's id or name.")
     ] = "",
     condition: Annotated[
-        str | None, typer.Option(help="Only those in this condition, such as offline.")
+        str | None, typer.Option(help="Only devices in this condition, such as offline or fault.")
     ] = None,
-    limit: Limit = 50,
-    cursor: Cursor = None,
+    limit: LimitOption = 50,
+    cursor: CursorOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the fleet, worst first."""
+    """List the devices, those in the worst condition first."""
     from functions.operations import devices
 
     query = {"search": search, "condition": condition, "limit": limit, "cursor": cursor}
@@ -100,7 +111,7 @@ def list_(
         "Heat",
     )
     print_table(columns, ([_fields(view)[name] for name in columns] for view in page.items))
-    return note_more(page)
+    return note_next_page(page)
 
 
 @app.command()
@@ -113,7 +124,7 @@ def show(device: DeviceId, as_json: JsonFlag = False) -> None:
 
 @app.command()
 def revoke(device: DeviceId, as_json: JsonFlag = False) -> None:
-    """Shut a device out at once. `device rotate` lets it back in."""
+    """Revoke a device's certificates at once. `device rotate` gives it a new one."""
     from functions.operations import devices
 
     _show(devices.revoke_device(current_cloud(), current_actor(), device), as_json)
@@ -125,7 +136,7 @@ def assign(
     patient: Annotated[str, typer.Option(help="The id of the patient who has it from now on.")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Give a device to a patient. What it has recorded stays with the former one."""
+    """Assign a device to a patient. What it recorded earlier still belongs to the previous patient."""
     from functions.operations import devices
 
     request = devices.Reassignment(patient=patient)
@@ -134,7 +145,7 @@ def assign(
 
 @app.command()
 def unassign(device: DeviceId, as_json: JsonFlag = False) -> None:
-    """Take a device from its patient, and tell their care team."""
+    """Unassign a device from its patient, and notify their care team."""
     from functions.operations import devices
 
     request = devices.Reassignment(patient=None)
@@ -145,22 +156,22 @@ def unassign(device: DeviceId, as_json: JsonFlag = False) -> None:
 def move(
     device: DeviceId, group: Annotated[str, typer.Option(help="Its new group.")], as_json: JsonFlag = False
 ) -> None:
-    """Move a device to another group, whose settings it takes on."""
+    """Move a device to another group. It then gets that group's settings."""
     from functions.operations import devices
 
     request = devices.Regrouping(group=group)
     _show(devices.move_device(current_cloud(), current_actor(), device, request), as_json)
 
 
-def _report(made: "Credentials", config: Path, csr: Path | None, as_json: bool, summary: str) -> None:
+def _report(credentials: "Credentials", config: Path, csr: Path | None, as_json: bool, summary: str) -> None:
     if csr:
         note("On the device, the key of the signing request must be private.key, beside config.toml.")
     if as_json:
         print_json(
             {
-                "id": made.device,
-                "patient": made.patient,
-                "certificate": made.certificate_id,
+                "id": credentials.device,
+                "patient": credentials.patient,
+                "certificate": credentials.certificate_id,
                 "config": str(config),
             }
         )
@@ -173,7 +184,7 @@ def _show(view: "DeviceView", as_json: bool) -> None:
         return print_json(view.model_dump(mode="json"))
     print_fields(_fields(view))
     for fault in view.faults:
-        say(f"{fault.cause} since {when(fault.since_s)}. {fault.detail}".rstrip())
+        say(f"{fault.cause} since {format_time(fault.since_s)}. {fault.detail}".rstrip())
     return None
 
 
@@ -186,13 +197,13 @@ def _fields(view: "DeviceView") -> dict[str, object]:
         "Group": view.group,
         "Condition": f"{view.condition} ({causes})" if causes else view.condition,
         "State": view.state,
-        "Last seen": when(view.last_seen_s) or "never",
+        "Last seen": format_time(view.last_seen_s) or "never",
         "Agent": view.agent_version,
-        "Model": _running_and_wanted(view, "active_model"),
-        "Silent model": _running_and_wanted(view, "silent_model"),
+        "Model": _running_and_desired(view, "active_model"),
+        "Silent model": _running_and_desired(view, "silent_model"),
         "Detection": detecting_text(view.detecting),
         "Threshold": threshold_text(view.detector),
-        "Settings version": _running_and_wanted(view, "settings_version"),
+        "Settings version": _running_and_desired(view, "settings_version"),
         "Settings": ", ".join(f"{name} {value:g}" for name, value in settings.items()),
         "Signal": view.channels and f"{view.channels} channels at {view.rate_hz:g} Hz",
         "Usable": None if view.usable_share is None else f"{view.usable_share:.0%}",
@@ -204,8 +215,8 @@ def _fields(view: "DeviceView") -> dict[str, object]:
     }
 
 
-def _running_and_wanted(view: "DeviceView", name: str) -> str:
-    running, wanted = (
+def _running_and_desired(view: "DeviceView", name: str) -> str:
+    running, desired = (
         str(getattr(versions, name, None) or "none") for versions in (view.running, view.wanted)
     )
-    return running if running == wanted else f"{running}, {wanted} wanted"
+    return running if running == desired else f"{running}, {desired} wanted"

@@ -1,4 +1,4 @@
-"""`preictal diary`."""
+"""`preictal diary`: keep a patient's seizure diary, and import past seizures and recordings."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from infra.commands.common.display import (
-    Cursor,
-    Limit,
+    CursorOption,
+    LimitOption,
     PatientId,
-    note_more,
-    patient_zone,
+    note_next_page,
     print_page_json,
-    when,
 )
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
-from infra.commands.common.times import read_moment
+from infra.commands.common.times import format_time, parse_time, patient_zone
 from preictal.commands.options import (
     DateOrderFlag,
     DecimalFlag,
@@ -35,36 +33,40 @@ app = operator_app("Keep a patient's diary of seizures, and import their history
 
 EntryId = Annotated[str, typer.Argument(metavar="ENTRY", help="The entry's id.")]
 OnsetOption = Annotated[
-    str | None, typer.Option(metavar="WHEN", help="When it began, on the patient's clock.")
+    str | None, typer.Option(metavar="WHEN", help="When it began, in the patient's time zone.")
 ]
 DurationOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="How long it lasted.")]
-Text = Annotated[str | None, typer.Option("--note", help="A note for the care team.")]
-Confirmed = Annotated[
-    bool, typer.Option("--confirmed/--unconfirmed", help="Only a confirmed seizure trains.")
+NoteOption = Annotated[str | None, typer.Option("--note", help="A note for the care team.")]
+ConfirmedOption = Annotated[
+    bool, typer.Option("--confirmed/--unconfirmed", help="Only confirmed seizures are used for training.")
 ]
 
 
 @app.command()
 def add(
     patient: PatientId,
-    onset: Annotated[str, typer.Argument(help="Such as '2026-03-31 02:15' on the patient's clock, or now.")],
+    onset: Annotated[
+        str, typer.Argument(help="When it began: now, or the patient's local time, as '2026-03-31 02:15'.")
+    ],
     duration: DurationOption = None,
-    text: Text = None,
-    confirmed: Confirmed = True,
+    text: NoteOption = None,
+    confirmed: ConfirmedOption = True,
     as_json: JsonFlag = False,
 ) -> None:
-    """Add a seizure."""
+    """Add a seizure to the diary."""
     from functions.operations import diary
 
     zone = patient_zone(patient)
     seizure = diary.NewSeizure(
-        onset_s=read_moment(onset, zone), duration_s=duration or 0, note=text or "", confirmed=confirmed
+        onset_s=parse_time(onset, zone), duration_s=duration or 0, note=text or "", confirmed=confirmed
     )
     _show(diary.add_seizure(current_cloud(), current_actor(), patient, seizure), zone, as_json)
 
 
 @app.command("list")
-def list_(patient: PatientId, limit: Limit = 50, cursor: Cursor = None, as_json: JsonFlag = False) -> None:
+def list_(
+    patient: PatientId, limit: LimitOption = 50, cursor: CursorOption = None, as_json: JsonFlag = False
+) -> None:
     """List the diary, newest first."""
     from functions.operations import diary
 
@@ -73,7 +75,7 @@ def list_(patient: PatientId, limit: Limit = 50, cursor: Cursor = None, as_json:
     if as_json:
         return print_page_json("entries", page)
     print_entries(page.items, patient_zone(patient))
-    return note_more(page)
+    return note_next_page(page)
 
 
 @app.command()
@@ -84,7 +86,7 @@ def confirm(
     duration: DurationOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Confirm an entry. One that came from a warning or a review needs its onset."""
+    """Confirm an entry. If it came from a warning or a reviewed episode, also give --onset."""
     _correct(patient, entry, onset, as_json, duration_s=duration, confirmed=True)
 
 
@@ -94,9 +96,12 @@ def correct(
     entry: EntryId,
     onset: OnsetOption = None,
     duration: DurationOption = None,
-    text: Text = None,
+    text: NoteOption = None,
     kind: Annotated[Literal["seizure", "false-alarm"] | None, typer.Option(help="What it was.")] = None,
-    confirmed: Annotated[bool | None, typer.Option("--confirmed/--unconfirmed")] = None,
+    confirmed: Annotated[
+        bool | None,
+        typer.Option("--confirmed/--unconfirmed", help="Only confirmed seizures are used for training."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Change an entry."""
@@ -116,14 +121,14 @@ def remove(patient: PatientId, entry: EntryId, as_json: JsonFlag = False) -> Non
 def import_(
     patient: PatientId,
     file: Annotated[Path, typer.Argument(help="A diary from a spreadsheet, or another dated seizure list.")],
-    confirmed: Confirmed = True,
+    confirmed: ConfirmedOption = True,
     timezone: TimezoneFlag = None,
     date_order: DateOrderFlag = None,
     decimal: DecimalFlag = None,
     encoding: EncodingFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Add the seizures of a file, but none twice. Its clocks are the patient's by default."""
+    """Add the seizures in a file, skipping known ones. Times are in the patient's zone by default."""
     from functions.operations import diary
     from preictal.recordings import read_seizure_list
 
@@ -137,10 +142,10 @@ def import_(
         {"onset_s": each.onset.timestamp(), "duration_s": each.duration_s} for each in listed.seizures
     ]
     request = diary.SeizureList.model_validate({"seizures": seizures, "confirmed": confirmed})
-    done = diary.import_seizures(current_cloud(), current_actor(), patient, request)
+    imported = diary.import_seizures(current_cloud(), current_actor(), patient, request)
     if as_json:
-        return print_json(done.model_dump() | {"warnings": listed.warnings})
-    return say(f"Seizures added: {done.added}. Known already: {done.known}.")
+        return print_json(imported.model_dump() | {"warnings": listed.warnings})
+    return say(f"Seizures added: {imported.added}. Known already: {imported.known}.")
 
 
 @app.command("import-recordings")
@@ -163,18 +168,23 @@ def import_recordings(
     for warning in timeline.warnings:
         warn(warning)
     note(f"Reading the files' clocks as {zone}.")
-    start_s = None if start is None else read_moment(start, zone)
-    done = import_history(current_cloud(), current_actor(), patient, timeline, start_s, note)
+    start_s = None if start is None else parse_time(start, zone)
+    imported = import_history(current_cloud(), current_actor(), patient, timeline, start_s, note)
     if as_json:
-        return print_json(asdict(done) | {"warnings": timeline.warnings})
-    say(f"Stored {done.hours:.1f} hours of {', '.join(done.feature_sets)} on {len(done.channels)} channels.")
-    return say(f"Seizures added: {done.seizures_added}. Known already: {done.seizures_known}.")
+        return print_json(asdict(imported) | {"warnings": timeline.warnings})
+    say(
+        f"Stored {imported.hours:.1f} hours of {', '.join(imported.feature_sets)} "
+        f"on {len(imported.channels)} channels."
+    )
+    return say(f"Seizures added: {imported.seizures_added}. Known already: {imported.seizures_known}.")
 
 
 def print_entries(entries: "list[EntryView]", zone: str) -> None:
+    """Print diary entries as a table, with times in `zone`."""
+
     def onset(entry: "EntryView") -> str | None:
-        latest = when(entry.onset_s, zone)
-        return latest if entry.earliest_s is None else f"{when(entry.earliest_s, zone)} to {latest}"
+        latest = format_time(entry.onset_s, zone)
+        return latest if entry.earliest_s is None else f"{format_time(entry.earliest_s, zone)} to {latest}"
 
     def seconds(entry: "EntryView") -> str:
         return f"{entry.duration_s:g}{'' if entry.end_known else ' or more'}"
@@ -192,7 +202,7 @@ def _correct(patient: str, entry: str, onset: str | None, as_json: bool, **given
     from functions.operations import diary
 
     zone = patient_zone(patient)
-    onset_s = None if onset is None else read_moment(onset, zone)
+    onset_s = None if onset is None else parse_time(onset, zone)
     correction = diary.Correction.model_validate(given | {"onset_s": onset_s})
     _show(diary.correct_entry(current_cloud(), current_actor(), patient, entry, correction), zone, as_json)
 

@@ -1,4 +1,4 @@
-"""`preictal local`: the cloud side on this machine."""
+"""`preictal local`: run the cloud side on this machine."""
 
 import os
 import shlex
@@ -13,7 +13,7 @@ from preictal.errors import InputError
 from preictal.terminal import note, say, warn
 
 if TYPE_CHECKING:
-    from infra.local.child import Child
+    from infra.local.child_process import ChildProcess
     from infra.local.stack import LocalStack
 
 app = typer.Typer(help="Run the cloud side on this machine, with no AWS account.", rich_markup_mode=None)
@@ -22,11 +22,15 @@ app = typer.Typer(help="Run the cloud side on this machine, with no AWS account.
 @app.command()
 def up(
     parameter: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Set a parameter of the template.")
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Set a parameter of template.yaml. Repeatable."),
     ] = None,
-    worker: Annotated[bool, typer.Option(help="Run training jobs too.")] = True,
+    worker: Annotated[bool, typer.Option(help="Also run a worker for training jobs.")] = True,
 ) -> None:
-    """Deploy the template to a local emulator, and serve until Ctrl-C. State is kept in .preictal/local."""
+    """Start the local stack, and run it until Ctrl-C.
+
+    It deploys template.yaml to an AWS emulator, and keeps its state in .preictal/local.
+    """
     if os.name != "posix":
         raise InputError("The local stack needs Linux or macOS. On Windows, run it under WSL.")
     from infra.local.stack import LocalStack
@@ -37,18 +41,21 @@ def up(
         signal.signal(number, signal.default_int_handler)
     note("Starting the local stack...")
     with suppress(KeyboardInterrupt), LocalStack(DEFAULT_FOLDER, parameters, persist=True) as stack:
-        trainer = stack.start("worker", "worker") if worker else None
-        _announce(stack)
-        _watch(stack, trainer)
+        worker_process = stack.start("worker", "worker") if worker else None
+        _print_addresses(stack)
+        _run_until_stopped(stack, worker_process)
     note("Stopped.")
 
 
 @app.command()
 def env() -> None:
-    """Print what points the AWS CLI and SAM at the local stack: eval "$(preictal local env)"."""
-    from infra.local_address import DEFAULT_FOLDER, Address, aws_variables
+    """Print shell commands that point the AWS CLI and SAM at the local stack.
 
-    address = Address.load(DEFAULT_FOLDER)
+    Use it as: eval "$(preictal local env)"
+    """
+    from infra.local_address import DEFAULT_FOLDER, LocalAddress, aws_variables
+
+    address = LocalAddress.load(DEFAULT_FOLDER)
     if address is None:
         raise InputError(f"There is no local stack in {DEFAULT_FOLDER}. Start one with `preictal local up`.")
     if not address.is_listening():
@@ -67,7 +74,7 @@ def _name_and_value(parameter: str) -> tuple[str, str]:
     return name, value
 
 
-def _announce(stack: "LocalStack") -> None:
+def _print_addresses(stack: "LocalStack") -> None:
     from infra.local.emulator import LAMBDA_LOG, MESSAGES_LOG
 
     say(f"Console       {stack.cloud.settings.public_url}")
@@ -78,10 +85,10 @@ def _announce(stack: "LocalStack") -> None:
     say("Ready. Operator commands run in this folder use this stack. Ctrl-C stops it.")
 
 
-def _watch(stack: "LocalStack", trainer: "Child | None") -> None:
+def _run_until_stopped(stack: "LocalStack", worker_process: "ChildProcess | None") -> None:
     while True:
         stack.emulator.check()
-        if trainer is not None and trainer.exit_code is not None:
-            warn(f"The training worker has stopped, so no model will train. See {trainer.log}.")
-            trainer = None
+        if worker_process is not None and worker_process.exit_code is not None:
+            warn(f"The training worker has stopped, so no model will train. See {worker_process.log}.")
+            worker_process = None
         time.sleep(1)

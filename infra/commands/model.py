@@ -1,4 +1,4 @@
-"""`preictal model`."""
+"""`preictal model`: train and manage a patient's prediction models."""
 
 import time
 from pathlib import Path
@@ -8,15 +8,15 @@ import typer
 
 from infra.commands import model_detector
 from infra.commands.common.display import (
-    Cursor,
-    Limit,
+    CursorOption,
+    LimitOption,
     PatientId,
-    note_more,
+    note_next_page,
     print_fields,
     print_page_json,
-    when,
 )
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time
 from preictal.errors import InputError
 from preictal.files import write_atomically
 from preictal.terminal import JsonFlag, note, print_json, print_table, say, warn
@@ -25,29 +25,31 @@ if TYPE_CHECKING:
     from functions.learning.models.views import JobView, ModelView, TrainingView
     from preictal.model.gate import Figures
 
-app = operator_app("Train a patient's models, and choose which one gives the warnings.")
+app = operator_app("Train a patient's prediction models, and choose which one gives warnings.")
 app.add_typer(model_detector.app, name="detector")
 
 ModelVersionArgument = Annotated[int, typer.Argument(min=1, help="The model's version.")]
 
-_SLOW_S = 60
+_SLOW_AFTER_S = 60
 
 
 @app.command()
 def train(
     patient: PatientId,
-    wait: Annotated[bool, typer.Option("--wait", help="Wait for the job. Exit with 1 if it fails.")] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait for the job, and exit with 1 if it fails.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Ask for a training job."""
+    """Request a job that trains a prediction model."""
     from functions.operations import models
 
     cloud, actor = current_cloud(), current_actor()
     training = models.request_training(cloud, actor, patient)
     if not wait:
-        said = f"Asked for job {training.next_job}. Follow it with `preictal model jobs {patient}`."
-        return print_json(training.model_dump()) if as_json else say(said)
-    job = _wait_for(patient, training.next_job)
+        message = f"Asked for job {training.next_job}. Follow it with `preictal model jobs {patient}`."
+        return print_json(training.model_dump()) if as_json else say(message)
+    job = _wait_for_job(patient, training.next_job)
     model = models.show_model(cloud, actor, patient, job.version) if job.version else None
     if as_json:
         print_json({"job": job.model_dump(), "model": model.model_dump(mode="json") if model else None})
@@ -59,7 +61,9 @@ def train(
 
 
 @app.command("list")
-def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json: JsonFlag = False) -> None:
+def list_(
+    patient: PatientId, limit: LimitOption = 20, cursor: CursorOption = None, as_json: JsonFlag = False
+) -> None:
     """List a patient's models, newest first."""
     from functions.operations import models
 
@@ -74,7 +78,7 @@ def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json:
             (
                 m.version,
                 _status(m),
-                when(m.created_s),
+                format_time(m.created_s),
                 _method(m),
                 _figures(m.figures),
                 _figures(m.later_figures),
@@ -82,17 +86,20 @@ def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json:
             for m in page.items
         ),
     )
-    return note_more(page)
+    return note_next_page(page)
 
 
 @app.command()
 def show(
     patient: PatientId,
     version: ModelVersionArgument,
-    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also save its report.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also save its HTML report.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show a model: how it did, what it saw, and what the gate says."""
+    """Show a model's test results, its training data, and whether it passes the gate.
+
+    The gate is the test that a model must pass before it may give warnings.
+    """
     from functions.operations import models
 
     cloud, actor = current_cloud(), current_actor()
@@ -105,10 +112,12 @@ def show(
 def promote(
     patient: PatientId,
     version: ModelVersionArgument,
-    reason: Annotated[str | None, typer.Option(help="Why it should warn although it fails the gate.")] = None,
+    reason: Annotated[
+        str | None, typer.Option(help="Required for a model that fails the gate: why to use it anyway.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Let a model give the warnings."""
+    """Make a model the active one, which gives the warnings."""
     from functions.operations import models
 
     request = models.Promotion(reason=reason)
@@ -118,11 +127,15 @@ def promote(
 @app.command()
 def rollback(
     patient: PatientId,
-    to: Annotated[int | None, typer.Option(metavar="VERSION", help="A model that was active before.")] = None,
-    to_none: Annotated[bool, typer.Option("--to-none", help="Leave no model active: no warnings.")] = False,
+    to: Annotated[
+        int | None, typer.Option(metavar="VERSION", help="Go back to this previously active model.")
+    ] = None,
+    to_none: Annotated[
+        bool, typer.Option("--to-none", help="Leave no model active, so no warnings are given.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Go back to the model that was active before. New models then wait to be promoted."""
+    """Go back to the previously active model. New models then become active only with `promote`."""
     from functions.operations import models
 
     request = models.Rollback(to=to, to_none=to_none)
@@ -132,18 +145,25 @@ def rollback(
 @app.command()
 def configure(
     patient: PatientId,
-    method: Annotated[str | None, typer.Option(help="The method of the next jobs.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="The training method for future jobs, such as baseline.")
+    ] = None,
     placement: Annotated[
-        Literal["edge", "cloud", "split"] | None, typer.Option(help="Where it runs.")
+        Literal["edge", "cloud", "split"] | None,
+        typer.Option(help="Where the model runs: on the device (edge), in the cloud, or split."),
     ] = None,
     least_sensitivity: Annotated[
-        float | None, typer.Option(help="The gate's share of seizures, 0 to 1.")
+        float | None, typer.Option(help="The share of seizures, 0 to 1, that a model must predict.")
     ] = None,
-    most_false_alarms_per_hour: Annotated[float | None, typer.Option(help="The gate's other limit.")] = None,
-    questions_per_day: Annotated[int | None, typer.Option(help="The most episodes to review.")] = None,
+    most_false_alarms_per_hour: Annotated[
+        float | None, typer.Option(help="The highest false-alarm rate that a model may have.")
+    ] = None,
+    questions_per_day: Annotated[
+        int | None, typer.Option(help="The daily limit on episodes for the clinician to label.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Set a patient's method, placement, gate limits or number of questions."""
+    """Change how a patient's models are trained, gated and run."""
     from functions.operations import models
 
     request = models.Configuration(
@@ -161,7 +181,7 @@ def configure(
 
 @app.command()
 def status(patient: PatientId, as_json: JsonFlag = False) -> None:
-    """Show a patient's running models, settings and training."""
+    """Show a patient's active and silent models, their settings and their last job."""
     from functions.operations import models
 
     _show_training(models.show_training(current_cloud(), current_actor(), patient), as_json)
@@ -170,8 +190,8 @@ def status(patient: PatientId, as_json: JsonFlag = False) -> None:
 @app.command()
 def jobs(
     patient: Annotated[str | None, typer.Argument(help="A patient's id. Default: the whole fleet.")] = None,
-    limit: Limit = 20,
-    cursor: Cursor = None,
+    limit: LimitOption = 20,
+    cursor: CursorOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List training jobs, newest first, each with the reason if it made no model."""
@@ -192,7 +212,7 @@ def jobs(
                 j.patient,
                 j.number,
                 j.kind,
-                when(j.started_s),
+                format_time(j.started_s),
                 ", ".join(j.reasons),
                 j.state,
                 j.version,
@@ -201,20 +221,21 @@ def jobs(
             for j in page.items
         ),
     )
-    return note_more(page)
+    return note_next_page(page)
 
 
-def _wait_for(patient: str, number: int) -> "JobView":
+def _wait_for_job(patient: str, number: int) -> "JobView":
+    """Poll until job `number` has ended, reporting each change of state, and return it."""
     from functions.operations import models
 
-    cloud, actor, began_s, said = current_cloud(), current_actor(), time.monotonic(), ""
+    cloud, actor, started_s, last_state = current_cloud(), current_actor(), time.monotonic(), ""
     while True:
-        training, waited_s = models.show_training(cloud, actor, patient), time.monotonic() - began_s
+        training, waited_s = models.show_training(cloud, actor, patient), time.monotonic() - started_s
         if training.next_job > number:
             job = models.show_job(cloud, actor, patient, number)
             if job.state not in ("starting", "running"):
                 return job
-            slow = job.backend == "worker" and waited_s > _SLOW_S
+            slow = job.backend == "worker" and waited_s > _SLOW_AFTER_S
             state = f"Job {number} is under way." + (
                 " It needs `preictal worker` to be running." if slow else ""
             )
@@ -222,9 +243,9 @@ def _wait_for(patient: str, number: int) -> "JobView":
             state = f"Job {number} waits for its turn, or for features that are on their way."
         else:
             raise InputError("The request was dropped, since the patient's consent was withdrawn.")
-        if state != said:
-            note(said := state)
-        time.sleep(0.5 if waited_s < _SLOW_S else 5)
+        if state != last_state:
+            note(last_state := state)
+        time.sleep(0.5 if waited_s < _SLOW_AFTER_S else 5)
 
 
 def _show_model(model: "ModelView", as_json: bool) -> None:
@@ -237,12 +258,12 @@ def _show_model(model: "ModelView", as_json: bool) -> None:
             "Status": _status(model),
             "Doubts": " ".join(model.doubts),
             "Gate": "passes" if model.passes_gate else " ".join(model.gate_failures),
-            "Override": override and f"{override.by}, {when(override.at_s)}: {override.reason}",
+            "Override": override and f"{override.by}, {format_time(override.at_s)}: {override.reason}",
             "In training": _figures(model.figures),
             "Since": _figures(model.later_figures),
             "Method": f"{_method(model)}: {model.classifier} on {model.feature_set}",
-            "Trained": f"{when(model.created_s)}, by job {model.job}",
-            "Data": f"{when(data.start_s)} to {when(data.end_s)}",
+            "Trained": f"{format_time(model.created_s)}, by job {model.job}",
+            "Data": f"{format_time(data.start_s)} to {format_time(data.end_s)}",
             "Saw": f"{data.usable_hours:.1f} hours, {len(data.seizures_s)} seizures, {data.answers} answers",
             "Channels": f"{', '.join(data.montage.channels)} at {data.montage.rate_hz:g} Hz",
             "SHA-256": model.sha256,
@@ -273,8 +294,8 @@ def _show_training(training: "TrainingView", as_json: bool) -> None:
 
 
 def _status(model: "ModelView") -> str:
-    marks = [model.status, model.override and "by override", model.doubts and "NO LONGER SUPPORTED"]
-    return ", ".join(str(mark) for mark in marks if mark)
+    details = [model.status, model.override and "by override", model.doubts and "NO LONGER SUPPORTED"]
+    return ", ".join(str(detail) for detail in details if detail)
 
 
 def _method(model: "ModelView") -> str:

@@ -1,4 +1,4 @@
-"""`preictal model detector`."""
+"""`preictal model detector`: train and manage a patient's personal seizure detector."""
 
 import time
 from typing import TYPE_CHECKING, Annotated
@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from infra.commands.common.display import (
-    Cursor,
-    Limit,
+    CursorOption,
+    LimitOption,
     PatientId,
-    note_more,
+    note_next_page,
     print_fields,
     print_page_json,
-    when,
 )
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, note, print_json, print_table, say
 
@@ -26,37 +26,43 @@ app = operator_app("Train a patient's own seizure detector, and choose between i
 
 DetectorVersionArgument = Annotated[int, typer.Argument(min=1, help="The detector's version.")]
 
-_SLOW_S = 60
+_SLOW_AFTER_S = 60
 
 
 @app.command()
 def train(
     patient: PatientId,
-    wait: Annotated[bool, typer.Option("--wait", help="Wait for the job. Exit with 1 if it fails.")] = False,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait for the job, and exit with 1 if it fails.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Ask for a job that trains a detector and tests it against the generic one."""
+    """Request a job that trains a personal detector and compares it with the generic one."""
     from functions.operations import detectors
 
     cloud, actor = current_cloud(), current_actor()
     training = detectors.request_detector_training(cloud, actor, patient)
     if not wait:
-        said = f"Asked for a detector's job. Follow it with `preictal model detector status {patient}`."
-        return print_json(training.model_dump(mode="json")) if as_json else say(said)
+        message = f"Asked for a detector's job. Follow it with `preictal model detector status {patient}`."
+        return print_json(training.model_dump(mode="json")) if as_json else say(message)
     job = _wait_for_job_after(patient, training.last_job.number if training.last_job else 0)
-    made = detectors.show_detector(cloud, actor, patient, job.version) if job.version else None
+    detector = detectors.show_detector(cloud, actor, patient, job.version) if job.version else None
     if as_json:
-        print_json({"job": job.model_dump(), "detector": made.model_dump(mode="json") if made else None})
+        print_json(
+            {"job": job.model_dump(), "detector": detector.model_dump(mode="json") if detector else None}
+        )
     else:
         say(f"Job {_job(job)}")
-        if made:
-            _show_detector(made, as_json)
+        if detector:
+            _show_detector(detector, as_json)
     raise typer.Exit(job.state == "failed")
 
 
 @app.command("list")
-def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json: JsonFlag = False) -> None:
-    """List a patient's own detectors, newest first, with their figures on held-out data."""
+def list_(
+    patient: PatientId, limit: LimitOption = 20, cursor: CursorOption = None, as_json: JsonFlag = False
+) -> None:
+    """List a patient's own detectors, newest first, with their results on held-out data."""
     from functions.operations import detectors, models
 
     query = models.Listing(limit=limit, cursor=cursor)
@@ -69,7 +75,7 @@ def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json:
             (
                 each.version,
                 _status(each),
-                when(each.created_s),
+                format_time(each.created_s),
                 f"{each.trial.hours:.0f}",
                 _figures(each.trial.own),
                 _figures(each.trial.generic),
@@ -78,12 +84,12 @@ def list_(patient: PatientId, limit: Limit = 20, cursor: Cursor = None, as_json:
             for each in page.items
         ),
     )
-    return note_more(page)
+    return note_next_page(page)
 
 
 @app.command()
 def show(patient: PatientId, version: DetectorVersionArgument, as_json: JsonFlag = False) -> None:
-    """Show a detector: how it did, what it learnt from, and what the gate says."""
+    """Show a detector's test results, its training data, and whether it passes the gate."""
     from functions.operations import detectors
 
     _show_detector(detectors.show_detector(current_cloud(), current_actor(), patient, version), as_json)
@@ -91,7 +97,7 @@ def show(patient: PatientId, version: DetectorVersionArgument, as_json: JsonFlag
 
 @app.command()
 def promote(patient: PatientId, version: DetectorVersionArgument, as_json: JsonFlag = False) -> None:
-    """Use a detector that passes the gate."""
+    """Put a detector into use. It must pass the gate."""
     from functions.operations import detectors
 
     _show_detector(detectors.promote_detector(current_cloud(), current_actor(), patient, version), as_json)
@@ -99,7 +105,7 @@ def promote(patient: PatientId, version: DetectorVersionArgument, as_json: JsonF
 
 @app.command()
 def rollback(patient: PatientId, as_json: JsonFlag = False) -> None:
-    """Return to the generic detector. New detectors then wait to be promoted."""
+    """Go back to the generic detector. New detectors are then used only after `promote`."""
     from functions.operations import detectors
 
     _show_training(detectors.roll_back_detector(current_cloud(), current_actor(), patient), as_json)
@@ -107,19 +113,20 @@ def rollback(patient: PatientId, as_json: JsonFlag = False) -> None:
 
 @app.command()
 def status(patient: PatientId, as_json: JsonFlag = False) -> None:
-    """Show which detector is in use, and what the next attempt needs."""
+    """Show which detector is in use, and how much data the next training job needs."""
     from functions.operations import detectors
 
     _show_training(detectors.show_detector_training(current_cloud(), current_actor(), patient), as_json)
 
 
 def _wait_for_job_after(patient: str, number: int) -> "JobView":
+    """Poll until a detector job later than job `number` has ended, and return it."""
     from functions.operations import detectors
 
-    cloud, actor, began_s, said = current_cloud(), current_actor(), time.monotonic(), ""
+    cloud, actor, started_s, last_state = current_cloud(), current_actor(), time.monotonic(), ""
     while True:
         training = detectors.show_detector_training(cloud, actor, patient)
-        is_slow = time.monotonic() - began_s > _SLOW_S
+        is_slow = time.monotonic() - started_s > _SLOW_AFTER_S
         if (job := training.last_job) and job.number > number:
             if job.state not in ("starting", "running"):
                 return job
@@ -130,8 +137,8 @@ def _wait_for_job_after(patient: str, number: int) -> "JobView":
             state = "The job waits for its turn, or for features that are on their way."
         else:
             raise InputError("The request was dropped, since the patient's consent was withdrawn.")
-        if state != said:
-            note(said := state)
+        if state != last_state:
+            note(last_state := state)
         time.sleep(5 if is_slow else 0.5)
 
 
@@ -144,13 +151,14 @@ def _show_detector(detector: "DetectorView", as_json: bool) -> None:
             "Version": detector.version,
             "Status": _status(detector),
             "Gate": _gate(detector),
-            "Tested on": f"{trial.hours:.1f} hours, {when(trial.start_s)} to {when(trial.end_s)}",
+            "Tested on": f"{trial.hours:.1f} hours, "
+            f"{format_time(trial.start_s)} to {format_time(trial.end_s)}",
             "This one": _figures(trial.own),
             "Generic": _figures(trial.generic),
             "Previous": trial.present and f"detector {trial.present_version}: {_figures(trial.present)}",
             "Threshold": f"{detector.threshold:.2f}, and it may move from {detector.min_threshold:.2f} "
             f"to {detector.max_threshold:.2f}",
-            "Trained": f"{when(detector.created_s)}, by job {detector.job}",
+            "Trained": f"{format_time(detector.created_s)}, by job {detector.job}",
             "Learnt from": f"{data.usable_hours:.1f} hours, {len(data.seizures_s)} seizures, "
             f"{data.answers} answered false alarms",
             "SHA-256": detector.sha256,
@@ -169,7 +177,11 @@ def _show_training(training: "DetectorTrainingView", as_json: bool) -> None:
             "Doubts": active and " ".join(active.doubts),
             "Promotion": "by a person only, since the rollback" if training.held else "by the gate",
             "Next test needs": f"{limits.test_seizures} confirmed seizures and {limits.test_hours:g} hours"
-            + (f" after {when(since_s)}" if since_s else f", after {limits.training_seizures} to learn from"),
+            + (
+                f" after {format_time(since_s)}"
+                if since_s
+                else f", after {limits.training_seizures} to learn from"
+            ),
             "Last job": training.last_job and _job(training.last_job),
             "Next job": "is waiting to start" if training.wanted else None,
         }

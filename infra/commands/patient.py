@@ -1,4 +1,4 @@
-"""`preictal patient`."""
+"""`preictal patient`: enrol patients, record their consent, see their state, and export or erase data."""
 
 import os
 import time
@@ -11,15 +11,15 @@ import typer
 
 from infra.commands.common.detector_status import detecting_text
 from infra.commands.common.display import (
-    Cursor,
-    Limit,
+    CursorOption,
+    LimitOption,
     PatientId,
-    note_more,
+    note_next_page,
     print_fields,
     print_page_json,
-    when,
 )
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, note, print_json, print_table, say
 
@@ -35,17 +35,22 @@ FeaturesConsentOption = Annotated[
 ClipsConsentOption = Annotated[
     bool | None, typer.Option(help="Consent to upload short clips of raw EEG for review.")
 ]
-Pooling = Annotated[bool | None, typer.Option(help="Consent to help train new patients' first models.")]
+PoolingConsentOption = Annotated[
+    bool | None, typer.Option(help="Consent to help train new patients' first models.")
+]
 ZoneOption = Annotated[str | None, typer.Option(help="The patient's time zone, such as Europe/Berlin.")]
 UploadSetsOption = Annotated[
     list[str] | None,
-    typer.Option("--upload-set", help="A set to upload beside the method's own. Repeatable."),
+    typer.Option(
+        "--upload-set", help="A feature set to upload besides those that training needs. Repeatable."
+    ),
 ]
-EscalateAfter = Annotated[
-    float | None, typer.Option(help="Seconds before an alert moves up a tier; 0 for the stack's default.")
+EscalateAfterOption = Annotated[
+    float | None,
+    typer.Option(help="Seconds until an unanswered alert pages the next tier. 0: the stack's default."),
 ]
 
-Work = TypeVar("Work", "ExportView", "ErasureView")
+_TaskView = TypeVar("_TaskView", "ExportView", "ErasureView")
 
 _STATES = {
     "low": "low risk",
@@ -54,26 +59,28 @@ _STATES = {
     "not-predicting": "not yet predicting",
     "unknown": "unknown",
 }
-_WAIT_S = 1800
+_TIMEOUT_S = 1800
 
 
 @app.command()
 def add(
-    name: Annotated[str, typer.Argument(help="What alerts call the patient.")],
+    name: Annotated[str, typer.Argument(help="The patient's name, as alerts give it.")],
     zone: ZoneOption = None,
     features: FeaturesConsentOption = None,
     clips: ClipsConsentOption = None,
-    pooling: Pooling = None,
+    pooling: PoolingConsentOption = None,
     upload_sets: UploadSetsOption = None,
-    escalate_after: EscalateAfter = None,
-    seizure_alarm: Annotated[bool, typer.Option(help="Sound and page when a seizure is detected.")] = True,
+    escalate_after: EscalateAfterOption = None,
+    seizure_alarm: Annotated[
+        bool, typer.Option(help="Sound the alarm and page contacts when a seizure is detected.")
+    ] = True,
     as_json: JsonFlag = False,
 ) -> None:
     """Enrol a patient. Each consent is off unless it is given."""
     from functions.operations import patients
 
     consent = patients.ConsentChange(features=features, clips=clips, pooling=pooling)
-    given = _given(name, zone, upload_sets, escalate_after) | {
+    given = _given_fields(name, zone, upload_sets, escalate_after) | {
         "consent": consent,
         "seizure_alarm": seizure_alarm,
     }
@@ -89,7 +96,7 @@ def add(
 
 
 @app.command("list")
-def list_(limit: Limit = 50, cursor: Cursor = None, as_json: JsonFlag = False) -> None:
+def list_(limit: LimitOption = 50, cursor: CursorOption = None, as_json: JsonFlag = False) -> None:
     """List the patients."""
     from functions.operations import patients
 
@@ -99,7 +106,7 @@ def list_(limit: Limit = 50, cursor: Cursor = None, as_json: JsonFlag = False) -
         return print_page_json("patients", page)
     columns = ("Patient", "Name", "Zone", "Consent", "Device", "Model", "Seizure alarm")
     print_table(columns, ([_fields(view)[name] for name in columns] for view in page.items))
-    return note_more(page)
+    return note_next_page(page)
 
 
 @app.command()
@@ -113,16 +120,16 @@ def show(patient: PatientId, as_json: JsonFlag = False) -> None:
 @app.command("set")
 def set_(
     patient: PatientId,
-    name: Annotated[str | None, typer.Option(help="What alerts call the patient.")] = None,
+    name: Annotated[str | None, typer.Option(help="The patient's name, as alerts give it.")] = None,
     zone: ZoneOption = None,
     upload_sets: UploadSetsOption = None,
-    escalate_after: EscalateAfter = None,
+    escalate_after: EscalateAfterOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Change a patient's record."""
     from functions.operations import patients
 
-    request = patients.PatientChange.model_validate(_given(name, zone, upload_sets, escalate_after))
+    request = patients.PatientChange.model_validate(_given_fields(name, zone, upload_sets, escalate_after))
     _show(patients.change_patient(current_cloud(), current_actor(), patient, request), as_json)
 
 
@@ -131,10 +138,10 @@ def consent(
     patient: PatientId,
     features: FeaturesConsentOption = None,
     clips: ClipsConsentOption = None,
-    pooling: Pooling = None,
+    pooling: PoolingConsentOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give or withdraw consent. --no-features withdraws all three, and erases nothing."""
+    """Record or withdraw consent. --no-features withdraws all three consents, but erases no data."""
     from functions.operations import patients
 
     request = patients.ConsentChange(features=features, clips=clips, pooling=pooling)
@@ -144,10 +151,10 @@ def consent(
 @app.command("off-headset")
 def off_headset(
     patient: PatientId,
-    minutes: Annotated[float, typer.Option(help="How long from now, up to a day. 0 ends it.")],
+    minutes: Annotated[float, typer.Option(help="How long from now, up to a day. 0 ends the time off.")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Declare planned time off the headset, in which a lost signal or an offline device is not reported."""
+    """Record planned time off the headset. A lost signal or an offline device is not reported then."""
     from functions.operations import patients
 
     request = patients.OffHeadset(minutes=minutes)
@@ -156,23 +163,26 @@ def off_headset(
 
 @app.command()
 def state(patient: PatientId, as_json: JsonFlag = False) -> None:
-    """Show how a patient is now: seizure, warning, low risk, not yet predicting, or unknown and why."""
+    """Show a patient's present state.
+
+    It is one of: possible seizure, warning, low risk, not yet predicting, or unknown with its cause.
+    """
     from functions.operations import timeline
 
     view = timeline.patient_state(current_cloud(), current_actor(), patient)
     if as_json:
         return print_json(view.model_dump(mode="json"))
-    known = when(view.known_s, view.zone)
+    known = format_time(view.known_s, view.zone)
     return print_fields(
         {
             "State": _STATES[view.state] + (f" ({view.cause})" if view.cause else ""),
             "Detection": detecting_text(view.detecting),
-            "Warning until": when(view.warning_ends_s, view.zone),
+            "Warning until": format_time(view.warning_ends_s, view.zone),
             "Last heard": f"{known} (stale)" if known and view.stale else known or "never",
             "Faults": ", ".join(fault.cause for fault in view.faults),
             "Open alerts": ", ".join(f"{each.id} ({each.kind}, {each.state})" for each in view.alerts),
-            "Snoozed": ", ".join(f"{s.kind} until {when(s.until_s, view.zone)}" for s in view.snoozes),
-            "Off the headset until": when(view.off_headset_until_s, view.zone),
+            "Snoozed": ", ".join(f"{s.kind} until {format_time(s.until_s, view.zone)}" for s in view.snoozes),
+            "Off the headset until": format_time(view.off_headset_until_s, view.zone),
         }
     )
 
@@ -181,12 +191,13 @@ def state(patient: PatientId, as_json: JsonFlag = False) -> None:
 def timeline_(
     patient: PatientId,
     date: Annotated[
-        datetime | None, typer.Option(formats=["%Y-%m-%d"], help="A day in the patient's zone.")
+        datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], help="A day in the patient's time zone. Default: today."),
     ] = None,
-    month: Annotated[bool, typer.Option("--month", help="The whole month of that day.")] = False,
+    month: Annotated[bool, typer.Option("--month", help="Show that day's whole month.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the warnings, seizures and gaps of today or another day. --json adds the risk."""
+    """List a day's warnings, seizures and gaps in monitoring. --json adds the risk over time."""
     from functions.operations import timeline
 
     query = timeline.TimelineQuery(period="month" if month else "day", date=date.date() if date else None)
@@ -212,7 +223,8 @@ def timeline_(
         for each in view.seizures
     ]
     rows = (
-        (when(start_s, view.zone), when(end_s, view.zone), what) for start_s, end_s, what in sorted(spans)
+        (format_time(start_s, view.zone), format_time(end_s, view.zone), what)
+        for start_s, end_s, what in sorted(spans)
     )
     return print_table(("From", "To", "What"), rows)
 
@@ -220,10 +232,10 @@ def timeline_(
 @app.command()
 def export(
     patient: PatientId,
-    out: Annotated[Path, typer.Option(help="The zip to write.")],
+    out: Annotated[Path, typer.Option(help="The zip file to write.")],
     as_json: JsonFlag = False,
 ) -> None:
-    """Write all that the cloud holds about a patient into one zip."""
+    """Export all of a patient's cloud data as one zip file."""
     from functions.operations import records
     from functions.store.records import export_object_key
 
@@ -231,7 +243,7 @@ def export(
         raise InputError(f"{out} exists already, or its folder does not. Give --out a new file.")
     cloud, actor = current_cloud(), current_actor()
     export_id = records.start_export(cloud, actor, patient).id
-    view = _wait(lambda: records.show_export(cloud, actor, patient, export_id), "waiting")
+    view = _wait_for_records_task(lambda: records.show_export(cloud, actor, patient, export_id), "waiting")
     if view.state != "ready":
         raise InputError("The export failed. The records function's log says why.")
     mask = os.umask(0o077)
@@ -248,7 +260,7 @@ def export(
 @app.command()
 def erase(
     patient: PatientId,
-    confirm: Annotated[str, typer.Option(help="The patient's id again. There is no way back.")] = "",
+    confirm: Annotated[str, typer.Option(help="The patient's id again. Erasure cannot be undone.")] = "",
     as_json: JsonFlag = False,
 ) -> None:
     """Erase a patient: their records, features, models, clips and contacts, old versions included."""
@@ -258,24 +270,25 @@ def erase(
         raise InputError(f"Erasure cannot be undone. To go ahead, add --confirm {patient}")
     cloud, actor = current_cloud(), current_actor()
     records.start_erasure(cloud, actor, patient, records.ErasureRequest(confirm=confirm))
-    view = _wait(lambda: records.show_erasure(cloud, actor, patient), "erasing")
+    view = _wait_for_records_task(lambda: records.show_erasure(cloud, actor, patient), "erasing")
     if as_json:
         print_json(view.model_dump(mode="json"))
     else:
         say(f"Erased {patient}. Their device keeps what it has stored until you wipe its state folder.")
 
 
-def _wait(show: Callable[[], Work], busy: str) -> Work:
-    note("Waiting for the records function. It goes on if you stop waiting.")
-    deadline = time.monotonic() + _WAIT_S
-    while (view := show()).state == busy:
+def _wait_for_records_task(show: Callable[[], _TaskView], busy_state: str) -> _TaskView:
+    """Poll an export or an erasure until it leaves `busy_state`, and return its view."""
+    note("Waiting for the records function. The work continues if you stop waiting.")
+    deadline = time.monotonic() + _TIMEOUT_S
+    while (view := show()).state == busy_state:
         if time.monotonic() > deadline:
             raise InputError("It has not finished yet. See `preictal dead-letters list`, and try again.")
         time.sleep(0.5)
     return view
 
 
-def _given(
+def _given_fields(
     name: str | None, zone: str | None, upload_sets: list[str] | None, escalate_after_s: float | None
 ) -> dict[str, object]:
     values = {"name": name, "zone": zone, "upload_sets": upload_sets}
@@ -304,5 +317,5 @@ def _fields(view: "PatientView") -> dict[str, object]:
         "Seizure alarm": "on" if view.seizure_alarm else "off",
         "False alarms a week": f"{view.false_alarms_per_week:g}",
         "Escalates after": f"{view.escalate_after_s:g} s" if view.escalate_after_s else "the stack's default",
-        "Off the headset until": when(view.off_headset_until_s, view.zone),
+        "Off the headset until": format_time(view.off_headset_until_s, view.zone),
     }

@@ -1,11 +1,18 @@
-"""`preictal rollout`."""
+"""`preictal rollout`: change the settings of a group of devices, in stages."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from infra.commands.common.display import Cursor, Limit, note_more, print_fields, print_page_json, when
+from infra.commands.common.display import (
+    CursorOption,
+    LimitOption,
+    note_next_page,
+    print_fields,
+    print_page_json,
+)
 from infra.commands.common.stack import current_actor, current_cloud, operator_app
+from infra.commands.common.times import format_time
 from preictal.errors import InputError
 from preictal.terminal import JsonFlag, print_json, print_table
 
@@ -23,17 +30,22 @@ def start(
         list[str],
         typer.Argument(
             metavar="NAME=VALUE...",
-            help="heartbeat_s, batch_s, outbox_mb or ring_hours. The value `default` unsets one.",
+            help="Settings to change: heartbeat_s, batch_s, outbox_mb or ring_hours. "
+            "The value `default` returns one to the device's own config.",
         ),
     ],
     group: Annotated[str, typer.Option(help="The group of devices.")] = "default",
-    stages: Annotated[str, typer.Option(help="Rising percentages of the group.")] = "10,50,100",
-    soak: Annotated[float, typer.Option(help="Seconds that a stage must stay healthy.")] = 900,
+    stages: Annotated[
+        str, typer.Option(help="The percentage of the group reached at each stage.")
+    ] = "10,50,100",
+    soak: Annotated[
+        float, typer.Option(help="Seconds that a stage must stay healthy before the next.")
+    ] = 900,
     confirm: Annotated[float, typer.Option(help="Seconds that a device has to report the change.")] = 600,
     tolerate: Annotated[float, typer.Option(help="The share of devices that may fail, up to 0.5.")] = 0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Start a rollout. It moves on by itself, and is reverted if devices turn unhealthy."""
+    """Start a rollout. It advances by itself, and is reverted if devices become unhealthy."""
     from functions.operations import rollouts
 
     request = rollouts.NewRollout.model_validate(
@@ -50,7 +62,7 @@ def start(
 
 
 @app.command("list")
-def list_(limit: Limit = 50, cursor: Cursor = None, as_json: JsonFlag = False) -> None:
+def list_(limit: LimitOption = 50, cursor: CursorOption = None, as_json: JsonFlag = False) -> None:
     """List rollouts, newest first."""
     from functions.operations import rollouts
 
@@ -60,7 +72,7 @@ def list_(limit: Limit = 50, cursor: Cursor = None, as_json: JsonFlag = False) -
         return print_page_json("rollouts", page)
     columns = ("Rollout", "Group", "Change", "State", "Stage", "Devices", "Started")
     print_table(columns, ([_fields(view)[name] for name in columns] for view in page.items))
-    return note_more(page)
+    return note_next_page(page)
 
 
 @app.command()
@@ -73,7 +85,7 @@ def show(rollout: RolloutId, as_json: JsonFlag = False) -> None:
 
 @app.command()
 def stop(rollout: RolloutId, as_json: JsonFlag = False) -> None:
-    """Stop a rollout, and give its devices their former settings back."""
+    """Stop a rollout, and restore its devices' previous settings."""
     from functions.operations import rollouts
 
     _show(rollouts.stop_rollout(current_cloud(), current_actor(), rollout), as_json)
@@ -101,15 +113,15 @@ def _show(view: "RolloutView", as_json: bool) -> None:
 
 def _fields(view: "RolloutView") -> dict[str, object]:
     changes = {name: "default" if value is None else f"{value:g}" for name, value in view.changes.items()}
-    standings = ", ".join(f"{count} {standing}" for standing, count in view.standings.items())
+    member_states = ", ".join(f"{count} {state}" for state, count in view.standings.items())
     return {
         "Rollout": view.id,
         "Group": view.group,
         "Change": " ".join(f"{name}={value}" for name, value in changes.items()),
         "State": view.state,
         "Stage": f"{view.stage + 1} of {len(view.stages)} ({view.stages[view.stage]}%)",
-        "Devices": f"{view.reached} ({standings})" if standings else view.reached,
-        "Started": when(view.created_s),
-        "Ended": when(view.ended_s),
+        "Devices": f"{view.reached} ({member_states})" if member_states else view.reached,
+        "Started": format_time(view.created_s),
+        "Ended": format_time(view.ended_s),
         "Reason": view.reason,
     }

@@ -1,4 +1,4 @@
-"""`preictal worker`."""
+"""`preictal worker`: run training jobs on this machine, in place of SageMaker."""
 
 import signal
 from contextlib import suppress
@@ -14,13 +14,13 @@ from preictal.terminal import note
 @operator_command
 def worker(
     once: Annotated[
-        bool, typer.Option("--once", help="Stop after one job, or after 20 s with none.")
+        bool, typer.Option("--once", help="Stop after one job, or if none arrives in 20 s.")
     ] = False,
 ) -> None:
     """Run the stack's training jobs on this machine."""
     from importlib.util import find_spec
 
-    from infra.worker import serve, work_once
+    from infra.worker import run_next_job, serve
 
     # Jobs run in a child process, where a missing extra would fail every job and not this command.
     for module in ("sklearn", "onnx", "matplotlib", "jinja2"):
@@ -32,10 +32,10 @@ def worker(
             "This stack trains on SageMaker. Deploy it with TrainingBackend=worker to use a worker."
         )
     note("Waiting for training jobs. Stop with Ctrl-C.")
-    # Ending by an exception removes the job's folder, which holds a patient's features.
+    # Turn SIGTERM into an exception, so that the job's folder, with a patient's features, is removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         if once:
-            work_once(cloud)
+            run_next_job(cloud)
         else:
             serve(cloud)

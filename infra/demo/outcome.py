@@ -1,4 +1,4 @@
-"""Whether the care team was warned in time, and only when they should have been."""
+"""The demo's check that the caregiver was warned in time, and that no warning was false."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ WarningTiming = Literal["timely", "missing", "late", "false"]
 
 
 @dataclass(frozen=True)
-class Raised:
-    """A warning as the cloud last heard of it."""
+class WarningPeriod:
+    """The start and end of a warning, as last reported to the cloud."""
 
     started_s: float
     ends_s: float
@@ -22,15 +22,20 @@ class Raised:
 
 @dataclass(frozen=True)
 class DemoOutcome:
-    outcome: WarningTiming
+    """How the warnings relate to the seizure, with a sentence that explains it."""
+
+    timing: WarningTiming
     reason: str
 
 
-def judge(warnings: Sequence[Raised], paged_s: float | None, onset_s: float, horizon: Horizon) -> DemoOutcome:
-    """`warnings` are all that the EEG before one seizure raised, and `paged_s` is when a subscriber heard.
+def check_warning_timing(
+    warnings: Sequence[WarningPeriod], paged_s: float | None, onset_s: float, horizon: Horizon
+) -> DemoOutcome:
+    """Decide whether the warning of a seizure was timely, missing, late or false.
 
-    A warning that is never off would cover any seizure, so one that has run a whole span in vain before
-    the span that holds the seizure is false as well.
+    `warnings` are all those raised by the EEG before the seizure, and `paged_s` is when a subscriber received
+    the page. A warning that never ends would cover any seizure, so one that began more than two of the
+    horizon's spans before the onset also counts as false.
     """
     for warning in warnings:
         if warning.ends_s < onset_s or warning.started_s < onset_s - 2 * horizon.span_s:
@@ -43,9 +48,9 @@ def judge(warnings: Sequence[Raised], paged_s: float | None, onset_s: float, hor
             "missing", "The cloud has the warning, but no urgent message reached the subscriber."
         )
     lead_s = onset_s - max(paged_s, min(warning.started_s for warning in warnings))
-    least = f"the minimum is {horizon.lead_s / 60:g}"
+    minimum = f"the minimum is {horizon.lead_s / 60:g}"
     if lead_s < horizon.lead_s:
-        return DemoOutcome("late", f"It left {max(0, lead_s) // 6 / 10:g} minutes to act, and {least}.")
+        return DemoOutcome("late", f"It left {max(0, lead_s) // 6 / 10:g} minutes to act, and {minimum}.")
     return DemoOutcome(
-        "timely", f"It left {lead_s // 60:g} minutes to act ({least}), and no warning was false."
+        "timely", f"It left {lead_s // 60:g} minutes to act ({minimum}), and no warning was false."
     )

@@ -1,4 +1,4 @@
-"""A user's own recording, read once beforehand: to refuse a bad file early, and to find its first alarm."""
+"""A first pass over the user's own recording, to refuse a bad file early and to find its first alarm."""
 
 import threading
 import time
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from edge_agent.config import ReplayConfig
-from edge_agent.models.detector import detector_misfit
+from edge_agent.models.detector import detector_mismatch
 from edge_agent.sources.base import end_of
 from edge_agent.sources.replay import ReplaySource
 from preictal.arrays import Chunk
@@ -22,17 +22,18 @@ _ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class DemoRecording:
-    """Times count from its start. It was read up to `read_s`, which is its end unless there is an `alarm`.
+    """What the first pass found in a recording. Times count from the recording's start.
 
-    `brief` counts the events for review on the way, and `took_s` is how long the reading took.
+    It was read up to `read_s`, which is its end unless there is an `alarm`. `brief_events` counts the events
+    until then that would only be listed for review.
     """
 
     source: ReplayConfig
     alarm: SeizureEvent | None
-    brief: int
+    brief_events: int
     read_s: float
     usable_s: float
-    took_s: float
+    reading_time_s: float
 
     @property
     def name(self) -> str:
@@ -40,13 +41,17 @@ class DemoRecording:
 
 
 def read_recording(source: ReplayConfig) -> DemoRecording:
-    """With the agent's own source, so that the agent will find the same. Raises `InputError`."""
-    began_s, name = time.monotonic(), source.path.name
+    """Run the generic detector over a recording, up to its first alarm.
+
+    It uses the agent's replay source, so the agent will find the same alarm. Raises `InputError` if the
+    recording cannot be used.
+    """
+    started_s, name = time.monotonic(), source.path.name
     replay = ReplaySource(source.model_copy(update={"speed": 0, "start": _ORIGIN}))
-    if misfit := detector_misfit(replay.montage):
-        raise InputError(f"{name}: {misfit}")
+    if problem := detector_mismatch(replay.montage):
+        raise InputError(f"{name}: {problem}")
     extractor, detector = Extractor(DETECTION_SET, replay.montage, name=name), Detector(generic_detector())
-    news: list[SeizureEvent] = []
+    seizure_events: list[SeizureEvent] = []
     read_s = usable_s = 0.0
     for event in replay.events(threading.Event()):
         if not isinstance(event, Chunk):
@@ -55,12 +60,12 @@ def read_recording(source: ReplayConfig) -> DemoRecording:
         read_s = end_of(chunk, replay.montage.rate_hz)
         if len(block := extractor.push(chunk)):
             usable_s += int(block.usable.sum())
-            news += detector.push(block)
-        if any(each.sustained for each in news):
+            seizure_events += detector.push(block)
+        if any(each.sustained for each in seizure_events):
             break
     if not usable_s:
         why = extractor.unusable_warning() or f"{name} lasts only {read_s:g} s."
         raise InputError(f"There is no usable EEG to detect a seizure in. {why}")
-    alarm = next((each for each in news if each.sustained), None)
-    brief = sum(not each.sustained for each in [*news, *detector.interrupt()])
-    return DemoRecording(source, alarm, brief, read_s, usable_s, time.monotonic() - began_s)
+    alarm = next((each for each in seizure_events if each.sustained), None)
+    brief_events = sum(not each.sustained for each in [*seizure_events, *detector.interrupt()])
+    return DemoRecording(source, alarm, brief_events, read_s, usable_s, time.monotonic() - started_s)

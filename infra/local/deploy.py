@@ -1,4 +1,4 @@
-"""Deploys template.yaml without the SAM CLI: package the code, then let CloudFormation do the rest."""
+"""Deploys template.yaml to the emulator without the SAM CLI, by uploading the code for CloudFormation."""
 
 import functools
 import hashlib
@@ -15,21 +15,22 @@ from samtranslator.yaml_helper import yaml_parse
 
 from infra.build.sources import ROOT, packages_of, source_files
 from infra.local.emulator import LocalStackError
-from infra.local_address import Address, dummy_session
+from infra.local_address import LocalAddress, dummy_session
 
 if TYPE_CHECKING:
     from mypy_boto3_cloudformation import CloudFormationClient
 
 _BUCKET = "preictal-local-code"
-_DEPLOY_LIMIT_S = 300
+_DEPLOY_TIMEOUT_S = 300
 
 
 def template_path() -> Path:
+    """Return the path of template.yaml, in an installed wheel or in the checkout."""
     in_wheel = ROOT / "infra" / "template.yaml"
     return in_wheel if in_wheel.exists() else ROOT / "template.yaml"
 
 
-def deploy(address: Address, stack: str, parameters: Mapping[str, str]) -> None:
+def deploy(address: LocalAddress, stack: str, parameters: Mapping[str, str]) -> None:
     """Create the stack, or bring it up to date with the template, the code and the parameters."""
     template = yaml_parse(template_path().read_text(encoding="utf-8"))
     if unknown := sorted(set(parameters) - set(template["Parameters"])):
@@ -66,7 +67,10 @@ def deploy(address: Address, stack: str, parameters: Mapping[str, str]) -> None:
 
 
 def _archive(packages: tuple[str, ...]) -> bytes:
-    """The same files give the same bytes. Libraries are left out: functions run on this interpreter."""
+    """Zip the packages' source, so that the same files always give the same bytes.
+
+    Libraries are left out, because local functions run on this interpreter and use its libraries.
+    """
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for path in source_files(packages):
@@ -107,10 +111,11 @@ def _is_changing(status: str | None) -> bool:
 
 
 def _settled_status(client: "CloudFormationClient", stack: str) -> str | None:
-    deadline = time.monotonic() + _DEPLOY_LIMIT_S
+    """Wait until the stack is no longer changing, and return its status, or None if it does not exist."""
+    deadline = time.monotonic() + _DEPLOY_TIMEOUT_S
     while _is_changing(status := _status(client, stack)):
         if time.monotonic() > deadline:
-            raise LocalStackError(f"The stack was still changing after {_DEPLOY_LIMIT_S} s.")
+            raise LocalStackError(f"The stack was still changing after {_DEPLOY_TIMEOUT_S} s.")
         time.sleep(0.1)
     return status
 

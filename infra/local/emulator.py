@@ -1,4 +1,4 @@
-"""MiniStack as a child process on loopback, with nothing deployed."""
+"""Runs MiniStack, the AWS emulator, as a child process on loopback."""
 
 import fcntl
 import http.client
@@ -9,14 +9,14 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Self
 
-from infra.local.child import Child
-from infra.local_address import HOST, REGION, Address
+from infra.local.child_process import ChildProcess
+from infra.local_address import HOST, REGION, LocalAddress
 from preictal.errors import InputError
 
 LAMBDA_LOG = "lambda.log"
 MESSAGES_LOG = "messages.log"
 
-_START_LIMIT_S = 180
+_START_TIMEOUT_S = 180
 
 
 class LocalStackError(InputError):
@@ -24,9 +24,13 @@ class LocalStackError(InputError):
 
 
 class Emulator:
-    """Logs and ports live in `folder`, and with `persist` so does all state, from one run to the next."""
+    """A context manager that runs MiniStack. It deploys nothing.
 
-    address: Address
+    The logs and the choice of ports are kept in `folder`. With `persist`, all AWS state is kept there too,
+    from one run to the next.
+    """
+
+    address: LocalAddress
 
     def __init__(self, folder: Path, *, persist: bool = False) -> None:
         self.folder = folder.resolve()
@@ -40,7 +44,7 @@ class Emulator:
             self.address = self._claim_ports()
             scratch = exits.enter_context(self._scratch())
             self._child = exits.enter_context(
-                Child(
+                ChildProcess(
                     ["infra.local.server", str(self.folder)],
                     self.address.environment() | self._settings(scratch),
                     self.folder / "emulator.log",
@@ -55,6 +59,7 @@ class Emulator:
         self._exits.close()
 
     def check(self) -> None:
+        """Raise `LocalStackError` if the emulator has stopped."""
         if self._child.exit_code is not None:
             last_line = self._child.output().strip().rpartition("\n")[2]
             raise LocalStackError(
@@ -63,11 +68,11 @@ class Emulator:
             )
 
     def lambda_logs(self) -> str:
-        """All that the functions have printed in this run, each line after its function's name."""
+        """Return all that the functions have printed in this run, each line prefixed by its function."""
         return (self.folder / LAMBDA_LOG).read_text(errors="replace")
 
     def own_log(self) -> str:
-        """MiniStack's warnings, which include failed imports, time-outs and refused deliveries."""
+        """Return MiniStack's warnings, which include failed imports, timeouts and refused deliveries."""
         return self._child.output()
 
     @contextmanager
@@ -91,8 +96,8 @@ class Emulator:
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 
-    def _claim_ports(self) -> Address:
-        address = Address.load(self.folder) or Address.free()
+    def _claim_ports(self) -> LocalAddress:
+        address = LocalAddress.load(self.folder) or LocalAddress.free()
         if taken := address.taken_ports():
             raise LocalStackError(
                 f"Another program is using port {taken[0]}, which the stack in {self.folder} needs. "
@@ -115,7 +120,7 @@ class Emulator:
             "AUTH": "true",
             "LOG_LEVEL": "WARNING",
             "LAMBDA_EXECUTOR": "local",
-            # Given a Docker daemon, MiniStack removes containers that it takes for its own.
+            # If it can reach a Docker daemon, MiniStack removes containers that it believes are its own.
             "DOCKER_HOST": f"unix://{scratch / 'no-docker.sock'}",
             "PERSIST_STATE": persist,
             "S3_PERSIST": persist,
@@ -127,7 +132,7 @@ class Emulator:
         }
 
     def _wait_until_ready(self) -> None:
-        deadline = time.monotonic() + _START_LIMIT_S
+        deadline = time.monotonic() + _START_TIMEOUT_S
         while not self._is_ready():
             self.check()
             if time.monotonic() > deadline:

@@ -1,4 +1,4 @@
-"""A subscriber to SNS topics, standing where a phone would."""
+"""An SNS subscriber that replaces a caregiver's phone in the demo and in tests."""
 
 import json
 import uuid
@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Received:
+class ReceivedNotification:
+    """One notification that an SNS topic published."""
+
     topic: str
     subject: str | None
     text: str
@@ -20,11 +22,11 @@ class Received:
 
 
 class Inbox:
-    """An SQS queue that hears what the topics publish from now on."""
+    """An SQS queue that receives whatever the given topics publish after it is created."""
 
     def __init__(self, cloud: Cloud, *topics: str) -> None:
         self._sqs = cloud.polling_sqs
-        self._received: list[Received] = []
+        self._received: list[ReceivedNotification] = []
         self._url = self._sqs.create_queue(QueueName=f"inbox-{uuid.uuid4().hex}")["QueueUrl"]
         attributes = self._sqs.get_queue_attributes(QueueUrl=self._url, AttributeNames=["QueueArn"])
         self.arn = attributes["Attributes"]["QueueArn"]
@@ -40,8 +42,8 @@ class Inbox:
         for topic in topics:
             cloud.sns.subscribe(TopicArn=topic, Protocol="sqs", Endpoint=self.arn)
 
-    def messages(self) -> list[Received]:
-        """Everything that has arrived so far, oldest first."""
+    def messages(self) -> list[ReceivedNotification]:
+        """Return everything that has arrived so far, oldest first."""
         while batch := self._receive():
             for message in batch:
                 self._received.append(_parse(message))
@@ -54,8 +56,10 @@ class Inbox:
         ).get("Messages", [])
 
 
-def _parse(message: "MessageTypeDef") -> Received:
+def _parse(message: "MessageTypeDef") -> ReceivedNotification:
     envelope = json.loads(message["Body"])
-    # The envelope's own time has whole seconds only on the emulator, which fills the queue as it publishes.
+    # The emulator gives the envelope's time in whole seconds. It queues as it publishes, so use SQS's time.
     published_s = int(message["Attributes"]["SentTimestamp"]) / 1000
-    return Received(envelope["TopicArn"], envelope.get("Subject"), envelope["Message"], published_s)
+    return ReceivedNotification(
+        envelope["TopicArn"], envelope.get("Subject"), envelope["Message"], published_s
+    )

@@ -1,4 +1,8 @@
-"""Changes to MiniStack, which docs/local.md lists. They reach into it, so its version is pinned exactly."""
+"""Patches that make MiniStack behave more like AWS.
+
+They replace its private functions, so its version is pinned exactly. docs/contributor/local-stack.md lists
+the differences that remain.
+"""
 
 import asyncio
 import functools
@@ -20,29 +24,33 @@ from ministack.services.cloudformation import provisioners
 
 from infra.build.sources import ALL_PACKAGES
 from infra.local.emulator import LAMBDA_LOG, MESSAGES_LOG
-from infra.local_address import HOST, Address
+from infra.local_address import HOST, LocalAddress
 
-_BATCHES_AT_ONCE = 2
+_MAX_CONCURRENT_BATCHES = 2
 
 
-def install(address: Address, folder: Path) -> None:
+def install(address: LocalAddress, folder: Path) -> None:
+    """Apply every patch. Call this before the server starts."""
     _require_client_certificates()
-    _name_the_real_broker(address)
+    _advertise_local_broker(address)
     _serve_the_http_api_on_its_own_port(address)
-    _count_loopback_as_secure()
+    _treat_loopback_as_secure()
     _authorise_policy_attachment_by_its_target()
     _authorise_batches_as_their_single_actions()
     _lock_queues()
-    _pace_event_sources()
-    _set_foreign_libraries_aside()
+    _limit_event_source_concurrency()
+    _use_host_libraries()
     _write_lambda_logs(folder / LAMBDA_LOG)
     _list_unconfirmed_subscriptions_as_pending()
     _redrive_failed_http_deliveries()
-    _write_down_texts_and_emails(folder / MESSAGES_LOG)
+    _log_texts_and_emails(folder / MESSAGES_LOG)
 
 
 class LoopbackEventLoop(asyncio.SelectorEventLoop):
-    """MiniStack's MQTT listener asks for every interface, whatever its settings say."""
+    """An event loop that listens on loopback only.
+
+    MiniStack's MQTT listener asks for every interface, whatever its settings say.
+    """
 
     async def create_server(  # type: ignore[override]
         self, factory: Any, host: Any = None, port: Any = None, **options: Any
@@ -67,13 +75,13 @@ def _require_client_certificates() -> None:
     _replace(iot, "_mtls_build_ssl_context", strict_context)
 
 
-def _name_the_real_broker(address: Address) -> None:
+def _advertise_local_broker(address: LocalAddress) -> None:
     endpoint = {"endpointAddress": f"{HOST}:{address.mqtt_port}"}
     _replace(iot, "_describe_endpoint", lambda _query: json_response(endpoint))
 
 
-def _serve_the_http_api_on_its_own_port(address: Address) -> None:
-    """MiniStack names an API `ID.execute-api.127.0.0.1`, which resolves nowhere."""
+def _serve_the_http_api_on_its_own_port(address: LocalAddress) -> None:
+    """Serve the HTTP API on the web port, as MiniStack's `ID.execute-api.127.0.0.1` does not resolve."""
     parse = app._parse_execute_api_url
     handlers = provisioners._RESOURCE_HANDLERS["AWS::ApiGatewayV2::Api"]
 
@@ -111,14 +119,14 @@ def _serve_the_http_api_on_its_own_port(address: Address) -> None:
     handlers.update({step: with_endpoint(handlers[step]) for step in ("create", "update")})
 
 
-def _count_loopback_as_secure() -> None:
-    """The bucket's policy refuses plain HTTP, which is all that the emulator speaks."""
+def _treat_loopback_as_secure() -> None:
+    """Treat every request as HTTPS. The emulator has only plain HTTP, which the bucket's policy refuses."""
     pin = app.pin_request_origin
     _replace(app, "pin_request_origin", lambda source_ip, _secure: pin(source_ip, True))
 
 
 def _authorise_policy_attachment_by_its_target() -> None:
-    """IAM judges iot:AttachPolicy and iot:DetachPolicy on the certificate, and MiniStack on `*`."""
+    """Authorise iot:AttachPolicy and iot:DetachPolicy on the certificate, as IAM does, and not on `*`."""
     extract = iam_actions.extract_resource_arn
 
     def resource(service: str, method: str, path: str, headers: Any, body: bytes, *rest: Any) -> Any:
@@ -130,7 +138,7 @@ def _authorise_policy_attachment_by_its_target() -> None:
 
 
 def _authorise_batches_as_their_single_actions() -> None:
-    """IAM has no sqs:...Batch actions."""
+    """Authorise an SQS batch request as its single action, because IAM has no sqs:...Batch actions."""
     extract = iam_actions.extract_iam_action
 
     def action(service: str, *request: Any) -> Any:
@@ -141,7 +149,11 @@ def _authorise_batches_as_their_single_actions() -> None:
 
 
 def _lock_queues() -> None:
-    """The poller swaps a queue's list for a copy under a lock that senders skip, losing their message."""
+    """Put every queue operation under one lock.
+
+    MiniStack's poller replaces a queue's list with a copy, under a lock that senders do not take. A message
+    that is sent at that moment would be lost.
+    """
     lock = threading.RLock()
 
     def locked(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -158,15 +170,17 @@ def _lock_queues() -> None:
     sqs._HANDLERS.update({action: locked(handler) for action, handler in sqs._HANDLERS.items()})
 
 
-def _pace_event_sources() -> None:
-    """Each concurrent batch is a Python process here, and a backlog would start a hundred."""
+def _limit_event_source_concurrency() -> None:
+    """Limit each queue's concurrent batches. Each is a process, and a backlog would start a hundred."""
     allowed = lambda_svc._sqs_esm_concurrency
-    _replace(lambda_svc, "_sqs_esm_concurrency", lambda *source: min(allowed(*source), _BATCHES_AT_ONCE))
+    _replace(
+        lambda_svc, "_sqs_esm_concurrency", lambda *source: min(allowed(*source), _MAX_CONCURRENT_BATCHES)
+    )
     _replace(lambda_svc, "_ESM_IDLE_WAKE_GAP_SECONDS", 0.005)
 
 
-def _set_foreign_libraries_aside() -> None:
-    """`sam build` packs libraries for Lambda's Python and processor. This interpreter's own stand in."""
+def _use_host_libraries() -> None:
+    """Run functions on this interpreter's libraries if `sam build` packed them for another platform."""
     start = lambda_runtime.Worker.__init__
 
     def start_with_loadable_code(worker: Any, function: str, config: Any, code: bytes) -> None:
@@ -176,6 +190,7 @@ def _set_foreign_libraries_aside() -> None:
 
 
 def _loadable(code: bytes) -> bytes:
+    """Return a function's zip, without its libraries if this interpreter cannot load their extensions."""
     with zipfile.ZipFile(io.BytesIO(code)) as archive:
         names = archive.namelist()
         extensions = [name for name in names if ".cpython-" in name and name.endswith(".so")]
@@ -190,7 +205,10 @@ def _loadable(code: bytes) -> bytes:
 
 
 def _write_lambda_logs(path: Path) -> None:
-    """MiniStack waits up to 50 ms after each call for output, and keeps all of it in memory for ever."""
+    """Stream the functions' output to a file.
+
+    MiniStack would wait up to 50 ms after each call for output, and keep all of it in memory.
+    """
     log = path.open("wb", buffering=0)
 
     def write(function: str, text: str) -> None:
@@ -222,7 +240,10 @@ def _list_unconfirmed_subscriptions_as_pending() -> None:
 
 
 def _redrive_failed_http_deliveries() -> None:
-    """MiniStack ignores a subscription's redrive policy. SNS would retry first; this tries once."""
+    """Send a failed HTTP delivery to its subscription's dead-letter queue, which MiniStack does not do.
+
+    SNS would retry first. This tries only once.
+    """
     post = sns._http_post_sync
 
     def post_or_redrive(endpoint: str, envelope: str, kind: str) -> Any:
@@ -245,8 +266,8 @@ def _redrive(endpoint: str, envelope: str) -> None:
             sns._deliver_to_sqs(queue, envelope, False, "", topic_arn=topic)
 
 
-def _write_down_texts_and_emails(path: Path) -> None:
-    """MiniStack drops them, which would leave someone trying the product with nothing to see."""
+def _log_texts_and_emails(path: Path) -> None:
+    """Write SMS and email deliveries to a file, so that a user can see them. MiniStack drops them."""
     log = path.open("wb", buffering=0)
     fan_out = sns._fanout
 

@@ -11,16 +11,16 @@ from botocore.config import Config
 
 from functions.aws.cloud import Cloud
 from infra.deployment import DEFAULT_STACK, open_stack
-from infra.local.child import Child
+from infra.local.child_process import ChildProcess
 from infra.local.deploy import deploy
 from infra.local.emulator import Emulator, LocalStackError
 from infra.local_address import dummy_session
 
-_ONCE = Config(read_timeout=900, retries={"total_max_attempts": 1})
+_NO_RETRY_CONFIG = Config(read_timeout=900, retries={"total_max_attempts": 1})
 
 
 class LocalStack:
-    """`with LocalStack(folder) as stack:` starts the emulator and deploys; leaving ends every process."""
+    """A context manager that starts the emulator and deploys the template. Leaving it ends every process."""
 
     cloud: Cloud
 
@@ -47,18 +47,20 @@ class LocalStack:
         """The whole environment for a command that is to use this stack."""
         return self.emulator.address.environment()
 
-    def start(self, name: str, *arguments: object) -> Child:
+    def start(self, name: str, *arguments: object) -> ChildProcess:
         """Run `preictal ARGUMENTS` in the background, logging to NAME.log, until it or the stack stops."""
-        child = Child(["preictal", *map(str, arguments)], self.env, self.emulator.folder / f"{name}.log")
+        child = ChildProcess(
+            ["preictal", *map(str, arguments)], self.env, self.emulator.folder / f"{name}.log"
+        )
         return self._exits.enter_context(child)
 
     def invoke(self, function: str, event: Mapping[str, object]) -> Any:
-        """Call a function, named as its handler is (`watch`), and give its answer."""
+        """Call a function by the name of its handler's module, such as `watch`, and return its result."""
         response = self._lambda.invoke(FunctionName=self.functions[function], Payload=json.dumps(event))
-        answer = json.load(response["Payload"])
+        result = json.load(response["Payload"])
         if "FunctionError" in response:
-            raise LocalStackError(f"The {function} function failed: {answer['errorMessage']}")
-        return answer
+            raise LocalStackError(f"The {function} function failed: {result['errorMessage']}")
+        return result
 
     def tick(self, function: str) -> None:
         """Run a scheduled function now, instead of waiting for its schedule."""
@@ -66,10 +68,10 @@ class LocalStack:
 
     @cached_property
     def functions(self) -> dict[str, str]:
-        """Deployed names, by the name of the handler's module."""
+        """The deployed function names, keyed by the name of the handler's module."""
         found = self._lambda.get_paginator("list_functions").paginate().search("Functions")
         return {function["Handler"].split(".")[-2]: function["FunctionName"] for function in found}
 
     @cached_property
     def _lambda(self) -> Any:
-        return self.cloud.client("lambda", _ONCE)
+        return self.cloud.client("lambda", _NO_RETRY_CONFIG)

@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.api import sign_up
 from tests.support.browser import DESKTOP, Tab, chromium
-from tests.support.clinic import ZONE
+from tests.support.console_data import ZONE
 from tests.support.enrolment import enrol
 from tests.support.stack import Stack, pytest_runtest_makereport
 
@@ -11,21 +11,21 @@ __all__ = ["pytest_runtest_makereport"]
 
 @pytest.fixture(scope="session")
 def stack(tmp_path_factory):
-    """Not the shared one: the training jobs that these tests ask for would fill its slots."""
+    """A separate stack, since these tests' training jobs would use up the shared one's job limit."""
     with Stack(tmp_path_factory.mktemp("console-stack")) as running:
         yield running
 
 
 @pytest.fixture(scope="module")
 def browser():
-    """Playwright keeps an event loop running in this thread, which must not outlast these tests."""
+    """Chromium for one module only, since Playwright's event loop must not outlast these tests."""
     with chromium() as running:
         yield running
 
 
 @pytest.fixture
 def new_tab(browser, stack):
-    """A test fails on any console error, breach of the content security policy or request to elsewhere."""
+    """Opens tabs. The test fails on any console error, policy violation or request to another host."""
     tabs = []
 
     def open_tab(viewport=DESKTOP):
@@ -35,7 +35,7 @@ def new_tab(browser, stack):
     yield open_tab
     for tab in tabs:
         tab.context.close()
-    assert [fault for tab in tabs for fault in tab.faults] == []
+    assert [error for tab in tabs for error in tab.errors] == []
 
 
 @pytest.fixture
@@ -50,7 +50,7 @@ def ada(cloud, tmp_path):
 
 @pytest.fixture
 def clinician(new_tab, cloud, ada):
-    """Opens one of Ada's tabs as her clinician."""
+    """Opens one of Ada's pages, signed in as her clinician."""
     user = sign_up(cloud, "clinician", ada.patient)
     return lambda page: new_tab().sign_in(user, f"/patients/{ada.patient}/{page}")
 

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from functions.operations import alerts, diary, users
-from tests.support import clinic
+from tests.support import console_data
 from tests.support.alarms import alarm_at, revised
 from tests.support.api import sign_up
 from tests.support.browser import PHONE
@@ -24,8 +24,8 @@ def parent(cloud, ada):
 
 @pytest.fixture
 def phone(new_tab, cloud, ada, parent):
-    """Ada's page at low risk. Its clock runs as usual, and a test can also wind it on."""
-    clinic.report_in(cloud, ada.device, trusted_s=600)
+    """Ada's page at low risk, on a phone. Its clock runs as usual, and a test can also advance it."""
+    console_data.send_heartbeat(cloud, ada.device, offline_after_s=600)
     tab = new_tab(PHONE)
     tab.page.clock.install()
     tab.sign_in(parent)
@@ -46,7 +46,7 @@ def diary_of(cloud, ada):
 
 
 def berlin(at_s):
-    return f"{datetime.fromtimestamp(at_s, ZoneInfo(clinic.ZONE)):%H:%M}"
+    return f"{datetime.fromtimestamp(at_s, ZoneInfo(console_data.ZONE)):%H:%M}"
 
 
 def test_a_warning_arrives_with_no_reload_and_stays_a_warning_once_acknowledged(phone, cloud, ada):
@@ -57,41 +57,41 @@ def test_a_warning_arrives_with_no_reload_and_stays_a_warning_once_acknowledged(
         wait_for(lambda: alerts_of(cloud, ada))
         phone.page.clock.fast_forward(POLL_MS)
         expect(state(phone)).to_have_text("Seizure warning")
-        phone.sees(f"and {berlin(alarm.ends_s)}.")
+        phone.expect_text(f"and {berlin(alarm.ends_s)}.")
         expect(phone.page.locator(".time-left")).to_have_text(re.compile(r"^3[345] min left$"))
 
         phone.press("I'm on it")
-        phone.sees("Maria is on it")
+        phone.expect_text("Maria is on it")
         expect(state(phone)).to_have_text("Seizure warning")
         assert [(each.state, each.taken_by) for each in alerts_of(cloud, ada)] == [("acknowledged", "Maria")]
 
         device.send("alarms", revised(alarm, level=5))
         wait_for(lambda: alerts_of(cloud, ada)[0].level == 5)
     phone.page.clock.fast_forward(POLL_MS)
-    phone.sees("The level has risen")
+    phone.expect_text("The level has risen")
     phone.press("I'm on it")
     phone.press("False alarm")
-    phone.sees("Recorded: false alarm")
+    phone.expect_text("Recorded: false alarm")
     assert wait_for(lambda: diary_of(cloud, ada))[0].kind == "false-alarm"
     assert loads == []
 
 
 def test_a_half_written_seizure_survives_an_update_and_is_logged_in_the_patients_zone(phone, cloud, ada):
-    dialog = phone.open("Log a seizure")
+    dialog = phone.open_dialog("Log a seizure")
     dialog.get_by_label("Earlier").check()
     dialog.get_by_label("Onset").fill("2025-03-30T02:30")
     dialog.get_by_label("Note").fill("In bed")
-    clinic.report_in(cloud, ada.device, "electrodes-off")
+    console_data.send_heartbeat(cloud, ada.device, "electrodes-off")
     phone.page.clock.fast_forward(POLL_MS)
-    phone.sees("Electrodes are off")
+    phone.expect_text("Electrodes are off")
     expect(dialog.get_by_label("Note")).to_be_focused()
 
     phone.press("Save")
-    phone.sees("The clocks in Europe/Berlin skipped that time.")
+    phone.expect_text("The clocks in Europe/Berlin skipped that time.")
     dialog.get_by_label("Onset").fill("2025-10-26T02:30")
     dialog.get_by_label("The second time").check()
     phone.submit("Save")
-    phone.open("Log a seizure")
+    phone.open_dialog("Log a seizure")
     phone.submit("Save")
 
     just_now, earlier = diary_of(cloud, ada)
@@ -101,19 +101,19 @@ def test_a_half_written_seizure_survives_an_update_and_is_logged_in_the_patients
 
 
 def test_a_lost_connection_is_unknown_but_hides_no_warning(phone, cloud, ada):
-    phone.allow("ERR_INTERNET_DISCONNECTED")
+    phone.allow_errors("ERR_INTERNET_DISCONNECTED")
     phone.context.set_offline(True)
     expect(state(phone)).to_have_text("Risk unknown")
-    phone.sees("This page is out of date")
+    phone.expect_text("This page is out of date")
 
-    clinic.warn(cloud, ada)
+    console_data.raise_warning(cloud, ada)
     phone.context.set_offline(False)
     expect(state(phone)).to_have_text("Seizure warning")
     phone.context.set_offline(True)
-    phone.sees("This page is out of date")
+    phone.expect_text("This page is out of date")
     expect(state(phone)).to_have_text("Seizure warning")
     phone.press("I'm on it")
-    phone.sees("That may not have gone through.")
+    phone.expect_text("That may not have gone through.")
 
     phone.page.clock.fast_forward("36:00")
     expect(state(phone)).to_have_text("Risk unknown")
@@ -133,22 +133,22 @@ def test_low_risk_lapses_when_requests_hang_or_the_phone_slept_or_its_clock_went
     expect(state(phone)).to_have_text("Risk unknown", timeout=10_000)
 
 
-def test_no_model_a_silent_device_and_an_early_notice_each_read_as_what_they_are(phone, cloud, ada):
-    clinic.report_in(cloud, ada.device, state="not-predicting")
+def test_no_model_an_offline_device_and_an_early_notice_each_have_their_own_heading(phone, cloud, ada):
+    console_data.send_heartbeat(cloud, ada.device, state="not-predicting")
     phone.page.clock.fast_forward(POLL_MS)
     expect(state(phone)).to_have_text("Not yet predicting")
 
-    clinic.report_in(cloud, ada.device, trusted_s=0)
+    console_data.send_heartbeat(cloud, ada.device, offline_after_s=0)
     phone.page.clock.fast_forward(POLL_MS)
     expect(state(phone)).to_have_text("Risk unknown")
-    phone.sees("The device is offline.")
+    phone.expect_text("The device is offline.")
 
-    clinic.warn(cloud, ada, level=2)
+    console_data.raise_warning(cloud, ada, level=2)
     phone.page.clock.fast_forward(POLL_MS)
     expect(state(phone)).to_have_text("Early notice")
 
 
-def test_a_hidden_page_asks_nothing_and_catches_up_when_shown(phone, ada):
+def test_a_hidden_page_makes_no_requests_and_catches_up_when_shown(phone, ada):
     def set_hidden(hidden):
         phone.page.evaluate(
             """(hidden) => {
@@ -158,7 +158,7 @@ def test_a_hidden_page_asks_nothing_and_catches_up_when_shown(phone, ada):
             hidden,
         )
 
-    phone.sees("No alerts so far")
+    phone.expect_text("No alerts so far")
     set_hidden(True)
     phone.api_calls.clear()
     phone.page.clock.run_for("05:00")
@@ -169,35 +169,37 @@ def test_a_hidden_page_asks_nothing_and_catches_up_when_shown(phone, ada):
 
 
 def test_a_snooze_and_time_off_the_headset_show_their_ends_and_can_be_ended(phone, cloud, ada):
-    dialog = phone.open("Snooze")
+    dialog = phone.open_dialog("Snooze")
     dialog.get_by_role("radio", name="No one is sent a warning").check()
     dialog.get_by_role("combobox").select_option("30 min")
     phone.submit("Snooze")
     [snooze] = alerts.list_snoozes(cloud, OPERATOR, ada.patient).items
     assert snooze.until_s == pytest.approx(time.time() + 1800, abs=120)
-    phone.sees(f"Seizure warnings are snoozed until {berlin(snooze.until_s)}")
+    phone.expect_text(f"Seizure warnings are snoozed until {berlin(snooze.until_s)}")
     phone.press("End")
     expect(phone.page.get_by_text("are snoozed")).to_have_count(0)
     assert alerts.list_snoozes(cloud, OPERATOR, ada.patient).items == []
 
-    clinic.report_in(cloud, ada.device, "signal-lost")
-    phone.open("Headset off")
+    console_data.send_heartbeat(cloud, ada.device, "signal-lost")
+    phone.open_dialog("Headset off")
     phone.submit("Start")
-    phone.sees("The headset is off, as planned.")
+    phone.expect_text("The headset is off, as planned.")
     expect(state(phone)).to_have_text("Risk unknown")
     phone.press("End")
-    phone.sees("The EEG signal is lost.")
+    phone.expect_text("The EEG signal is lost.")
 
 
 def test_an_open_page_stops_showing_a_patient_once_access_is_withdrawn(phone, cloud, ada, parent):
-    phone.allow("status of 403")
+    phone.allow_errors("status of 403")
     users.withdraw_patient(cloud, OPERATOR, parent.id, ada.patient)
     phone.page.clock.fast_forward(POLL_MS)
-    phone.sees("This patient is not in your care.")
+    phone.expect_text("This patient is not in your care.")
 
 
 def test_the_link_of_an_alert_has_the_consoles_look_and_takes_one_tap(phone, new_tab, cloud, ada):
-    link = clinic.link_to(cloud, clinic.add_contact(cloud, ada.patient, "Sam"), clinic.warn(cloud, ada))
+    link = console_data.link_to(
+        cloud, console_data.add_contact(cloud, ada.patient, "Sam"), console_data.raise_warning(cloud, ada)
+    )
     phone.page.clock.fast_forward(POLL_MS)
     expect(state(phone)).to_have_text("Seizure warning")
     colour = phone.page.locator(".state").evaluate("(panel) => getComputedStyle(panel).backgroundColor")
@@ -205,7 +207,7 @@ def test_the_link_of_an_alert_has_the_consoles_look_and_takes_one_tap(phone, new
     tab = new_tab(PHONE)
     tab.page.goto(link)
     expect(tab.page.locator(".state")).to_have_css("background-color", colour)
-    tab.sees("min left")
+    tab.expect_text("min left")
     tab.press("I'm on it")
-    tab.sees("Sam is on it")
-    assert tab.barriers() == []
+    tab.expect_text("Sam is on it")
+    assert tab.accessibility_problems() == []

@@ -11,17 +11,17 @@ def test_a_new_user_chooses_a_password_and_nothing_of_it_is_logged(new_tab, stac
     new = NewUser(email=email, name="Sam", role="caregiver", patients=[ada.patient])
     temporary = add_user(cloud, OPERATOR, new).temporary_password
     tab = new_tab()
-    tab.allow("status of 403")
+    tab.allow_errors("status of 403")
     tab.page.goto(tab.url)
 
-    tab.enter(email, "not the password")
-    tab.sees("That email address and password do not work.")
-    tab.enter(email.upper(), temporary)
+    tab.submit_credentials(email, "not the password")
+    tab.expect_text("That email address and password do not work.")
+    tab.submit_credentials(email.upper(), temporary)
     tab.page.get_by_label("New password").fill(PASSWORD)
     tab.page.get_by_label("The same again").fill(PASSWORD + "!")
     tab.press("Save and sign in")
-    tab.sees("The two passwords differ.")
-    assert tab.barriers() == []
+    tab.expect_text("The two passwords differ.")
+    assert tab.accessibility_problems() == []
     tab.page.get_by_label("The same again").fill(PASSWORD)
     tab.press("Save and sign in")
 
@@ -37,14 +37,14 @@ def test_a_session_outlives_a_reload_out_of_any_scripts_reach_and_signing_out_re
     assert (cookie["httpOnly"], cookie["sameSite"]) == (True, "Strict")
     assert tab.page.evaluate("[document.cookie, localStorage.length, sessionStorage.length]") == ["", 0, 0]
     tab.page.reload()
-    tab.sees("Log a seizure")
+    tab.expect_text("Log a seizure")
 
     tab.press("Sign out")
-    tab.sees("Email address")
+    tab.expect_text("Email address")
     assert tab.context.cookies() == []
     tab.context.add_cookies([cookie])
     tab.page.reload()
-    tab.sees("Email address")
+    tab.expect_text("Email address")
 
 
 def test_a_page_left_open_renews_its_token_and_says_so_when_it_no_longer_can(new_tab, cloud, ada):
@@ -55,23 +55,23 @@ def test_a_page_left_open_renews_its_token_and_says_so_when_it_no_longer_can(new
     with tab.page.expect_response("**/state"), tab.page.expect_response("**/session/refresh") as renewal:
         tab.page.clock.fast_forward("02:00:00")
     assert renewal.value.json()["access_token"]
-    tab.sees("The device has not connected yet")
+    tab.expect_text("The device has not connected yet")
 
     reset_password(cloud, OPERATOR, user.id)
     tab.page.clock.fast_forward("02:00:00")
-    tab.sees("Your session has ended, and this page has stopped watching.")
+    tab.expect_text("Your session has ended, and this page has stopped watching.")
     expect(tab.page.get_by_text("Ada")).to_have_count(0)
 
 
 def test_another_familys_patient_and_the_staffs_pages_are_refused(new_tab, cloud, ada):
     other = add_patient(cloud, "Grace")
     tab = new_tab().sign_in(sign_up(cloud, "caregiver", ada.patient))
-    tab.allow("status of 403")
+    tab.allow_errors("status of 403")
 
     tab.visit(f"/patients/{other}")
-    tab.sees("This patient is not in your care.")
+    tab.expect_text("This patient is not in your care.")
     assert "Grace" not in tab.page.content()
-    assert tab.barriers() == []
+    assert tab.accessibility_problems() == []
     for path in ("/devices", "/users", "/audit", f"/patients/{ada.patient}/models"):
         tab.visit(path)
         expect(tab.page.get_by_role("heading", level=1)).to_have_text("You have no access to this")

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 import urllib3
 
-from functions.web.api.admission import MAX_BODY_BYTES, REQUESTS_PER_MINUTE
+from functions.web.api.app import MAX_BODY_BYTES, REQUESTS_PER_MINUTE
 from functions.web.api.routes import ROUTES
 from infra.device_folder import signing_request
 from tests.support.api import sign_up
@@ -27,33 +27,33 @@ def new_csr(folder):
 
 def test_a_patient_is_enrolled_and_erased_over_http_with_every_change_audited(stack, operator, tmp_path):
     patient = operator.ok("POST", "/patients", {"name": "Zoë <b>", "consent": {"features": True}})["id"]
-    home = f"/patients/{patient}"
+    patient_path = f"/patients/{patient}"
     contact = operator.ok(
-        "POST", f"{home}/contacts", {"name": "Kim", "channel": "sms", "address": "+12025550143"}
+        "POST", f"{patient_path}/contacts", {"name": "Kim", "channel": "sms", "address": "+12025550143"}
     )
     inbox = stack.inbox(contact["topic_arn"])
-    operator.ok("PATCH", f"{home}/contacts/{contact['id']}", {"tier": 2})
-    alert = operator.ok("POST", f"{home}/test-alert")["alert"]
+    operator.ok("PATCH", f"{patient_path}/contacts/{contact['id']}", {"tier": 2})
+    alert = operator.ok("POST", f"{patient_path}/test-alert")["alert"]
     wait_for(inbox.messages)
-    operator.ok("POST", f"{home}/alerts/{alert}/acknowledge")
+    operator.ok("POST", f"{patient_path}/alerts/{alert}/acknowledge")
     device = (
         "/devices/"
         + operator.ok("POST", "/devices", {"csr": new_csr(tmp_path / "a"), "patient": patient})["device"]
     )
-    operator.ok("PATCH", f"{home}/consent", {"clips": True})
+    operator.ok("PATCH", f"{patient_path}/consent", {"clips": True})
     operator.ok("POST", f"{device}/certificates", {"csr": new_csr(tmp_path / "b")})
-    entry = operator.ok("POST", f"{home}/diary", {"onset_s": time.time() - 60, "note": "=1+1"})
-    assert operator.ok("GET", f"{home}/diary")["items"] == [entry]
-    assert operator.ok("GET", home)["name"] == "Zoë <b>"
+    entry = operator.ok("POST", f"{patient_path}/diary", {"onset_s": time.time() - 60, "note": "=1+1"})
+    assert operator.ok("GET", f"{patient_path}/diary")["items"] == [entry]
+    assert operator.ok("GET", patient_path)["name"] == "Zoë <b>"
 
-    export = operator.ok("POST", f"{home}/exports")["id"]
-    url = wait_for(lambda: operator.ok("GET", f"{home}/exports/{export}")["url"])
+    export = operator.ok("POST", f"{patient_path}/exports")["id"]
+    url = wait_for(lambda: operator.ok("GET", f"{patient_path}/exports/{export}")["url"])
     assert zipfile.ZipFile(io.BytesIO(urllib3.request("GET", url).data)).namelist()
     operator.ok("DELETE", f"{device}/certificates")
-    operator.ok("DELETE", f"{home}/contacts/{contact['id']}")
-    operator.ok("POST", f"{home}/erasure", {"confirm": patient})
-    wait_for(lambda: operator.ok("GET", f"{home}/erasure")["state"] == "erased")
-    assert operator.call("GET", home).status == 404
+    operator.ok("DELETE", f"{patient_path}/contacts/{contact['id']}")
+    operator.ok("POST", f"{patient_path}/erasure", {"confirm": patient})
+    wait_for(lambda: operator.ok("GET", f"{patient_path}/erasure")["state"] == "erased")
+    assert operator.call("GET", patient_path).status == 404
 
     trail = operator.ok("GET", f"/audit?patient={patient}")["items"]
     assert [entry["action"] for entry in reversed(trail) if entry["actor"] == operator.id] == [
@@ -109,9 +109,9 @@ def test_a_list_is_paged(stack, operator):
     ids=lambda value: str(value)[:24],
 )
 def test_bad_input_is_refused_with_its_cause(operator, method, path, body, status, cause):
-    answer = operator.call(method, path, body)
-    assert (answer.status, answer.headers["Content-Type"]) == (status, "application/json")
-    assert cause in answer.body["message"]
+    response = operator.call(method, path, body)
+    assert (response.status, response.headers["Content-Type"]) == (status, "application/json")
+    assert cause in response.body["message"]
 
 
 def test_one_users_flood_is_refused_and_leaves_others_alone(stack, operator):
@@ -122,8 +122,8 @@ def test_one_users_flood_is_refused_and_leaves_others_alone(stack, operator):
         stack.cloud.client("dynamodb").put_item(TableName=stack.cloud.settings.table, Item=spent)
     assert flooder.call("GET", "/me").status == 200
     flooder.call("GET", "/me")  # in case the minute has just turned
-    answer = flooder.call("GET", "/me")
-    assert (answer.status, answer.headers["Retry-After"]) == (429, "60")
+    response = flooder.call("GET", "/me")
+    assert (response.status, response.headers["Retry-After"]) == (429, "60")
     assert operator.ok("GET", "/me")["role"] == "operator"
 
 

@@ -5,13 +5,13 @@ import re
 import pytest
 
 from functions.web.api.routes import ROUTES
-from tests.support.api import Caller, sign_up
+from tests.support.api import ApiClient, sign_up
 from tests.support.enrolment import add_patient
 
 CSR = "-----BEGIN CERTIFICATE REQUEST-----"
 SEIZURE = {"onset_s": 1_700_000_000}
 
-# Bodies that pass validation, so that what answers is the access rule. Nothing here may succeed in harm.
+# Bodies that pass validation, so that the access rule decides the response. None may do harm if accepted.
 BODIES = {
     "add_patient": {"name": "Pat Example"},
     "change_patient": {"zone": "UTC"},
@@ -34,7 +34,7 @@ BODIES = {
 PATH_VALUES = {"version": "999", "number": "999", "kind": "notices"}
 
 # Written apart from the route table, so that widening a family's access there fails here.
-CAREGIVERS_MAY = {
+CAREGIVER_OPERATIONS = {
     *("show_me", "list_patients", "show_patient", "patient_state", "set_off_headset"),
     *("list_alerts", "show_alert", "acknowledge_alert", "answer_alert"),
     *("list_snoozes", "snooze", "end_snooze", "list_entries", "add_seizure"),
@@ -45,11 +45,11 @@ CAREGIVERS_MAY = {
 def people(stack):
     patient, other = add_patient(stack.cloud), add_patient(stack.cloud)
     url = stack.cloud.settings.public_url
-    callers = {role: sign_up(stack.cloud, role, patient) for role in ("operator", "clinician", "caregiver")}
+    clients = {role: sign_up(stack.cloud, role, patient) for role in ("operator", "clinician", "caregiver")}
     strangers = {
         f"another's {role}": sign_up(stack.cloud, role, other) for role in ("clinician", "caregiver")
     }
-    return patient, callers | strangers | {"no one": Caller(url), "a false token": Caller(url, "a.b.c")}
+    return patient, clients | strangers | {"no one": ApiClient(url), "a false token": ApiClient(url, "a.b.c")}
 
 
 def expected(route, who):
@@ -59,45 +59,49 @@ def expected(route, who):
     return "let in" if who.split()[-1] in route.roles and not stranger else "forbidden"
 
 
-def outcome(answer):
-    if answer.status == 200 or (answer.status in (400, 404, 409) and "no such route" not in str(answer.body)):
+def outcome(response):
+    if response.status == 200 or (
+        response.status in (400, 404, 409) and "no such route" not in str(response.body)
+    ):
         return "let in"
-    return {401: "unauthenticated", 403: "forbidden"}.get(answer.status, answer)
+    return {401: "unauthenticated", 403: "forbidden"}.get(response.status, response)
 
 
 @pytest.mark.parametrize("route", ROUTES, ids=lambda route: route.operation.__name__)
 def test_a_route_lets_in_its_roles_and_no_one_else(route, people):
-    patient, callers = people
+    patient, clients = people
     values = PATH_VALUES | {"patient_id": patient}
     path = re.sub(r"<(\w+)>", lambda match: values.get(match[1], "absent"), route.path)
     body = None if route.method in ("GET", "DELETE") else BODIES.get(route.operation.__name__, {})
-    found = {who: outcome(caller.call(route.method, path, body)) for who, caller in callers.items()}
-    assert found == {who: expected(route, who) for who in callers}
+    found = {who: outcome(client.call(route.method, path, body)) for who, client in clients.items()}
+    assert found == {who: expected(route, who) for who in clients}
 
 
 def test_caregivers_have_exactly_the_routes_meant_for_them():
-    assert {route.operation.__name__ for route in ROUTES if "caregiver" in route.roles} == CAREGIVERS_MAY
+    assert {
+        route.operation.__name__ for route in ROUTES if "caregiver" in route.roles
+    } == CAREGIVER_OPERATIONS
 
 
 def test_a_list_of_patients_holds_only_ones_own(people):
-    patient, callers = people
+    patient, clients = people
     for role in ("clinician", "caregiver"):
-        assert [found["id"] for found in callers[role].ok("GET", "/patients")["items"]] == [patient]
+        assert [found["id"] for found in clients[role].ok("GET", "/patients")["items"]] == [patient]
 
 
 def test_a_stranger_cannot_tell_a_real_patient_from_an_absent_one(people):
-    patient, callers = people
-    real, absent = (callers["another's caregiver"].call("GET", f"/patients/{p}") for p in (patient, "absent"))
+    patient, clients = people
+    real, absent = (clients["another's caregiver"].call("GET", f"/patients/{p}") for p in (patient, "absent"))
     assert (real.status, real.body) == (absent.status, absent.body)
 
 
 def test_a_token_stops_working_when_its_grant_or_its_user_goes(stack, people):
-    patient, callers = people
+    patient, clients = people
     user = sign_up(stack.cloud, "caregiver")
     grant = f"/users/{user.id}/patients/{patient}"
-    callers["operator"].ok("PUT", grant)
+    clients["operator"].ok("PUT", grant)
     user.ok("GET", f"/patients/{patient}/state")
-    callers["operator"].ok("DELETE", grant)
+    clients["operator"].ok("DELETE", grant)
     assert user.call("GET", f"/patients/{patient}/state").status == 403
-    callers["operator"].ok("DELETE", f"/users/{user.id}")
+    clients["operator"].ok("DELETE", f"/users/{user.id}")
     assert user.call("GET", "/me").status == 403

@@ -17,14 +17,14 @@ from tests.support.wheel import install_wheel
 
 
 @pytest.fixture(scope="module")
-def programs(tmp_path_factory):
+def bin_folder(tmp_path_factory):
     return install_wheel(tmp_path_factory.mktemp("wheel"))
 
 
-class Demo:
-    """Its home, its working folder and its temporary folder are one that starts empty."""
+class DemoProcess:
+    """A running demo. Its home, working and temporary folders are all one folder, which starts empty."""
 
-    def __init__(self, programs, folder):
+    def __init__(self, bin_folder, folder):
         self.home, self._out, self._err = folder / "home", folder / "out", folder / "err"
         self.home.mkdir()
         self.descendants = set()
@@ -39,7 +39,7 @@ class Demo:
         }
         with self._out.open("w") as out, self._err.open("w") as err:
             self.process = psutil.Popen(
-                [programs / "preictal", "demo", "--check"], env=env, cwd=self.home, stdout=out, stderr=err
+                [bin_folder / "preictal", "demo", "--check"], env=env, cwd=self.home, stdout=out, stderr=err
             )
 
     @property
@@ -51,15 +51,15 @@ class Demo:
         return self._err.read_text()
 
     def watch_until(self, condition):
-        def look():
+        def poll():
             with suppress(psutil.Error):
                 self.descendants.update(self.process.children(recursive=True))
             return self.process.poll() is not None or condition()
 
-        wait_for(look, "the demo", timeout=400)
+        wait_for(poll, "the demo", timeout=400)
 
     def descendant(self, argument):
-        """The program itself, not the tether that has its arguments too."""
+        """Find the process with this argument, skipping its supervisor, which has the same arguments."""
         for each in self.descendants:
             with suppress(psutil.Error):
                 if argument in each.cmdline() and "-I" not in each.cmdline():
@@ -67,6 +67,7 @@ class Demo:
         return None
 
     def end(self):
+        """Wait for the demo to exit, assert that it left no process or file, and return its exit code."""
         self.watch_until(lambda: False)
         assert len(self.descendants) >= 2
         assert [each.cmdline() for each in self.descendants if is_alive(each)] == []
@@ -82,8 +83,8 @@ def is_alive(process):
 
 
 @pytest.fixture
-def demo(programs, tmp_path):
-    running = Demo(programs, tmp_path)
+def demo(bin_folder, tmp_path):
+    running = DemoProcess(bin_folder, tmp_path)
     yield running
     if running.process.poll() is None:
         running.process.terminate()
@@ -91,13 +92,13 @@ def demo(programs, tmp_path):
     print(running.err, running.out)
 
 
-def test_the_installed_copy_has_no_torch_and_does_not_reach_the_checkout(programs, tmp_path):
+def test_the_installed_copy_has_no_torch_and_does_not_reach_the_checkout(bin_folder, tmp_path):
     script = "import importlib.util as u; print(u.find_spec('torch'), u.find_spec('infra').origin)"
-    found = subprocess.check_output([programs / "python", "-c", script], cwd=tmp_path, env={}, text=True)
-    assert found.startswith(f"None {programs.parent}")
+    found = subprocess.check_output([bin_folder / "python", "-c", script], cwd=tmp_path, env={}, text=True)
+    assert found.startswith(f"None {bin_folder.parent}")
 
 
-def test_the_check_prints_a_first_nights_seizure_then_a_warning_from_a_model_that_the_cloud_trained(demo):
+def test_the_check_prints_a_detected_seizure_then_a_warning_from_a_model_that_the_cloud_trained(demo):
     assert demo.end() == 0
 
     text = " ".join(demo.out.split())

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from functions.operations import contacts, diary
-from tests.support.agent_bench import Home
+from tests.support.agent_bench import AgentFolder
 from tests.support.cli import preictal
 from tests.support.enrolment import OPERATOR, enrol
 from tests.support.stack import wait_for
@@ -22,7 +22,11 @@ def test_a_real_seizure_on_the_first_night_pages_a_caregiver_and_enters_the_diar
     ada = enrol(stack.cloud, tmp_path)
     where = stack.cloud, OPERATOR, ada.patient
     mum = contacts.add_contact(*where, contacts.NewContact(name="Mum", channel="sms", address="+12025550143"))
-    inbox, home, first_s = stack.inbox(mum.topic_arn), Home(ada.config.parent), round(time.time()) - 110
+    inbox, home, first_s = (
+        stack.inbox(mum.topic_arn),
+        AgentFolder(ada.config.parent),
+        round(time.time()) - 110,
+    )
 
     def agent(from_s, *options):
         start = datetime.fromtimestamp(first_s + from_s, UTC).isoformat()

@@ -7,7 +7,7 @@ from zipfile import ZipFile
 
 import pytest
 
-from edge_agent.identity import make_key, request_for
+from edge_agent.identity import make_csr, make_key
 from functions.operations import contacts, dead_letters, devices, patients, rollouts, timeline
 from functions.store.days import Day, day_key
 from functions.store.features import list_batches
@@ -32,7 +32,7 @@ def inbox_for(stack, patient):
     return stack.inbox(contacts.add_contact(stack.cloud, OPERATOR, patient, mum).topic_arn)
 
 
-def heard(inbox, count):
+def wait_for_texts(inbox, count):
     wait_for(lambda: len(inbox.messages()) >= count, f"message {count} to the care team")
     return [message.text for message in inbox.messages()]
 
@@ -41,7 +41,7 @@ def show(stack, device):
     return devices.show_device(stack.cloud, OPERATOR, device)
 
 
-def beat(stack, client, *faults, **fields):
+def send_heartbeat(stack, client, *faults, **fields):
     """Send a heartbeat, and wait until the cloud has acted on it."""
     message = heartbeat(*faults, **fields)
     client.send("status", message)
@@ -50,7 +50,7 @@ def beat(stack, client, *faults, **fields):
 
 
 def give_model(stack, patient_id):
-    """A registry entry with no bundle behind it, which is enough to be offered."""
+    """Give a patient an active model, as a registry entry with no bundle. That is enough to be offered."""
     period = {"start_s": 0, "end_s": 1, "usable_hours": 0}
     record = ModelRecord(
         **dict.fromkeys(("version", "job", "created_s", "stages", "size_bytes"), 1),
@@ -66,7 +66,7 @@ def give_model(stack, patient_id):
     return record.version
 
 
-def ticking(stack, condition):
+def tick_until(stack, condition):
     def after_a_tick():
         stack.tick("watch")
         return condition()
@@ -74,7 +74,7 @@ def ticking(stack, condition):
     return wait_for(after_a_tick, every=1)
 
 
-def test_a_killed_agent_is_noticed_and_its_return_is_told(stack, ada, shared_data):
+def test_the_care_team_is_notified_when_an_agent_is_killed_and_when_it_returns(stack, ada, shared_data):
     inbox = inbox_for(stack, ada.patient)
     ada.config.write_text(ada.config.read_text() + "\n[settings]\nheartbeat_s = 1\n")
     replay = "--replay", shared_data / "chbmit_2ch" / "chb11" / "chb11_99.edf"
@@ -85,34 +85,34 @@ def test_a_killed_agent_is_noticed_and_its_return_is_told(stack, ada, shared_dat
     assert (view["condition"], view["channels"], view["rate_hz"]) == ("ok", 2, 250)
     assert view["disk_free_bytes"] > 0
 
-    ticking(stack, inbox.messages)
+    tick_until(stack, inbox.messages)
     state = stack.cli_json("patient", "state", ada.patient)
     assert (state["state"], state["cause"], state["stale"]) == ("unknown", "device-offline", True)
     assert ada.device in stack.cli("device", "list", "--condition", "offline", "--search", ada.patient).stdout
     stack.tick("watch")
     with stack.agent(ada.config, *replay):
-        gone, back = heard(inbox, 2)
+        gone, back = wait_for_texts(inbox, 2)
     assert ("offline" in gone, "back online" in back) == (True, True)
 
 
-def test_each_fault_is_told_once_and_on_recovery_unless_time_off_was_planned(stack, ada):
+def test_each_fault_is_notified_once_and_on_recovery_unless_time_off_was_planned(stack, ada):
     inbox = inbox_for(stack, ada.patient)
     with ada.connect() as device:
         stack.cli("patient", "off-headset", ada.patient, "--minutes", 30)
         for faults in (["electrodes-off"], ["electrodes-off", "disk-full"], ["electrodes-off", "disk-full"]):
-            beat(stack, device, *faults)
-        assert "disk" in heard(inbox, 1)[0]
+            send_heartbeat(stack, device, *faults)
+        assert "disk" in wait_for_texts(inbox, 1)[0]
         assert timeline.patient_state(stack.cloud, OPERATOR, ada.patient).cause == "off-headset"
         patients.set_off_headset(stack.cloud, OPERATOR, ada.patient, patients.OffHeadset(minutes=0.001))
-        ticking(stack, lambda: len(inbox.messages()) >= 2)
-        beat(stack, device)
-    told = [text.lower() for text in heard(inbox, 4)]
-    assert [sum(word in text for text in told) for word in ("disk", "electrode")] == [2, 2]
+        tick_until(stack, lambda: len(inbox.messages()) >= 2)
+        send_heartbeat(stack, device)
+    texts = [text.lower() for text in wait_for_texts(inbox, 4)]
+    assert [sum(word in text for text in texts) for word in ("disk", "electrode")] == [2, 2]
 
 
 def test_a_device_enrols_from_its_own_request_and_is_rotated_and_revoked(stack, tmp_path):
     old, new, patient = tmp_path / "old", tmp_path / "new", add_patient(stack.cloud)
-    (csr := tmp_path / "device.csr").write_text(request_for(make_key(tmp_path / "private.key")))
+    (csr := tmp_path / "device.csr").write_text(make_csr(make_key(tmp_path / "private.key")))
     device = stack.cli_json("device", "add", "--patient", patient, "--csr", csr, "--out", old)["id"]
     assert not (old / "private.key").exists()
     (tmp_path / "private.key").rename(old / "private.key")
@@ -120,10 +120,10 @@ def test_a_device_enrols_from_its_own_request_and_is_rotated_and_revoked(stack, 
     stack.cli("device", "rotate", device, "--out", new)
     with stack.paused("features"):
         with DeviceClient.from_config(old / "config.toml") as client:
-            beat(stack, client)
+            send_heartbeat(stack, client)
             client.send("features", features(MARCH_1_S))
         with DeviceClient.from_config(new / "config.toml") as client:
-            beat(stack, client)
+            send_heartbeat(stack, client)
         assert len(show(stack, device).certificates) == 1
     wait_for(lambda: list_batches(stack.cloud, patient))
     with pytest.raises(ConnectionRefusedError), DeviceClient.from_config(old / "config.toml"):
@@ -132,16 +132,16 @@ def test_a_device_enrols_from_its_own_request_and_is_rotated_and_revoked(stack, 
     with DeviceClient.from_config(new / "config.toml") as client:
         assert stack.cli_json("device", "revoke", device)["condition"] == "offline"
         client.send("features", features(MARCH_1_S + 300))
-    [letter] = wait_for(lambda: letters_of(stack, device))
-    assert ("revoked" in letter.reason, len(list_batches(stack.cloud, patient))) == (True, 1)
-    dead_letters.drop_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterChoice(ids=[letter.id]))
+    [dead_letter] = wait_for(lambda: dead_letters_of(stack, device))
+    assert ("revoked" in dead_letter.reason, len(list_batches(stack.cloud, patient))) == (True, 1)
+    dead_letters.drop_dead_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterChoice(ids=[dead_letter.id]))
     with pytest.raises(ConnectionRefusedError), DeviceClient.from_config(new / "config.toml"):
         pass
 
 
-def letters_of(stack, device):
-    found = dead_letters.list_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterQuery())
-    return [letter for letter in found.letters if letter.device == device]
+def dead_letters_of(stack, device):
+    found = dead_letters.list_dead_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterQuery())
+    return [dead_letter for dead_letter in found.letters if dead_letter.device == device]
 
 
 def test_an_enrolment_that_fails_half_way_can_be_tried_again(stack, tmp_path):
@@ -152,7 +152,7 @@ def test_an_enrolment_that_fails_half_way_can_be_tried_again(stack, tmp_path):
     (tmp_path / "model-key.pem").rmdir()
     stack.cli(*add)
     with DeviceClient.from_config(tmp_path / "config.toml") as client:
-        beat(stack, client)
+        send_heartbeat(stack, client)
 
 
 def test_one_device_cannot_publish_as_another_or_get_its_shadow_or_model(stack, ada, tmp_path):
@@ -181,16 +181,16 @@ def test_one_device_cannot_publish_as_another_or_get_its_shadow_or_model(stack, 
 def test_a_reassigned_devices_backlog_stays_with_the_former_patient(stack, ada):
     bea, inbox = add_patient(stack.cloud), inbox_for(stack, ada.patient)
     with ada.connect() as device:
-        beat(stack, device)
+        send_heartbeat(stack, device)
         view = stack.cli_json("device", "assign", ada.device, "--patient", bea)
         handover_s = view["assignments"][-1]["since_s"]
         device.send("features", features(handover_s - 100, 8))
     wait_for(lambda: list_batches(stack.cloud, bea))
     counts = [len(read_features(stack.cloud, each, "spectral6")[0].block) for each in (ada.patient, bea)]
     assert counts == [3, 4]
-    wanted = shadow(stack.cloud, ada.device)
-    assert (wanted["patient"], wanted["patient_since_s"]) == (bea, handover_s)
-    assert "out of service" in heard(inbox, 1)[0]
+    desired = shadow(stack.cloud, ada.device)
+    assert (desired["patient"], desired["patient_since_s"]) == (bea, handover_s)
+    assert "out of service" in wait_for_texts(inbox, 1)[0]
 
 
 def test_a_rollout_goes_in_stages_and_one_that_harms_a_device_is_reverted(stack, tmp_path):
@@ -198,12 +198,12 @@ def test_a_rollout_goes_in_stages_and_one_that_harms_a_device_is_reverted(stack,
     operator = stack.inbox(cloud.settings.operator_topic)
     reached = set()
 
-    def round_of(rollout):
-        """Each device reports its shadow's version, and a fault if its outbox was made too small."""
+    def step_rollout(rollout):
+        """Send each device's heartbeat, with a fault if its outbox is too small, and advance the rollout."""
         for client in clients:
-            wanted = shadow(cloud, client.device)
-            faults = ["disk-full"] * (wanted["settings"].get("outbox_mb") == 1)
-            beat(stack, client, *faults, settings_version=wanted["settings_version"])
+            desired = shadow(cloud, client.device)
+            faults = ["disk-full"] * (desired["settings"].get("outbox_mb") == 1)
+            send_heartbeat(stack, client, *faults, settings_version=desired["settings_version"])
         stack.tick("watch")
         view = rollouts.show_rollout(cloud, OPERATOR, rollout)
         reached.add(view.reached)
@@ -212,13 +212,13 @@ def test_a_rollout_goes_in_stages_and_one_that_harms_a_device_is_reverted(stack,
     with ExitStack() as exits:
         clients = [exits.enter_context(enrol(cloud, tmp_path, group).connect()) for _ in range(2)]
         for client in clients:
-            beat(stack, client)
+            send_heartbeat(stack, client)
         options = "--group", group, "--stages", "50,100", "--soak", 0
         good = stack.cli_json("rollout", "start", "outbox_mb=500", *options)["id"]
-        assert (wait_for(lambda: round_of(good)).state, reached) == ("done", {1, 2})
+        assert (wait_for(lambda: step_rollout(good)).state, reached) == ("done", {1, 2})
         request = rollouts.NewRollout(group=group, settings={"outbox_mb": 1}, stages=(50, 100), soak_s=0)
         bad = rollouts.start_rollout(cloud, OPERATOR, request).id
-        ended = wait_for(lambda: round_of(bad))
+        ended = wait_for(lambda: step_rollout(bad))
     assert (ended.state, ended.reached) == ("reverted", 1)
     assert [shadow(cloud, client.device)["settings"]["outbox_mb"] for client in clients] == [500, 500]
     assert "is unhealthy" in stack.cli("rollout", "show", bad).stdout
@@ -257,7 +257,7 @@ def test_a_patients_data_is_exported_and_then_erased_with_its_old_versions(stack
     )
 
 
-def test_the_hourly_tick_takes_up_a_day_that_is_due(stack, ada):
+def test_the_hourly_run_handles_a_day_that_is_due_for_compaction(stack, ada):
     key = day_key(ada.patient, MARCH_1_S // 86_400)
     with ada.connect() as device:
         for start_s in (0, 300):

@@ -22,9 +22,11 @@ def ada(stack, tmp_path):
     return enrol(stack.cloud, tmp_path)
 
 
-def letters_of(stack, device):
-    found = dead_letters.list_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterQuery(queue="features"))
-    return [letter for letter in found.letters if letter.device == device]
+def dead_letters_of(stack, device):
+    found = dead_letters.list_dead_letters(
+        stack.cloud, OPERATOR, dead_letters.DeadLetterQuery(queue="features")
+    )
+    return [dead_letter for dead_letter in found.letters if dead_letter.device == device]
 
 
 def offsets(stack, patient):
@@ -70,19 +72,19 @@ def test_duplicates_and_disorder_change_nothing_and_bad_messages_are_dead_letter
     letters = [
         each for each in stack.cli_json("dead-letters", "list")["letters"] if each["device"] == ada.device
     ]
-    assert sorted(letter["reason"] for letter in letters) == [
+    assert sorted(dead_letter["reason"] for dead_letter in letters) == [
         "The batch is cut short.",
         "The batch unpacks to more than the limit of 4194304 bytes.",
         "The message is not a feature batch.",
     ]
-    dropped, *kept = (letter["id"] for letter in letters)
+    dropped, *kept = (dead_letter["id"] for dead_letter in letters)
     assert stack.cli("dead-letters", "drop", dropped).stdout == "Dropped 1.\n"
     choice = dead_letters.DeadLetterChoice(ids=kept)
-    assert len(dead_letters.redrive_letters(stack.cloud, OPERATOR, choice).letters) == 2
+    assert len(dead_letters.redrive_dead_letters(stack.cloud, OPERATOR, choice).letters) == 2
     stack.drain("features")
-    again = [letter.id for letter in letters_of(stack, ada.device)]
+    again = [dead_letter.id for dead_letter in dead_letters_of(stack, ada.device)]
     assert (len(again), set(again) & set(kept)) == (2, set())
-    dead_letters.drop_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterChoice(ids=again))
+    dead_letters.drop_dead_letters(stack.cloud, OPERATOR, dead_letters.DeadLetterChoice(ids=again))
 
 
 def test_what_a_rule_could_not_queue_and_what_sqs_gave_up_on_are_redriven_and_stored(stack, ada):
@@ -109,8 +111,8 @@ def test_what_a_rule_could_not_queue_and_what_sqs_gave_up_on_are_redriven_and_st
     }
     cloud.sqs.send_message(QueueUrl=queues["dead_letters"], MessageBody=json.dumps(failure))
 
-    letters = letters_of(stack, ada.device)
-    assert sorted(letter.origin for letter in letters) == ["gave-up", "rule-failed"]
+    letters = dead_letters_of(stack, ada.device)
+    assert sorted(dead_letter.origin for dead_letter in letters) == ["gave-up", "rule-failed"]
     assert stack.cli("dead-letters", "redrive", *(each.id for each in letters)).stdout == "Sent back 2.\n"
     stack.drain("features")
     assert offsets(stack, ada.patient) == list(range(0, 600, 30))

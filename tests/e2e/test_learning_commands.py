@@ -5,7 +5,7 @@ import pytest
 from functions.operations import models
 from functions.store.diary import whole_diary
 from tests.support.enrolment import OPERATOR, add_patient
-from tests.support.jobs import CHANCE, GOOD, confirm_seizures, deliver, order_for
+from tests.support.jobs import CHANCE, GOOD, confirm_seizures, start_training_on_stack, write_job_output
 from tests.support.stack import wait_for
 from tests.support.stored import read_features
 
@@ -40,7 +40,7 @@ def test_a_real_recording_is_imported_as_features_with_its_seizure_only_with_con
 
 def test_a_model_that_may_only_know_the_time_of_day_is_listed_as_that(stack):
     patient, figures = add_patient(stack.cloud), GOOD.model_copy(update={"better_than_time_of_day": False})
-    deliver(stack.cloud, order_for(stack.cloud, patient), figures)
+    write_job_output(stack.cloud, start_training_on_stack(stack.cloud, patient), figures)
     wait_for(lambda: models.show_training(stack.cloud, OPERATOR, patient).last_job.state == "trained")
     assert "no better than the time of day" in stack.cli("model", "show", patient, 1).stdout
 
@@ -48,7 +48,7 @@ def test_a_model_that_may_only_know_the_time_of_day_is_listed_as_that(stack):
 def test_a_model_is_promoted_with_a_reason_shown_and_rolled_back(stack, tmp_path):
     patient = add_patient(stack.cloud)
     confirm_seizures(stack.cloud, patient)
-    deliver(stack.cloud, order_for(stack.cloud, patient), CHANCE)
+    write_job_output(stack.cloud, start_training_on_stack(stack.cloud, patient), CHANCE)
     wait_for(lambda: models.show_training(stack.cloud, OPERATOR, patient).last_job.state == "trained")
     assert "trained" in stack.cli("model", "jobs", patient).stdout
     refused = stack.cli("model", "promote", patient, 1, check=False)

@@ -11,15 +11,15 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from functions.learning.jobs.output import unpack
+from functions.learning.jobs.output import unpack_output
 from functions.learning.jobs.sagemaker import training_request
 from functions.operations import alerts, contacts, models, review
 from infra.history_import import import_history
-from infra.worker import lay_out
+from infra.worker import prepare_job_folder
 from preictal.model.bundle import Bundle
 from preictal.model.runner import Model
 from tests.support.enrolment import OPERATOR, add_patient, enrol
-from tests.support.jobs import agent_config, deliver, order_for, packed
+from tests.support.jobs import agent_config, start_training_on_stack, tar_gz, write_job_output
 from tests.support.stack import wait_for
 from tests.support.stored import read_risks
 from training.simulator import Patient, simulate, write_edf
@@ -31,7 +31,7 @@ def timeline_of(**fields):
     return simulate(Patient(channels=2, rate_hz=100, start=LAST_WEEK, **fields))
 
 
-class Newcomer:
+class NewPatient:
     """A simulated patient with all but their last recording in the cloud: imported, then streamed."""
 
     def __init__(self, stack, folder, change, imported_hours=0, clips=False):
@@ -75,7 +75,7 @@ class Newcomer:
 
 
 def test_a_patient_with_no_model_is_warned_by_their_own_before_their_next_seizure(stack, tmp_path):
-    ada = Newcomer(stack, tmp_path, "spectral")
+    ada = NewPatient(stack, tmp_path, "spectral")
     models.request_training(*ada.where)
     began = datetime.now(UTC).replace(microsecond=0)
     from_s = ada.timeline.recordings[-1].recording.seizures[0].onset_s - 1800
@@ -105,7 +105,7 @@ def test_a_patient_with_no_model_is_warned_by_their_own_before_their_next_seizur
 
 
 def test_a_patient_with_no_preictal_change_stays_silent_and_their_clinician_is_asked(stack, tmp_path):
-    bea = Newcomer(stack, tmp_path, "none", imported_hours=48, clips=True)
+    bea = NewPatient(stack, tmp_path, "none", imported_hours=48, clips=True)
     with stack.worker():
         model = stack.cli_json("model", "train", bea.patient, "--wait")["model"]
     assert (model["status"], model["figures"]["verdict"]) == ("silent", "no-better-than-chance")
@@ -134,10 +134,10 @@ def test_the_deployed_source_archive_runs_as_sagemakers_toolkit_runs_it(stack, t
     """sagemaker-training 5.1 unpacks it into `code`, installs requirements, and runs `python -- PROGRAM`."""
     cloud, patient, timeline = stack.cloud, add_patient(stack.cloud), timeline_of(seizures=2)
     import_history(cloud, OPERATOR, patient, timeline)
-    order = order_for(cloud, patient)
-    sent = training_request(cloud.settings, "us-east-1", order)["HyperParameters"]
+    spec = start_training_on_stack(cloud, patient)
+    sent = training_request(cloud.settings, "us-east-1", spec)["HyperParameters"]
     program, source = (json.loads(sent[f"sagemaker_{name}"]) for name in ("program", "submit_directory"))
-    lay_out(cloud, order, tmp_path)
+    prepare_job_folder(cloud, spec, tmp_path)
     archive = cloud.s3.get_object(Bucket=source.split("/")[2], Key=source.split("/", 3)[3])["Body"].read()
     with tarfile.open(fileobj=io.BytesIO(archive), mode="r:gz") as unpacked:
         assert {name.split("/")[0] for name in unpacked.getnames()} == {
@@ -158,7 +158,7 @@ def test_the_deployed_source_archive_runs_as_sagemakers_toolkit_runs_it(stack, t
     assert "sklearn" in imported
     assert not imported & {"functions", "infra", "boto3", "typer"}
 
-    output = unpack(packed({path.name: path.read_bytes() for path in (tmp_path / "model").iterdir()}))
+    output = unpack_output(tar_gz({path.name: path.read_bytes() for path in (tmp_path / "model").iterdir()}))
     assert Model(Bundle.from_bytes(output.files["model.bundle"])).manifest.montage == timeline.montage
     assert output.result.model.evidence.figures.verdict == "too-few-seizures"
-    deliver(cloud, order, None)
+    write_job_output(cloud, spec, None)

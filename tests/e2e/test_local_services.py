@@ -1,4 +1,4 @@
-"""What the product relies on of AWS works on the local stack, and what AWS would refuse is refused there."""
+"""The local stack does what the product relies on AWS to do, and refuses what AWS would refuse."""
 
 import io
 import json
@@ -55,7 +55,7 @@ def stack(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def thing(stack, tmp_path_factory):
-    """What a DeviceClient needs, for a thing that holds the template's policy."""
+    """The arguments for a DeviceClient, for an IoT thing that has the template's device policy."""
     cloud, folder, name = stack.cloud, tmp_path_factory.mktemp("thing"), unique("thing")
     made = cloud.iot.create_keys_and_certificate(setAsActive=True)
     cloud.iot.create_thing(thingName=name)
@@ -112,7 +112,7 @@ def test_the_broker_refuses_a_client_without_a_certificate(stack):
     assert answer == b""
 
 
-def test_a_rule_hands_over_the_bytes_and_the_sender_as_the_broker_knows_it(stack, thing):
+def test_a_rule_queues_the_payload_with_the_identity_that_the_broker_verified(stack, thing):
     der = ssl.PEM_cert_to_DER_cert(thing["certificate"].read_text())
     with stack.paused("live"), DeviceClient(**thing) as device:
         device.send("live", b"\x00\xff not JSON")
@@ -133,7 +133,7 @@ def test_the_device_policy_is_enforced(thing):
         assert device.subscribe("$aws/things/another/shadow/get/accepted") == NOT_AUTHORIZED
 
 
-def test_a_device_hears_its_downlink_and_its_shadow(stack, thing):
+def test_a_device_receives_its_downlink_and_its_shadow(stack, thing):
     shadow = f"$aws/things/{thing['device']}/shadow"
     with DeviceClient(**thing) as device:
         for topic in (None, f"{shadow}/get/accepted", f"{shadow}/update/documents"):
@@ -198,17 +198,17 @@ def test_kms_signatures_verify_with_its_public_key_and_macs_follow_the_message(s
     assert first == again != other
 
 
-def test_an_inbox_hears_its_topic_only(stack):
+def test_an_inbox_receives_only_its_own_topic(stack):
     sns = stack.cloud.sns
-    heard, unheard = (sns.create_topic(Name=unique("topic"))["TopicArn"] for _ in range(2))
-    inbox = stack.inbox(heard)
-    sns.publish(TopicArn=unheard, Message="elsewhere")
-    sns.publish(TopicArn=heard, Subject="Warning", Message="Zoë: soon")
+    subscribed, other = (sns.create_topic(Name=unique("topic"))["TopicArn"] for _ in range(2))
+    inbox = stack.inbox(subscribed)
+    sns.publish(TopicArn=other, Message="elsewhere")
+    sns.publish(TopicArn=subscribed, Subject="Warning", Message="Zoë: soon")
     [message] = wait_for(inbox.messages)
-    assert (message.topic, message.subject, message.text) == (heard, "Warning", "Zoë: soon")
+    assert (message.topic, message.subject, message.text) == (subscribed, "Warning", "Zoë: soon")
 
 
-def test_an_http_subscriber_is_pending_then_hears_its_topic_and_what_it_misses_is_redriven(stack):
+def test_an_http_subscriber_is_pending_until_it_confirms_and_a_failed_delivery_is_redriven(stack):
     posts = []
 
     class Subscriber(BaseHTTPRequestHandler):
@@ -246,7 +246,7 @@ def test_an_http_subscriber_is_pending_then_hears_its_topic_and_what_it_misses_i
     assert sorted(post["Message"] for post in posts[1:]) == ["heard", "missed"]
 
 
-def test_texts_and_emails_are_written_down(stack):
+def test_texts_and_emails_are_written_to_a_log(stack):
     sns = stack.cloud.sns
     topic = sns.create_topic(Name=unique("topic"))["TopicArn"]
     sns.subscribe(TopicArn=topic, Protocol="sms", Endpoint="+15555550100")

@@ -12,8 +12,8 @@ from preictal.model.runner import Model
 from preictal.recordings import open_recording
 from preictal.wire.messages import Alarm, decode_downlink
 from tests.support.enrolment import OPERATOR, enrol
-from tests.support.fleet import take_messages
-from tests.support.jobs import agent_config, deliver, order_for
+from tests.support.fleet import drain_queue
+from tests.support.jobs import agent_config, start_training_on_stack, write_job_output
 from tests.support.models import ONSET_S, trained
 from tests.support.stack import wait_for
 
@@ -25,11 +25,11 @@ def recording(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def expected(recording):
-    """All that the rule announces, in seconds into the recording, with no device and no cloud."""
+    """Every warning that the alarm rule gives offline, in seconds into the recording."""
     model, signal = Model(trained("lightweight").bundle), open_recording(recording)
     block = Extractor("lightweight", model.manifest.montage, signal.montage).run(signal.chunks(600))
     steps = map(model.warner().step, block.end_s.tolist(), model.risk(block).tolist())
-    return [news for news in steps if news]
+    return [warning for warning in steps if warning]
 
 
 def times(warnings, origin_s=0):
@@ -39,7 +39,7 @@ def times(warnings, origin_s=0):
 
 
 def send_twice_and_shuffled(stack, queue):
-    bodies = 2 * take_messages(stack.cloud, queue)
+    bodies = 2 * drain_queue(stack.cloud, queue)
     random.Random(1).shuffle(bodies)
     for body in bodies:
         stack.cloud.sqs.send_message(QueueUrl=stack.cloud.settings.queues[queue], MessageBody=body)
@@ -54,7 +54,9 @@ def test_each_placement_gives_the_same_alarms_with_messages_doubled_and_reordere
     where = stack.cloud, OPERATOR, ada.patient
     models.configure(*where, models.Configuration(method="lightweight", placement=placement))
     bundle = trained("lightweight").bundle.to_bytes()
-    deliver(stack.cloud, order_for(stack.cloud, ada.patient), files={"model.bundle": bundle})
+    write_job_output(
+        stack.cloud, start_training_on_stack(stack.cloud, ada.patient), files={"model.bundle": bundle}
+    )
     wait_for(lambda: models.show_training(*where).last_job.state == "trained")
 
     began, lane = datetime.now(UTC).replace(microsecond=0), "alarms" if placement == "edge" else "live"
@@ -79,8 +81,8 @@ def test_each_placement_gives_the_same_alarms_with_messages_doubled_and_reordere
     def raised():
         return alerts.list_alerts(*where, alerts.AlertQuery()).items
 
-    final = times({news.started_s: news for news in expected}.values())
+    final = times({warning.started_s: warning for warning in expected}.values())
     wait_for(lambda: times(raised(), began.timestamp()) == final, f"the alerts to be {final}")
     for alert in raised():
         alerts.acknowledge_alert(*where, alert.id, alerts.Acknowledge())
-    assert any(news.started_s <= ONSET_S - 300 < ONSET_S < news.ends_s for news in expected)
+    assert any(warning.started_s <= ONSET_S - 300 < ONSET_S < warning.ends_s for warning in expected)

@@ -1,4 +1,4 @@
-"""The way to AWS: the real `sam validate`, `sam build` and `sam deploy`."""
+"""Deployment as on AWS, with the real `sam validate`, `sam build` and `sam deploy`."""
 
 import importlib.util
 import shutil
@@ -54,7 +54,7 @@ def sam(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def built(sam, tmp_path_factory):
-    """What goes to AWS."""
+    """The artifacts as they would go to AWS."""
     folder = tmp_path_factory.mktemp("arm64") / "with space"
     sam("build", "--build-dir", folder)
     yield folder
@@ -108,8 +108,8 @@ def test_a_handler_imports_from_its_artifact_and_the_runtime_alone(built_for_hos
 def test_an_artifact_holds_even_what_its_handler_imports_late(built, imports, function):
     reached = imports.find_upstream_modules(HANDLERS[function].rpartition(".")[0])
     needed = {module.partition(".")[0] for module in reached}
-    held = {path.stem for path in (built / function).iterdir()}
-    assert needed - held - set(RUNTIME_MODULES) - sys.stdlib_module_names == set()
+    included = {path.stem for path in (built / function).iterdir()}
+    assert needed - included - set(RUNTIME_MODULES) - sys.stdlib_module_names == set()
 
 
 @each_function
@@ -129,23 +129,23 @@ def test_an_artifact_is_for_python_3_13_on_arm64(built, function):
 
 @each_function
 def test_the_pinned_libraries_meet_each_others_requirements(built, function):
-    held = libraries(built / function)
+    included = libraries(built / function)
     lambda_python = {"python_version": "3.13", "python_full_version": "3.13.0", "extra": ""}
-    for library in held.values():
+    for library in included.values():
         for need in map(Requirement, library.requires or []):
             if need.marker is None or need.marker.evaluate(lambda_python):
-                assert held[need.name.lower().replace("_", "-")].version in need.specifier
+                assert included[need.name.lower().replace("_", "-")].version in need.specifier
 
 
 def test_each_function_carries_only_what_it_needs(built):
-    def holders(name):
+    def functions_with(name):
         return {function for function in HANDLERS if (built / function / name).exists()}
 
-    assert holders("onnxruntime") == {"InferFunction"}
-    assert holders("training") == {"JobsFunction"}
-    assert "AlertsFunction" not in holders("numpy")
+    assert functions_with("onnxruntime") == {"InferFunction"}
+    assert functions_with("training") == {"JobsFunction"}
+    assert "AlertsFunction" not in functions_with("numpy")
     for name in (".git", ".venv", ".preictal", "edge_agent", "infra", "tests"):
-        assert holders(name) == set()
+        assert functions_with(name) == set()
 
 
 def test_the_files_under_functions_are_packed_whatever_their_kind(built):

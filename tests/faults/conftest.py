@@ -1,7 +1,7 @@
 import pytest
 
-from tests.faults.support.bedside import bedside_of
-from tests.faults.support.night import Night
+from tests.faults.support.device import replay_device
+from tests.faults.support.reference import ReferenceRecording
 from tests.faults.support.size import SIZE
 from tests.support.stack import Stack, pytest_runtest_makereport
 
@@ -10,25 +10,25 @@ __all__ = ["pytest_runtest_makereport"]
 
 @pytest.fixture(scope="session")
 def stack(tmp_path_factory):
-    """With the default timers, and apart from the shared stack, whose queues these tests would empty."""
+    """A separate stack with the default timers, since these tests would empty the shared one's queues."""
     with Stack(tmp_path_factory.mktemp("stack")) as own:
         yield own
 
 
 @pytest.fixture(scope="session")
-def night(tmp_path_factory):
-    return Night.record(tmp_path_factory.mktemp("night"), SIZE.hours)
+def reference(tmp_path_factory):
+    return ReferenceRecording.record(tmp_path_factory.mktemp("reference"), SIZE.hours)
 
 
 @pytest.fixture
-def bedside(stack, tmp_path, night):
-    with bedside_of(stack, tmp_path, night) as made:
+def device(stack, tmp_path, reference):
+    with replay_device(stack, tmp_path, reference) as made:
         yield made
 
 
 @pytest.fixture
-def measured(record_property):
-    """Takes a line for the run's summary."""
+def report_measurement(record_property):
+    """A function that adds a line to the summary at the end of the test run."""
     return lambda text: record_property("measured", text)
 
 

@@ -12,8 +12,8 @@ import pytest
 
 from functions.store.status import find_status
 from preictal.wire.messages import MAX_MESSAGE_BYTES
-from tests.faults.support.bedside import add_caregiver
-from tests.faults.support.night import alerts_of
+from tests.faults.support.device import add_caregiver
+from tests.faults.support.reference import alerts_of
 from tests.faults.support.size import SEED, SIZE
 from tests.support.alarms import alarm_at
 from tests.support.enrolment import enrol, heartbeat
@@ -47,7 +47,7 @@ FLOODS = {
 
 
 @pytest.fixture
-def homes(stack, tmp_path):
+def two_devices(stack, tmp_path):
     """Two connected devices, each with its `patient` and their caregiver's `inbox`."""
     with ExitStack() as exits:
         devices = []
@@ -60,7 +60,7 @@ def homes(stack, tmp_path):
 
 
 def flood(device, lane, make):
-    """Gives the number sent."""
+    """Send messages at IoT Core's limit for the flood's duration, and return how many were sent."""
     began_s, at_s = time.monotonic(), time.time()
     pause_s = max(1 / PUBLISHES_PER_S, len(make(at_s, 0)) / BYTES_PER_S)
     for n in itertools.count():
@@ -71,8 +71,8 @@ def flood(device, lane, make):
     return None
 
 
-def page(device):
-    """Raise an urgent alarm, and give the seconds until SNS had its page."""
+def time_a_page(device):
+    """Raise an urgent alarm, and return the seconds until SNS published its page."""
 
     def pages():
         return [each.published_s for each in device.inbox.messages() if each.text.startswith("URGENT")]
@@ -82,7 +82,7 @@ def page(device):
     return wait_for(lambda: pages()[before:], "the page", every=0.05)[0] - sent_s
 
 
-def waiting(stack, queue):
+def waiting_count(stack, queue):
     name = "ApproximateNumberOfMessages"
     answer = stack.cloud.sqs.get_queue_attributes(
         QueueUrl=stack.cloud.settings.queues[queue], AttributeNames=[name]
@@ -91,34 +91,34 @@ def waiting(stack, queue):
 
 
 @pytest.mark.parametrize("kind", SIZE.cases(*FLOODS, quick=3))
-def test_a_flood_is_bounded_and_real_alarms_get_through(stack, homes, kind, measured):
-    (flooder, other), (lane, make) = homes, FLOODS[kind]
-    page(other)  # a cold start is not the flood's doing
+def test_a_flood_is_bounded_and_real_alarms_get_through(stack, two_devices, kind, report_measurement):
+    (flooder, other), (lane, make) = two_devices, FLOODS[kind]
+    time_a_page(other)  # warm up, so that a cold start is not blamed on the flood
     delays_s, began_s = [], time.time()
     with ThreadPoolExecutor(1) as pool:
         sent = pool.submit(flood, flooder, lane, make) if make else pool.submit(int)
         for _ in range(ALARMS):
             time.sleep(SIZE.flood_s / ALARMS if make else 0)
-            delays_s.append(page(other))
+            delays_s.append(time_a_page(other))
     if kind != "new warnings":  # which use up the patient's alerts, having paged the team ten times
-        page(flooder)
+        time_a_page(flooder)
     if lane in ("features", "live"):
         stack.drain(lane)
-    else:  # some stay in the queue, hidden until their turn
-        wait_for(lambda: not waiting(stack, lane), "the flood to be taken")
+    else:  # some stay in the queue, hidden until the rate limit allows them
+        wait_for(lambda: not waiting_count(stack, lane), "the flood to be taken")
 
     elapsed_s = time.time() - began_s
     alerts = alerts_of(stack.cloud, flooder.patient)
     status = find_status(stack.cloud.table, flooder.device)
-    taken = len(alerts) + max(alert.revision for alert in alerts)
-    letters = stack.depth("dead_letters") + stack.depth("alert_dead_letters")
-    assert taken <= INSTANCES * (30 + elapsed_s / 2) + 10
+    accepted = len(alerts) + max(alert.revision for alert in alerts)
+    dead_letters = stack.depth("dead_letters") + stack.depth("alert_dead_letters")
+    assert accepted <= INSTANCES * (30 + elapsed_s / 2) + 10
     assert "only at the visibility time-out" not in stack.logs()
     assert status.revision <= 2 * INSTANCES * (120 + elapsed_s * 2)
-    assert letters <= (2000 if lane == "features" else INSTANCES * (20 + elapsed_s / 60))
+    assert dead_letters <= (2000 if lane == "features" else INSTANCES * (20 + elapsed_s / 60))
     assert len(flooder.inbox.messages()) <= 12 + elapsed_s / 30
-    measured(
+    report_measurement(
         f"{sent.result()} sent; the other patient's page took {statistics.median(delays_s):.2f} s, at worst "
-        f"{max(delays_s):.2f} s; {len(alerts)} alerts, {letters} dead letters, "
+        f"{max(delays_s):.2f} s; {len(alerts)} alerts, {dead_letters} dead letters, "
         f"{len(flooder.inbox.messages())} texts to the flooder's team"
     )

@@ -9,14 +9,14 @@ from typer.testing import CliRunner
 
 from infra import deployment
 from infra.commands.common.stack import current_cloud, operator_app
-from infra.deployment import Broker, Choice, broker_of, connect
-from infra.local_address import DEFAULT_FOLDER, Address
+from infra.deployment import Broker, StackChoice, broker_of, connect
+from infra.local_address import DEFAULT_FOLDER, LocalAddress
 from preictal.errors import InputError
 
 
 @pytest.fixture(autouse=True)
 def bare_terminal(monkeypatch, tmp_path):
-    """A shell with AWS files but no AWS variables. `connect` gives its decision instead of acting on it."""
+    """A shell with AWS config files but no AWS variables. `connect` returns its choice, unconnected."""
     for name in ("AWS_ENDPOINT_URL", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_DEFAULT_REGION"):
         monkeypatch.delenv(name)
     (tmp_path / "config").write_text("[default]\nregion = eu-west-1\n[profile clinic]\nregion = eu-north-1\n")
@@ -29,7 +29,7 @@ def bare_terminal(monkeypatch, tmp_path):
 
 @pytest.fixture
 def stopped():
-    address = Address.free()
+    address = LocalAddress.free()
     address.save(DEFAULT_FOLDER)
     return address
 
@@ -49,7 +49,7 @@ def test_options_win_over_the_environment(monkeypatch):
     monkeypatch.setenv("PREICTAL_STACK", "ward")
     monkeypatch.setenv("AWS_REGION", "us-west-2")
     assert connect() == ("ward", "us-west-2")
-    assert connect(Choice(stack="home", region="ca-central-1")) == ("home", "ca-central-1")
+    assert connect(StackChoice(stack="home", region="ca-central-1")) == ("home", "ca-central-1")
 
 
 def test_a_local_stack_in_this_folder_is_used_and_named_on_standard_error(running, capsys):
@@ -60,12 +60,12 @@ def test_a_local_stack_in_this_folder_is_used_and_named_on_standard_error(runnin
 @pytest.mark.parametrize(
     ("choice", "region"),
     [
-        (Choice(local=False), "eu-west-1"),
-        (Choice(profile="clinic"), "eu-north-1"),
-        (Choice(region="us-west-2"), "us-west-2"),
+        (StackChoice(local=False), "eu-west-1"),
+        (StackChoice(profile="clinic"), "eu-north-1"),
+        (StackChoice(region="us-west-2"), "us-west-2"),
     ],
 )
-def test_an_option_that_chooses_aws_passes_a_running_local_stack_by(running, choice, region):
+def test_an_option_that_chooses_aws_ignores_a_running_local_stack(running, choice, region):
     assert connect(choice) == ("preictal", region)
 
 
@@ -74,12 +74,12 @@ def test_aws_variables_beside_a_running_local_stack_need_a_choice(running, monke
     monkeypatch.setenv(name, "clinic")
     with pytest.raises(InputError, match="Add --local or --aws"):
         connect()
-    assert connect(Choice(local=True))[1] == running.endpoint_url
+    assert connect(StackChoice(local=True))[1] == running.endpoint_url
 
 
 def test_the_local_stack_ignores_a_profile_that_does_not_exist(running, monkeypatch):
     monkeypatch.setenv("AWS_PROFILE", "gone")
-    assert connect(Choice(local=True))[1] == running.endpoint_url
+    assert connect(StackChoice(local=True))[1] == running.endpoint_url
 
 
 def test_a_stopped_local_stack_never_falls_back_to_the_default_account(stopped):
@@ -94,20 +94,20 @@ def test_a_stopped_local_stack_does_not_stand_in_the_way_of_a_profile(stopped, m
 
 def test_asking_for_a_local_stack_where_there_is_none_is_refused():
     with pytest.raises(InputError, match="not running"):
-        connect(Choice(local=True))
+        connect(StackChoice(local=True))
 
 
 def test_an_endpoint_in_the_environment_is_honoured_unless_aws_is_asked_for(running, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", "http://127.0.0.1:9")
     assert connect() == ("preictal", "http://127.0.0.1:9")
-    for choice in Choice(local=False), Choice(profile="clinic"):
+    for choice in StackChoice(local=False), StackChoice(profile="clinic"):
         with pytest.raises(InputError, match="AWS_ENDPOINT_URL"):
             connect(choice)
 
 
 def test_local_cannot_go_with_a_profile(running):
     with pytest.raises(InputError, match="--local cannot go with"):
-        connect(Choice(local=True, profile="clinic"))
+        connect(StackChoice(local=True, profile="clinic"))
 
 
 def test_a_damaged_address_file_is_named(stopped):

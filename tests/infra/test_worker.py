@@ -6,12 +6,12 @@ import pytest
 
 from functions.aws.queues import send
 from functions.learning.jobs import workers
-from functions.learning.jobs.output import unpack
+from functions.learning.jobs.output import unpack_output
 from functions.learning.jobs.spec import JobSpec, output_key
 from infra import worker
 from tests.functions.conftest import cloud, template
-from tests.support.fleet import take_messages
-from tests.support.jobs import packed
+from tests.support.fleet import drain_queue
+from tests.support.jobs import tar_gz
 
 __all__ = ["cloud", "template"]
 
@@ -26,30 +26,30 @@ def queue_job(cloud, program, name="deep/result.json", limit_s=600):
     bucket = cloud.settings.bucket
     manifest = f'[{{"prefix": "s3://{bucket}/jobs/p/"}}, "{name}"]'
     objects = {
-        "source/s": packed({"train.py": program.encode()}),
+        "source/s": tar_gz({"train.py": program.encode()}),
         "m": manifest,
         "jobs/p/deep/result.json": "{}",
     }
     for key, body in objects.items():
         cloud.s3.put_object(Bucket=bucket, Key=key, Body=body)
-    order = JobSpec(
+    spec = JobSpec(
         patient="p", name="job", source="source/s", channels={"job": "m"}, deadline_s=time.time() + limit_s
     )
-    send(cloud, "training", order)
-    return order
+    send(cloud, "training", spec)
+    return spec
 
 
 def test_a_job_runs_once_without_credentials_and_its_model_folder_is_uploaded(cloud):
     queue_job(cloud, COPY)
-    assert worker.work_once(cloud, 0)
+    assert worker.run_next_job(cloud, 0)
     queue_job(cloud, "raise SystemExit('It ran twice.')")
-    assert worker.work_once(cloud, 0)
+    assert worker.run_next_job(cloud, 0)
 
-    assert workers.progress(cloud, "p", "job").state == "done"
+    assert workers.get_progress(cloud, "p", "job").state == "done"
     output = cloud.s3.get_object(Bucket=cloud.settings.bucket, Key=output_key("p", "job"))["Body"].read()
-    assert unpack(output).files == {"result.json": b"{}"}
-    assert set(take_messages(cloud, "jobs")) == {'{"v":1,"task":"check","name":"job"}'}
-    assert take_messages(cloud, "training") == []
+    assert unpack_output(output).files == {"result.json": b"{}"}
+    assert set(drain_queue(cloud, "jobs")) == {'{"v":1,"task":"check","name":"job"}'}
+    assert drain_queue(cloud, "training") == []
 
 
 @pytest.mark.parametrize(
@@ -69,19 +69,19 @@ def test_a_job_runs_once_without_credentials_and_its_model_folder_is_uploaded(cl
 )
 def test_a_job_that_fails_is_reported_with_its_reason(cloud, program, options, reason):
     queue_job(cloud, program, **options)
-    worker.work_once(cloud, 0)
-    progress = workers.progress(cloud, "p", "job")
+    worker.run_next_job(cloud, 0)
+    progress = workers.get_progress(cloud, "p", "job")
     assert progress.state == "failed"
     assert reason in progress.reason
 
 
 def test_a_long_job_stays_hidden_from_other_workers(cloud, monkeypatch):
-    holds = []
+    statuses = []
     cloud.sqs.meta.events.register(
         "after-call.sqs.ChangeMessageVisibility",
-        lambda http_response, **_: holds.append(http_response.status_code),
+        lambda http_response, **_: statuses.append(http_response.status_code),
     )
-    monkeypatch.setattr(worker, "HOLD_S", 2)
+    monkeypatch.setattr(worker, "VISIBILITY_TIMEOUT_S", 2)
     queue_job(cloud, COPY + "time.sleep(2)")
-    worker.work_once(cloud, 0)
-    assert holds[:3] == [200] * 3
+    worker.run_next_job(cloud, 0)
+    assert statuses[:3] == [200] * 3

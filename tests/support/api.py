@@ -14,34 +14,37 @@ PASSWORD = "correct horse battery staple"
 
 
 @dataclass(frozen=True)
-class Answer:
+class ApiResponse:
     status: int
     body: Any
     headers: Any
 
 
 @dataclass(frozen=True)
-class Caller:
+class ApiClient:
+    """Calls the HTTP API with one user's token, or with none."""
+
     url: str
     token: str | None = None
     id: str | None = None
     email: str | None = None
 
     def call(self, method, path, body=None):
-        """`body` is sent as JSON, or as it is if it is bytes."""
+        """Send a request. `body` is sent as JSON, or unchanged if it is bytes."""
         headers = {"Content-Type": "application/json"}
         if self.token:
             headers["Authorization"] = f"Bearer {self.token}"
         content = body if body is None or isinstance(body, bytes) else json.dumps(body)
-        answer = urllib3.request(
+        response = urllib3.request(
             method, f"{self.url}/v1{path}", body=content, headers=headers, retries=False, timeout=120
         )
-        return Answer(answer.status, answer.json(), answer.headers)
+        return ApiResponse(response.status, response.json(), response.headers)
 
     def ok(self, method, path, body=None):
-        answer = self.call(method, path, body)
-        assert answer.status == 200, (method, path, answer.body)
-        return answer.body
+        """Send a request that must succeed, and return the response's body."""
+        response = self.call(method, path, body)
+        assert response.status == 200, (method, path, response.body)
+        return response.body
 
 
 def sign_up(cloud, role, *patients, name="Sam Example"):
@@ -59,4 +62,4 @@ def sign_up(cloud, role, *patients, name="Sam Example"):
         Session=challenge["Session"],
         ChallengeResponses={"USERNAME": email, "NEW_PASSWORD": PASSWORD},
     )["AuthenticationResult"]
-    return Caller(cloud.settings.public_url, tokens["AccessToken"], invitation.user.id, email)
+    return ApiClient(cloud.settings.public_url, tokens["AccessToken"], invitation.user.id, email)

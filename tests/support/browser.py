@@ -1,4 +1,4 @@
-"""Headless Chromium, and tabs that note all that a page must never do."""
+"""Headless Chromium, and tabs that record anything that a page must never do."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from tests.support.waiting import DEADLINE_S
 
 PHONE, DESKTOP = {"width": 390, "height": 844}, {"width": 1440, "height": 900}
 BROWSER_ZONE = "America/Los_Angeles"
-"""No patient's, so that a time in the wrong zone shows."""
+"""A zone that no test patient has, so that a time shown in the browser's zone fails a test."""
 
 _FLAGS = [
     "--disable-quic",
@@ -43,31 +43,34 @@ def chromium():
 
 
 class Tab:
-    """A browser of its own, with one page. `faults` must be empty in the end."""
+    """One page in a browser context of its own.
+
+    `errors` collects console errors, policy violations and requests to other hosts, and must end up empty.
+    """
 
     def __init__(self, browser, url, viewport=DESKTOP):
-        self.url, self.faults, self.api_calls, self._allowed = url, [], [], []
+        self.url, self.errors, self.api_calls, self._allowed = url, [], [], []
         self.context = browser.new_context(viewport=viewport, timezone_id=BROWSER_ZONE, locale="en-GB")
         self.context.set_default_timeout(DEADLINE_S * 500)
         self.context.add_init_script(_REPORT_VIOLATIONS)
-        self.context.on("request", self._note_request)
-        self.context.on("console", self._note_message)
-        self.context.on("weberror", lambda error: self.faults.append(str(error.error)))
+        self.context.on("request", self._record_request)
+        self.context.on("console", self._record_console_message)
+        self.context.on("weberror", lambda error: self.errors.append(str(error.error)))
         self.page = self.context.new_page()
 
-    def allow(self, *patterns):
-        """Chromium logs every refused or failed request as an error, those that a test provokes too."""
+    def allow_errors(self, *patterns):
+        """Ignore console errors that match. Chromium logs every failed request, even an intended one."""
         self._allowed += patterns
 
-    def enter(self, email, password=PASSWORD):
+    def submit_credentials(self, email, password=PASSWORD):
         self.page.get_by_label("Email address").fill(email)
         self.page.get_by_label("Password").fill(password)
         self.page.keyboard.press("Enter")
 
     def sign_in(self, user, path="/"):
         self.page.goto(f"{self.url}/#{path}")
-        self.enter(user.email)
-        self.settle()
+        self.submit_credentials(user.email)
+        self.wait_until_loaded()
         return self
 
     def visit(self, path):
@@ -79,26 +82,28 @@ class Tab:
             })""",
             f"#{path}",
         )
-        self.settle()
+        self.wait_until_loaded()
 
-    def settle(self):
+    def wait_until_loaded(self):
         expect(self.page.locator("main[aria-busy=false]")).to_be_visible()
 
     def press(self, name):
-        """A button of the dialog, if one is open. Its name may go on with a colon and what it is about."""
+        """Click a button, within the dialog if one is open. Its name may continue after a colon."""
         scope = self.dialog if self.dialog.count() else self.page
         scope.get_by_role("button", name=re.compile(f"^{re.escape(name)}(:|$)")).click()
 
-    def open(self, name):
+    def open_dialog(self, name):
+        """Click a button that opens a dialog, and return the dialog."""
         self.press(name)
         expect(self.dialog).to_be_visible()
         return self.dialog
 
     def submit(self, name):
+        """Click a dialog's button, and wait for the dialog to close."""
         self.press(name)
         expect(self.dialog).to_have_count(0)
 
-    def sees(self, text):
+    def expect_text(self, text):
         expect(self.page.locator("body")).to_contain_text(text)
 
     def row(self, text):
@@ -108,8 +113,8 @@ class Tab:
     def dialog(self):
         return self.page.locator("dialog")
 
-    def barriers(self, rules=None):
-        """What axe finds serious or critical, and a page that is wider than its window."""
+    def accessibility_problems(self, rules=None):
+        """Return axe's serious and critical findings, and one more if the page scrolls sideways."""
         if not self.page.evaluate("'axe' in window"):
             self.page.evaluate(Axe().axe_script)
         # Axe cannot enter a report's frame, which runs no script.
@@ -130,13 +135,13 @@ class Tab:
         too_wide = self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
         return found + ["The page scrolls sideways."] * too_wide
 
-    def _note_request(self, request):
+    def _record_request(self, request):
         address = urlsplit(request.url)
         if address.scheme not in ("data", "blob") and address.hostname != "127.0.0.1":
-            self.faults.append(f"A request left this machine: {request.url}")
+            self.errors.append(f"A request left this machine: {request.url}")
         if address.path.startswith("/v1/"):
             self.api_calls.append(address.path.removeprefix("/v1"))
 
-    def _note_message(self, message):
+    def _record_console_message(self, message):
         if message.type == "error" and not any(re.search(each, message.text) for each in self._allowed):
-            self.faults.append(f"{message.text} ({message.location['url']})")
+            self.errors.append(f"{message.text} ({message.location['url']})")

@@ -1,4 +1,4 @@
-"""A device reduced to its MQTT connection, so that a test can send exactly what it likes."""
+"""A bare MQTT client with a device's identity, so that a test can send exactly what it likes."""
 
 import threading
 import tomllib
@@ -14,7 +14,7 @@ NOT_AUTHORIZED = 135
 
 
 class DeviceClient:
-    """`with DeviceClient(...) as device:` connects, or raises ConnectionRefusedError."""
+    """A context manager that connects as a device, or raises ConnectionRefusedError."""
 
     def __init__(self, *, device, namespace, host, port, certificate, key, ca):
         self.device = device
@@ -30,14 +30,14 @@ class DeviceClient:
             ca_filepath=str(ca),
             client_id=device,
             on_publish_received=lambda data: self._received.append(data.publish_packet),
-            on_lifecycle_connection_success=lambda _: self._settle(None),
-            on_lifecycle_connection_failure=lambda data: self._settle(data.exception),
+            on_lifecycle_connection_success=lambda _: self._finish_connecting(None),
+            on_lifecycle_connection_failure=lambda data: self._finish_connecting(data.exception),
             on_lifecycle_stopped=lambda _: self._stopped.set(),
         )
 
     @classmethod
     def from_config(cls, path, **changes):
-        """From the config.toml that `device add` writes. `device=` tries another's name."""
+        """Build a client from the config.toml that `device add` writes. `changes` override its values."""
         cloud = tomllib.loads(path.read_text())["cloud"]
         given = {
             "device": cloud["device"],
@@ -66,24 +66,26 @@ class DeviceClient:
             self._stopped.wait(DEADLINE_S)
 
     def send(self, lane, message):
-        """Send bytes, or a wire message, up a lane. The broker must accept it."""
+        """Publish bytes or a wire message on one of the device's lanes. The broker must accept it."""
         payload = message if isinstance(message, bytes) else message.encode()
         reason = self.publish(topics.uplink(self.namespace, self.device, lane), payload)
         assert reason < 128, f"The broker refused the message with reason {reason}."
 
     def publish(self, topic, payload):
-        """The PUBACK's reason code: under 128 if accepted, else for instance NOT_AUTHORIZED."""
+        """Publish, and return the PUBACK's reason code, which is under 128 if the broker accepted it."""
         packet = mqtt5.PublishPacket(topic=topic, payload=payload, qos=mqtt5.QoS.AT_LEAST_ONCE)
         return int(self._client.publish(packet).result(DEADLINE_S).puback.reason_code)
 
     def subscribe(self, topic=None):
-        """The SUBACK's reason code. The default topic is this device's downlink."""
-        wanted = mqtt5.Subscription(topic or self._downlink, mqtt5.QoS.AT_LEAST_ONCE)
-        [reason] = self._client.subscribe(mqtt5.SubscribePacket([wanted])).result(DEADLINE_S).reason_codes
+        """Subscribe, by default to the device's downlink, and return the SUBACK's reason code."""
+        subscription = mqtt5.Subscription(topic or self._downlink, mqtt5.QoS.AT_LEAST_ONCE)
+        [reason] = (
+            self._client.subscribe(mqtt5.SubscribePacket([subscription])).result(DEADLINE_S).reason_codes
+        )
         return int(reason)
 
     def received(self, topic=None):
-        """The payloads that have arrived on a topic, by default the downlink."""
+        """Return the payloads that have arrived on a topic, by default the downlink."""
         topic = topic or self._downlink
         return [bytes(packet.payload) for packet in list(self._received) if packet.topic == topic]
 
@@ -91,6 +93,6 @@ class DeviceClient:
     def _downlink(self):
         return topics.downlink(self.namespace, self.device)
 
-    def _settle(self, failure):
+    def _finish_connecting(self, failure):
         if not self._connected.done():
             self._connected.set_result(failure)

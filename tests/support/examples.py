@@ -14,14 +14,17 @@ def montage_of(channels, rate_hz=256):
     return Montage(channels=tuple(f"C{index}" for index in range(channels)), rate_hz=rate_hz)
 
 
-def examples_of(set_name="spectral6", channels=3, rows=360, shift=1.5, telling="C1", seed=0, rate_hz=256):
-    """Twelve groups, every third preictal. Columns that begin with `telling` are higher in those."""
+def examples_of(set_name="spectral6", channels=3, rows=360, shift=1.5, shifted="C1", seed=0, rate_hz=256):
+    """Return rows in twelve groups, of which every third is preictal.
+
+    Columns whose names begin with `shifted` are higher in the preictal groups.
+    """
     montage = montage_of(channels, rate_hz)
     names = feature_set(set_name).names(montage)
     groups = np.arange(rows) * 12 // rows
     preictal = groups % 3 == 2
     values = np.random.default_rng(seed).normal(size=(rows, len(names)))
-    values += shift * np.outer(preictal, [name.startswith(telling) for name in names])
+    values += shift * np.outer(preictal, [name.startswith(shifted) for name in names])
     if set_name not in ("correlation", "samples", "tangent"):
         values = np.exp(values)
     return Examples(names, values.astype(np.float32), preictal, groups, montage.channels)
@@ -35,7 +38,7 @@ def table_of(values, preictal, groups=None):
 
 
 def bundle_of(fitted, values, **manifest):
-    """A bundle of a trained model, with its first rows as the test vector."""
+    """Return a bundle of a fitted model, with the first rows of `values` as its test vector."""
     fields = {
         "method": "test",
         "classifier": "test",

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 
 class Relay:
-    """`cut()` refuses connections, `freeze()` swallows all as a half-open link does, `mend()` heals."""
+    """Forwards TCP connections from `port` to `target_port`."""
 
     def __init__(self, target_port):
         self._target = ("127.0.0.1", target_port)
@@ -15,7 +15,7 @@ class Relay:
         self.port = self._listener.getsockname()[1]
         self._mode = "open"
         self._peers = {}
-        self._swallowed = set()
+        self._dead = set()
         self._selector = selectors.DefaultSelector()
         self._selector.register(self._listener, selectors.EVENT_READ)
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -31,12 +31,15 @@ class Relay:
         self._selector.close()
 
     def cut(self):
+        """Close every connection, and refuse new ones."""
         self._mode = "cut"
 
     def freeze(self):
+        """Keep the connections open but discard their data, as a half-open link does. Refuse new ones."""
         self._mode = "frozen"
 
-    def mend(self):
+    def restore(self):
+        """Accept connections again. Those that lost data while frozen stay dead."""
         self._mode = "open"
 
     def _run(self):
@@ -65,8 +68,8 @@ class Relay:
         with suppress(OSError):
             if received := end.recv(2**16):
                 if self._mode == "frozen":
-                    self._swallowed |= {end, self._peers[end]}
-                if self._mode == "open" and end not in self._swallowed:
+                    self._dead |= {end, self._peers[end]}
+                if self._mode == "open" and end not in self._dead:
                     self._peers[end].sendall(received)
                 return
         self._drop(end)
@@ -74,7 +77,7 @@ class Relay:
     def _drop(self, end):
         for each in (end, self._peers[end]):
             del self._peers[each]
-            self._swallowed.discard(each)
+            self._dead.discard(each)
             self._selector.unregister(each)
             each.close()
 

@@ -14,6 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 
 
 def find_sam():
+    """Return the SAM CLI's path. Without one, skip the test, or fail it in CI."""
     found = os.environ.get("PREICTAL_SAM") or shutil.which("sam", path=ROOT / ".venv-sam" / "bin")
     found = found or shutil.which("sam")
     if found is None:
@@ -23,6 +24,8 @@ def find_sam():
 
 
 class Sam:
+    """Runs a `sam` command that must succeed, isolated from the developer's own SAM settings."""
+
     def __init__(self, folder):
         self._program = find_sam()
         tools = folder / "bin"
@@ -30,7 +33,7 @@ class Sam:
         (tools / "make").symlink_to(shutil.which("make"))
         (tools / "python3").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
         (tools / "python3").chmod(0o755)
-        # Told that it has just done so, SAM does not ask PyPI for a newer version.
+        # A recent lastVersionCheck stops SAM from asking PyPI for a newer version.
         settings = {"lastVersionCheck": time.time(), "telemetryEnabled": False}
         (folder / "metadata.json").write_text(json.dumps(settings))
         self._folder = folder

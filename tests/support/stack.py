@@ -1,4 +1,4 @@
-"""The local stack as tests use it. One serves the whole session, so each test makes its own ids.
+"""The local stack as tests use it. The whole test run shares one, so each test makes its own ids.
 
 A folder of tests gets it by importing `stack` and `pytest_runtest_makereport` in its conftest.py.
 """
@@ -31,6 +31,8 @@ def unique(prefix):
 
 
 class Stack(LocalStack):
+    """The local stack, with methods to run commands against it and to inspect its queues."""
+
     def cli(self, *arguments, check=True, **options):
         """Run the real command against this stack. With `check`, it must succeed."""
         result = preictal(*arguments, env=self.env, **options)
@@ -44,11 +46,14 @@ class Stack(LocalStack):
         return Inbox(self.cloud, *topics)
 
     def logs(self):
-        """All that the functions have printed, then the emulator's own warnings."""
+        """Return all that the functions have printed, then the emulator's own warnings."""
         return self.emulator.lambda_logs() + self.emulator.own_log()
 
     def depth(self, queue):
-        """The messages in a queue, named as in `Settings.queues`: waiting, delayed and being handled."""
+        """Count a queue's waiting, delayed and in-flight messages.
+
+        It is named as in `StackSettings.queues`.
+        """
         names = [f"ApproximateNumberOfMessages{kind}" for kind in ("", "NotVisible", "Delayed")]
         url = self.cloud.settings.queues[queue]
         attributes = self.cloud.sqs.get_queue_attributes(QueueUrl=url, AttributeNames=names)["Attributes"]
@@ -61,7 +66,7 @@ class Stack(LocalStack):
 
     @contextmanager
     def paused(self, queue):
-        """Keep the queue's function from taking its messages."""
+        """Stop the queue's function from receiving messages while the block runs."""
         url = self.cloud.settings.queues[queue]
         arn = self.cloud.sqs.get_queue_attributes(QueueUrl=url, AttributeNames=["QueueArn"])["Attributes"]
         mappings = self._lambda.list_event_source_mappings(EventSourceArn=arn["QueueArn"])
@@ -73,12 +78,12 @@ class Stack(LocalStack):
             self._lambda.update_event_source_mapping(UUID=mapping["UUID"], Enabled=True)
 
     def worker(self):
-        """`with stack.worker():` runs `preictal worker`."""
+        """Start `preictal worker`, and return it as a context manager that stops it."""
         return self.start(f"worker-{next(_log_numbers)}", "worker")
 
     @contextmanager
     def agent(self, config, *arguments):
-        """`preictal edge run` as a plain `Popen`, so that a test can signal it. It writes to `.log`."""
+        """Run `preictal edge run`, and yield its `Popen` for a test to signal. `.log` is its log's path."""
         log = self.emulator.folder / f"agent-{next(_log_numbers)}.log"
         command = [
             sys.executable,

@@ -7,7 +7,7 @@ DEADLINE_S = 120
 
 
 def wait_for(condition, what=None, timeout=DEADLINE_S, every=0.2):
-    """Call `condition` until it gives something true, and return that."""
+    """Call `condition` until it returns something true, and return that."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         if time.monotonic() > deadline:

@@ -10,7 +10,10 @@ CHECKOUT = Path(__file__).resolve().parents[2]
 
 
 def install_wheel(folder):
-    """Gives the `bin` of a new environment. It borrows this one's packages, all but torch and preictal."""
+    """Build the wheel, install it in a new environment, and return that environment's `bin` folder.
+
+    The new environment links to this one's packages, except torch and preictal.
+    """
     _python("-m", "build", "--wheel", "--no-isolation", "--outdir", folder, CHECKOUT)
     [wheel] = folder.glob("*.whl")
     home = folder / "venv"

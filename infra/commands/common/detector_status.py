@@ -1,4 +1,4 @@
-"""What a device reports of its seizure detector, in words for the operator commands."""
+"""Text for the status that a device reports about its seizure detector."""
 
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,7 @@ def detecting_text(detecting: "Detecting | None") -> str:
 
 
 def threshold_text(status: "DetectorStatus | None") -> str | None:
+    """Describe the detector's threshold, with the reason for it and its bounds."""
     if status is None:
         return None
     detector = "generic detector" if status.version is None else f"detector {status.version}"

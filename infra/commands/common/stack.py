@@ -1,4 +1,4 @@
-"""What every operator command shares: the options that choose a stack, and AWS's errors as one line.
+"""The options that choose a stack, and one-line messages for AWS errors, for every operator command.
 
 boto3 is imported only once a command runs, so that `--help` is quick.
 """
@@ -25,7 +25,7 @@ _OPTIONS = {
     "target_profile": Annotated[str | None, typer.Option("--profile", help="The AWS profile.")],
     "target_region": Annotated[str | None, typer.Option("--region", help="The AWS region.")],
     "target_local": Annotated[
-        bool | None, typer.Option("--local/--aws", help="Use the stack of `preictal local up`, or AWS.")
+        bool | None, typer.Option("--local/--aws", help="Use the local stack (`preictal local up`), or AWS.")
     ],
 }
 
@@ -33,24 +33,25 @@ _connection: ContextVar[Callable[[], "Cloud"]] = ContextVar("connection")
 
 
 def current_cloud() -> "Cloud":
-    """The stack that the running command is aimed at. It connects on first use."""
+    """Return the stack that the running command acts on, connecting on first use."""
     return _connection.get()()
 
 
 def current_actor() -> "Actor":
+    """Return the operator who is running the command."""
     from infra.deployment import operator_of
 
     return operator_of(current_cloud())
 
 
 def operator_command(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds the options that choose a stack, and lets the command call `current_cloud()`."""
+    """Decorate a command to add the options that choose a stack, and let it call `current_cloud()`."""
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from infra.deployment import Choice, connect
+        from infra.deployment import StackChoice, connect
 
-        choice = Choice(**{name.removeprefix("target_"): arguments.pop(name) for name in _OPTIONS})
+        choice = StackChoice(**{name.removeprefix("target_"): arguments.pop(name) for name in _OPTIONS})
         token = _connection.set(functools.cache(lambda: connect(choice)))
         try:
             with _aws_errors_explained():
@@ -75,7 +76,7 @@ class _OperatorApp(typer.Typer):
 
 
 def operator_app(help: str) -> typer.Typer:
-    """A group in which each `@app.command()` is an `operator_command`."""
+    """Return a command group in which each `@app.command()` is an `operator_command`."""
     return _OperatorApp(help=help, no_args_is_help=True, rich_markup_mode=None)
 
 

@@ -5,12 +5,12 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
-_PRIVATELY = ("unshare", "--user", "--map-root-user", "--mount", "sh", "-c")
+_IN_PRIVATE_NAMESPACE = ("unshare", "--user", "--map-root-user", "--mount", "sh", "-c")
 _MOUNT = 'mount -t tmpfs -o size=4m tmpfs "$0"'
 
 
 class Tmpfs:
-    """Mounted where only the agent sees it, and gone when the agent ends."""
+    """A small filesystem that only the agent sees, and that disappears when the agent ends."""
 
     name = "a 4 MB tmpfs"
 
@@ -19,7 +19,7 @@ class Tmpfs:
 
     def prefix(self, *, full):
         fill = '{ head -c 5242880 /dev/zero > "$0/filler" 2> /dev/null; true; }' if full else "true"
-        return (*_PRIVATELY, f'{_MOUNT} && {fill} && exec "$@"', str(self._folder))
+        return (*_IN_PRIVATE_NAMESPACE, f'{_MOUNT} && {fill} && exec "$@"', str(self._folder))
 
     def fill(self, agent):
         with suppress(OSError), self._filler(agent).open("wb", buffering=0) as filler:
@@ -34,7 +34,7 @@ class Tmpfs:
 
 
 class SizeLimit:
-    """Every write to a file fails. The alarm's command lifts the limit for itself."""
+    """A file-size limit of zero, which fails every write. The alarm's command lifts it for itself."""
 
     name = "a file-size limit"
 
@@ -49,8 +49,14 @@ class SizeLimit:
 
 
 def small_disk(folder):
+    """Return a tmpfs if this machine lets a user mount one, and otherwise a file-size limit."""
     folder.mkdir()
     with suppress(FileNotFoundError):
-        if subprocess.run([*_PRIVATELY, _MOUNT, folder], capture_output=True, check=False).returncode == 0:
+        if (
+            subprocess.run(
+                [*_IN_PRIVATE_NAMESPACE, _MOUNT, folder], capture_output=True, check=False
+            ).returncode
+            == 0
+        ):
             return Tmpfs(folder)
     return SizeLimit()

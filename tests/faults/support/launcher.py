@@ -1,4 +1,4 @@
-"""Runs `preictal ...` again and again, each time as a new process, but pays for the imports only once."""
+"""Runs `preictal ...` repeatedly, each time in a forked process, so that the imports happen only once."""
 
 import importlib
 import json
@@ -17,18 +17,18 @@ class Launcher:
 
     @contextmanager
     def killed_at_the_end(self, log, *arguments):
-        """Gives the process's id. It must not have ended by itself."""
+        """Start a command, yield its process id, and then kill it. It must not have ended by itself."""
         log.touch()
-        pid = self._ask([log, *arguments])
+        pid = self._request([log, *arguments])
         try:
             yield pid
         finally:
             os.kill(pid, signal.SIGKILL)
-            exit_code = self._ask([])
+            exit_code = self._request([])
         assert exit_code == -signal.SIGKILL, log.read_text()
 
-    def _ask(self, words):
-        print(json.dumps(list(map(str, words))), file=self._process.stdin, flush=True)
+    def _request(self, arguments):
+        print(json.dumps(list(map(str, arguments))), file=self._process.stdin, flush=True)
         return int(self._process.stdout.readline())
 
 
@@ -59,7 +59,7 @@ def main():
         print(pid, flush=True)
         if not sys.stdin.readline():  # the test is gone
             os.kill(pid, signal.SIGKILL)
-        # Reaped only when asked, so that the id cannot be another's when the test kills it.
+        # Reap it only when asked, so that its id cannot be reused before the test kills it.
         print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)
 
 

@@ -1,7 +1,7 @@
-"""A Lambda runtime that runs the real handlers against the emulator, and spoils their requests.
+"""A Lambda runtime that runs the real handlers against the emulator, and makes their requests fail.
 
-It is a process of its own, which forks a new instance whenever one is killed. The handlers know nothing
-of it: it stands where botocore would send, and it holds their clock, so that no test waits for a timer.
+It is a separate process, which forks a new instance whenever one is killed. The handlers are unchanged: it
+intercepts botocore's requests, and controls their clock so that no test waits for a timer.
 """
 
 import importlib
@@ -21,7 +21,7 @@ from botocore.httpsession import URLLib3Session
 from functions.aws.cloud import lambda_cloud
 
 REFUSALS = ("throttled", "failed", "timed-out")
-FAULTS = (*REFUSALS, "answer-lost", "answers-lost", "killed-before", "killed-after")
+FAULTS = (*REFUSALS, "response-lost", "responses-lost", "killed-before", "killed-after")
 
 _READS = ("Get", "BatchGet", "Query", "List", "Describe", "Head")
 _THROTTLES = {"s3": (503, "SlowDown"), "sns": (429, "Throttled")}
@@ -31,31 +31,35 @@ def is_write(request):
     return not request.partition(".")[2].startswith(_READS)
 
 
-class Runtime:
-    """An order's `fault` befalls its `nth` `request`, or else every request to its `service`."""
+class FaultyRuntime:
+    """Runs the invocations that arrive on a socket, and reports each AWS request back over it.
+
+    An invocation's `fault` is injected into the `nth` call of its `request`, or into every request to its
+    `service`.
+    """
 
     def __init__(self, channel):
-        self._orders, self._notes = channel.makefile("r"), channel.makefile("w")
+        self._invocations, self._reports = channel.makefile("r"), channel.makefile("w")
         self._lock = threading.RLock()
         self._call = threading.local()
         at_once = (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._http = URLLib3Session(timeout=120, proxies={}, socket_options=[at_once])
-        self._order, self._counts, self.now_s = {}, Counter(), 0.0
+        self._invocation, self._counts, self.now_s = {}, Counter(), 0.0
 
     def serve(self):
-        for line in self._orders:
-            self._order, self._counts = json.loads(line), Counter()
-            self.now_s = self._order["now_s"]
+        for line in self._invocations:
+            self._invocation, self._counts = json.loads(line), Counter()
+            self.now_s = self._invocation["now_s"]
             try:
-                answer = _handler(self._order["function"])(self._order["event"], None)
+                response = _handler(self._invocation["function"])(self._invocation["event"], None)
             except Exception:  # noqa: BLE001 - as Lambda does
-                answer = None
-            self.note(ended=True, answer=answer)
+                response = None
+            self.report(ended=True, response=response)
 
-    def note(self, **fields):
+    def report(self, **fields):
         with self._lock:
-            self._notes.write(json.dumps(fields | {"now_s": self.now_s}, default=_as_text) + "\n")
-            self._notes.flush()
+            self._reports.write(json.dumps(fields | {"now_s": self.now_s}, default=_as_text) + "\n")
+            self._reports.flush()
 
     def sleep(self, seconds):
         self.now_s += seconds
@@ -75,25 +79,27 @@ class Runtime:
         response = None if call.fault == "timed-out" else self._forward(request, call)
         if call.fault == "killed-after":
             self._die()
-        if call.fault in ("timed-out", "answers-lost") or (call.fault, call.tries) == ("answer-lost", 1):
+        if call.fault in ("timed-out", "responses-lost") or (call.fault, call.tries) == ("response-lost", 1):
             self.sleep(4)
             raise ReadTimeoutError(endpoint_url=request.url)
         return response
 
     def _choose_fault(self, model):
         service = model.service_model.service_name
-        name, order = f"{service}.{model.name}", self._order
+        name, invocation = f"{service}.{model.name}", self._invocation
         with self._lock:
-            struck = (order.get("request"), order.get("nth")) == (name, self._counts[name])
-            struck |= order.get("service") == service
+            injected = (invocation.get("request"), invocation.get("nth")) == (name, self._counts[name])
+            injected |= invocation.get("service") == service
             self._counts[name] += 1
-            self.note(request=name, struck=struck)
-        return order["fault"] if struck else None
+            self.report(request=name, injected=injected)
+        return invocation["fault"] if injected else None
 
     def _forward(self, request, call):
         response = self._http.send(request)
         if response.status_code < 300:
-            self.note(landed=f"{call.model.service_model.service_name}.{call.model.name}", params=call.params)
+            self.report(
+                completed=f"{call.model.service_model.service_name}.{call.model.name}", params=call.params
+            )
         return response
 
     def _die(self):
@@ -120,7 +126,7 @@ def _refusal(request, service, fault):
 
 
 def main():
-    runtime, cloud = Runtime(socket.socket(fileno=int(sys.argv[1]))), lambda_cloud()
+    runtime, cloud = FaultyRuntime(socket.socket(fileno=int(sys.argv[1]))), lambda_cloud()
     cloud.session.events.register("provide-client-params", runtime.begin)
     cloud.session.events.register_last("before-send", runtime.send)
     _ = cloud.table, cloud.s3, cloud.sqs, cloud.sns, cloud.kms, cloud.iot, cloud.iot_data
@@ -133,7 +139,7 @@ def main():
             os._exit(0)
         if not os.WIFSIGNALED(os.wait()[1]):
             return
-        runtime.note(ended=True, answer=None)
+        runtime.report(ended=True, response=None)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How hard the faults are pressed: PREICTAL_FAULTS is `quick` or `long`."""
+"""The size of the fault tests, which PREICTAL_FAULTS sets to `quick` or `long`."""
 
 import os
 from typing import NamedTuple
@@ -11,7 +11,7 @@ class Size(NamedTuple):
     is_long: bool
 
     def cases(self, *cases, quick):
-        """The quick form runs only the first few."""
+        """Return all the cases in the long form, and only the first `quick` in the quick form."""
         return cases if self.is_long else cases[:quick]
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from infra.demo.outcome import Raised, judge
+from infra.demo.outcome import WarningPeriod, check_warning_timing
 from preictal.alarms.warner import Horizon
 
 ONSET_S = 1_800_000_000
@@ -8,9 +8,9 @@ ONSET_S = 1_800_000_000
 
 def outcome(warnings, paged):
     """Times are in minutes from the onset. A warning promises a seizure in 5 to 35 minutes."""
-    raised = [Raised(ONSET_S + 60 * start, ONSET_S + 60 * end) for start, end in warnings]
+    raised = [WarningPeriod(ONSET_S + 60 * start, ONSET_S + 60 * end) for start, end in warnings]
     paged_s = None if paged is None else ONSET_S + 60 * paged
-    return judge(raised, paged_s, ONSET_S, Horizon(lead_s=300, occurrence_s=1800)).outcome
+    return check_warning_timing(raised, paged_s, ONSET_S, Horizon(lead_s=300, occurrence_s=1800)).timing
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_no_warning_is_missing():
     assert outcome([], None) == "missing"
 
 
-def test_a_warning_that_no_subscriber_heard_is_missing():
+def test_a_warning_that_no_subscriber_received_is_missing():
     assert outcome([(-30, 5)], None) == "missing"
 
 
@@ -48,10 +48,12 @@ def test_a_false_warning_counts_though_it_came_too_late_to_page_anyone():
     assert outcome([(-300, -265)], None) == "false"
 
 
-def test_a_warning_that_is_never_off_is_false():
+def test_a_warning_that_never_ends_is_false():
     assert outcome([(-480, 10)], paged=-24) == "false"
 
 
 def test_a_lead_just_short_of_the_minimum_is_not_rounded_up_to_it():
-    verdict = judge([Raised(ONSET_S - 299, ONSET_S + 1801)], ONSET_S - 299, ONSET_S, Horizon(lead_s=300))
-    assert verdict.reason == "It left 4.9 minutes to act, and the minimum is 5."
+    result = check_warning_timing(
+        [WarningPeriod(ONSET_S - 299, ONSET_S + 1801)], ONSET_S - 299, ONSET_S, Horizon(lead_s=300)
+    )
+    assert result.reason == "It left 4.9 minutes to act, and the minimum is 5."

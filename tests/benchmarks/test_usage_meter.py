@@ -4,11 +4,11 @@ import boto3
 import pytest
 from moto import mock_aws
 
-from benchmarks.meter import Meter, index_units, read_units, write_units
+from benchmarks.usage_meter import UsageMeter, index_units, read_units, write_units
 
 
 def row(size_bytes, **keys):
-    """Of exactly that size, without its index keys."""
+    """Return an item of exactly that size, not counting its index keys."""
     fields = {"pk": "a", "sk": "b", "body": "x" * (size_bytes - 10), **keys}
     return {name: {"S": value} for name, value in fields.items()}
 
@@ -50,7 +50,7 @@ def test_a_transaction_costs_double_in_the_table_and_not_in_its_indexes(monkeypa
             AttributeDefinitions=[{"AttributeName": name, "AttributeType": "S"} for name in names],
         )
         session = boto3.Session()
-        meter, item = Meter(session), row(1500, due_pk="d", due_s="1")
+        meter, item = UsageMeter(session), row(1500, due_pk="d", due_s="1")
         session.client("dynamodb").transact_write_items(
             TransactItems=[{"Put": {"TableName": "table", "Item": item}}]
         )

@@ -1,4 +1,4 @@
-"""Made-up patients with a past, for the console to show."""
+"""Functions that store made-up patient data for the console to show."""
 
 import time
 from functools import cache, partial
@@ -12,7 +12,7 @@ from functions.aws.objects import put_once
 from functions.clips.requests import MARGIN_S, clip_key
 from functions.fleet.changes import save_device
 from functions.fleet.status import update_status
-from functions.learning.models.registry import register, register_detector
+from functions.learning.models.registry import register_detector, register_model
 from functions.operations import alerts, contacts
 from functions.store.days import DAY_S, LOWEST_RISK, MINUTES, NOTHING, UNUSABLE, Day
 from functions.store.detections import load_detection
@@ -22,12 +22,11 @@ from functions.store.episodes import new_episode
 from functions.store.training import Job, load_training
 from preictal.arrays import FeatureBlock
 from preictal.detection.gate import DetectorLimits, DetectorTrial
-from preictal.job import BUNDLE, REPORT, NewModel, Question
+from preictal.job import BUNDLE, REPORT, NewModel, ProposedEpisode
 from preictal.wire.batches import BatchHeader, FeatureBatch
-from tests.support import seizures
+from tests.support import fleet, seizures
 from tests.support.alarms import alarm_at
 from tests.support.enrolment import OPERATOR
-from tests.support.fleet import beat
 from tests.support.jobs import DATA, GOOD, echo_bundle
 from tests.support.models import SETTINGS, trained
 from tests.support.personal import amplitude_detector
@@ -45,21 +44,21 @@ _SIGNAL = Patient(channels=8, seizures=1, seizure_interval_s=3 * 3600)
 _EPISODE_S = 30
 
 
-def report_in(cloud, device, *faults, trusted_s=3600, **fields):
-    """A heartbeat after which the device may stay silent for `trusted_s`."""
-    settings = cloud.settings.model_copy(update={"offline_after_s": trusted_s})
-    beat(Cloud(settings, cloud.session, cloud.endpoint_url), device, *faults, **fields)
+def send_heartbeat(cloud, device, *faults, offline_after_s=3600, **fields):
+    """Record a heartbeat, after which the device counts as online for `offline_after_s`."""
+    settings = cloud.settings.model_copy(update={"offline_after_s": offline_after_s})
+    fleet.send_heartbeat(Cloud(settings, cloud.session, cloud.endpoint_url), device, *faults, **fields)
 
 
 def go_offline(cloud, device):
-    """Its last heartbeat was 25 minutes ago, and the watch noticed when the next was overdue."""
+    """Make a device offline, with its last heartbeat 25 minutes ago."""
     last_s = time.time() - 1500
-    report_in(cloud, device, trusted_s=180, at_s=last_s)
+    send_heartbeat(cloud, device, offline_after_s=180, at_s=last_s)
     update_status(cloud, load_device(cloud.table, device), last_s + 180)
 
 
 def add_spare_devices(cloud, group, count):
-    """They have no patient and no certificate, so they come last in the fleet."""
+    """Add devices with no patient and no certificate, which come last in the fleet's list."""
     for _ in range(count):
         new = Device(
             id=unique("d"), created_s=0, group=group, assignments=[Assignment(patient=None, since_s=0)]
@@ -72,8 +71,8 @@ def add_contact(cloud, patient, name="Maria", **fields):
     return contacts.add_contact(cloud, OPERATOR, patient, request)
 
 
-def warn(cloud, enrolled, started_s=None, **fields):
-    """Raise an alarm, and give its alert once it is listed."""
+def raise_warning(cloud, enrolled, started_s=None, **fields):
+    """Raise a warning, and return its alert once it is listed."""
     alarm = alarm_at(started_s or time.time(), **fields)
     raise_alarm(cloud, enrolled.patient, enrolled.device, alarm)
     query = alerts.AlertQuery(since_s=alarm.started_s - 1, until_s=alarm.started_s + 1)
@@ -81,12 +80,13 @@ def warn(cloud, enrolled, started_s=None, **fields):
 
 
 def link_to(cloud, contact, alert):
+    """Return the signed link that a contact would be sent for an alert."""
     token = sign(link_key(cloud), LinkTarget(contact.id, alert.id), time.time())
     return f"{cloud.settings.public_url}/a/{token}"
 
 
 def add_model(cloud, patient, version, figures=GOOD, report="<h1>Report</h1>"):
-    """A candidate, with the job that made it."""
+    """Register a model that is not active, with the job that made it."""
     now_s = time.time()
     job = Job(
         patient=patient,
@@ -107,11 +107,11 @@ def add_model(cloud, patient, version, figures=GOOD, report="<h1>Report</h1>"):
     training.jobs = training.versions = version
     onsets_s = [entry.onset_s for entry in whole_diary(cloud.table, patient) if entry.trains]
     data = DATA.model_copy(update={"seizures_s": onsets_s})
-    cloud.table.save(job, training, register(cloud, job, version, model, data, files, now_s))
+    cloud.table.save(job, training, register_model(cloud, job, version, model, data, files, now_s))
 
 
 def add_detector(cloud, patient, version, own, generic):
-    """A detector that has been tested, and is not in use."""
+    """Register a personal detector that has been tested, and is not in use."""
     job = Job(patient=patient, number=version, name="", backend="worker", reasons=[], method="", started_s=0)
     trial = DetectorTrial(
         start_s=DATA.end_s, end_s=DATA.end_s + 2 * DAY_S, hours=44, own=own, generic=generic
@@ -133,7 +133,7 @@ def real_report():
 def add_episode(cloud, patient, start_s, clip=False):
     offsets_s = np.arange(-1800, 1800, 30)
     noise = np.random.default_rng(0).random(len(offsets_s))
-    question = Question(
+    question = ProposedEpisode(
         start_s=start_s,
         end_s=start_s + _EPISODE_S,
         confidence=0.5,
@@ -147,8 +147,8 @@ def add_episode(cloud, patient, start_s, clip=False):
     return episode.id
 
 
-def detect(cloud, enrolled, detection, clip=False):
-    """Report a detection, and give its id."""
+def report_detection(cloud, enrolled, detection, clip=False):
+    """Report a detection, and return its id."""
     found = seizures.report(cloud, enrolled.device, detection)
     if clip:
         load = partial(load_detection, cloud.table, enrolled.patient, found)
@@ -175,7 +175,7 @@ def _eeg_uv():
 
 
 def add_risks(cloud, patient, start_s, end_s, peaks_s=()):
-    """Low risk that rises at each peak, with an hour off the headset and some bad signal each day."""
+    """Store low risk that rises at each peak, with an hour off the headset and some bad signal each day."""
     random = np.random.default_rng(1)
     for number in range(int(start_s // DAY_S), int(end_s // DAY_S) + 1):
         times_s = number * DAY_S + 60 * np.arange(MINUTES)

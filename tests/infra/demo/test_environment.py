@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from infra.demo.zone import local_zone
+from infra.demo.environment import local_zone
 
 
 @pytest.fixture

@@ -16,10 +16,10 @@ import pytest
 from infra.build import sources
 from infra.deployment import broker_of, open_stack
 from infra.local import deploy as deploying
-from infra.local.child import Child
+from infra.local.child_process import ChildProcess
 from infra.local.emulator import Emulator
 from infra.local.stack import LocalStack
-from infra.local_address import DEFAULT_FOLDER, Address, dummy_session
+from infra.local_address import DEFAULT_FOLDER, LocalAddress, dummy_session
 from preictal.errors import InputError
 from tests.support.cli import preictal
 from tests.support.waiting import DEADLINE_S, wait_for
@@ -56,7 +56,7 @@ def local_up(folder):
     try:
         wait_for(lambda: "Ready." in log.read_text() or process.poll() is not None)
         assert process.poll() is None, log.read_text()
-        address = Address.load(folder / DEFAULT_FOLDER)
+        address = LocalAddress.load(folder / DEFAULT_FOLDER)
         yield process, open_stack("preictal", dummy_session(), address.endpoint_url)
     finally:
         if process.poll() is None:
@@ -65,7 +65,7 @@ def local_up(folder):
 
 
 def occupy_a_function(cloud, folder):
-    """An idle Lambda worker leaves when its pipe closes. A busy one has to be ended."""
+    """Keep a function busy. An idle Lambda worker exits by itself, but a busy one must be killed."""
     functions = cloud.client("lambda")
     [name] = [
         each["FunctionName"] for each in functions.list_functions()["Functions"] if "watch" in each["Handler"]
@@ -86,11 +86,11 @@ def occupy_a_function(cloud, folder):
 def test_no_process_is_left_however_local_up_ends(tmp_path, ending):
     with local_up(tmp_path) as (process, cloud):
         occupy_a_function(cloud, tmp_path)
-        family = process.children(recursive=True)
-        assert any("_worker.py" in " ".join(each.cmdline()) for each in alive(family))
+        descendants = process.children(recursive=True)
+        assert any("_worker.py" in " ".join(each.cmdline()) for each in alive(descendants))
         process.send_signal(ending)
         assert process.wait(DEADLINE_S) == (-signal.SIGKILL if ending == signal.SIGKILL else 0)
-        wait_for(lambda: not alive(family), timeout=40)
+        wait_for(lambda: not alive(descendants), timeout=40)
     assert (tmp_path / DEFAULT_FOLDER / "state" / "dynamodb.json").exists()
 
 
@@ -125,13 +125,13 @@ def test_a_restart_keeps_the_data_and_deploys_changed_code_and_parameters(tmp_pa
     monkeypatch.setattr(deploying, "ROOT", checkout)
     row = {"pk": {"S": "a"}, "sk": {"S": "b"}}
 
-    def lasting(cloud):
+    def persistent_state(cloud):
         key = cloud.kms.get_public_key(KeyId=cloud.settings.signing_key)["PublicKey"]
         return cloud.settings.model_dump(exclude={"escalate_after_s"}), broker_of(cloud), key
 
     handler.write_text("def handler(event, context): return 'old'")
     with LocalStack(tmp_path / "stack", persist=True) as stack:
-        cloud, before = stack.cloud, lasting(stack.cloud)
+        cloud, before = stack.cloud, persistent_state(stack.cloud)
         cloud.client("dynamodb").put_item(TableName=cloud.settings.table, Item=row)
         cloud.s3.put_object(Bucket=cloud.settings.bucket, Key="features/a", Body=b"kept")
         assert stack.invoke("watch", {}) == "old"
@@ -142,7 +142,7 @@ def test_a_restart_keeps_the_data_and_deploys_changed_code_and_parameters(tmp_pa
         cloud = stack.cloud
         assert stack.invoke("watch", {}) == "new"
         assert cloud.settings.escalate_after_s == 7
-        assert lasting(cloud) == before
+        assert persistent_state(cloud) == before
         assert cloud.client("dynamodb").get_item(TableName=cloud.settings.table, Key=row)["Item"] == row
         assert cloud.s3.get_object(Bucket=cloud.settings.bucket, Key="features/a")["Body"].read() == b"kept"
 
@@ -171,11 +171,11 @@ def test_ctrl_c_while_deploying_leaves_a_stack_that_starts_again(tmp_path, monke
 def test_a_bad_parameter_is_named_and_the_emulator_is_stopped(tmp_path, parameters, expected):
     with pytest.raises(InputError, match=expected), LocalStack(tmp_path, parameters):
         pass
-    assert not Address.load(tmp_path).is_listening()
+    assert not LocalAddress.load(tmp_path).is_listening()
 
 
 def test_a_port_that_another_program_has_taken_is_named(tmp_path):
-    address = Address.free()
+    address = LocalAddress.free()
     address.save(tmp_path)
     with (
         socket.create_server(("127.0.0.1", address.mqtt_port)),
@@ -186,6 +186,6 @@ def test_a_port_that_another_program_has_taken_is_named(tmp_path):
 
 
 def test_a_child_reports_its_exit_code_and_output(tmp_path):
-    with Child(["preictal", "local", "no-such-command"], os.environ, tmp_path / "log") as child:
+    with ChildProcess(["preictal", "local", "no-such-command"], os.environ, tmp_path / "log") as child:
         assert wait_for(lambda: child.exit_code) == 2
     assert "no-such-command" in child.output()

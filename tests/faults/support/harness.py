@@ -1,4 +1,4 @@
-"""One patient's story, with the test as SQS's poller and the real handlers in `runtime`."""
+"""A harness that plays the part of SQS for one patient, and runs the real handlers in `runtime`."""
 
 import base64
 import itertools
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from functions.fleet.changes import lend, save_device
+from functions.fleet.changes import attach_to_patient, save_device
 from functions.operations import contacts
 from functions.store.devices import Assignment, Device
 from tests.support.enrolment import OPERATOR, add_patient
@@ -31,10 +31,12 @@ _ROOT = Path(__file__).parents[3]
 _receipts = itertools.count()
 
 
-class Lambdas:
+class RuntimeClient:
+    """The test's end of the socket to the faulty runtime."""
+
     def __init__(self, stack, channel):
         self.cloud = stack.cloud
-        self._orders, self._notes = channel.makefile("w"), channel.makefile("r")
+        self._invocations, self._reports = channel.makefile("w"), channel.makefile("r")
         self.queues = {
             queue: self.cloud.sqs.get_queue_attributes(
                 QueueUrl=self.cloud.settings.queues[queue], AttributeNames=["All"]
@@ -42,18 +44,18 @@ class Lambdas:
             for queue in FUNCTIONS
         }
 
-    def invoke(self, **order):
-        """All that the runtime notes, the end last."""
-        print(json.dumps(order), file=self._orders, flush=True)
-        notes = [json.loads(self._notes.readline())]
-        while "ended" not in notes[-1]:
-            notes.append(json.loads(self._notes.readline()))
-        return notes
+    def invoke(self, **invocation):
+        """Run one invocation, and return the runtime's reports. The last one holds the handler's response."""
+        print(json.dumps(invocation), file=self._invocations, flush=True)
+        reports = [json.loads(self._reports.readline())]
+        while "ended" not in reports[-1]:
+            reports.append(json.loads(self._reports.readline()))
+        return reports
 
 
 @contextmanager
-def lambdas_of(stack):
-    """Takes the place of the stack's own functions."""
+def runtime_for(stack):
+    """Start the faulty runtime in place of the stack's own functions, and yield its client."""
     deployed = stack.cloud.client("lambda").get_function_configuration(FunctionName=stack.functions["alerts"])
     environment = stack.env | deployed["Environment"]["Variables"]
     ours, theirs = socket.socketpair()
@@ -71,12 +73,16 @@ def lambdas_of(stack):
         theirs.close()
         exits.enter_context(ours).settimeout(300)
         exits.callback(ours.shutdown, socket.SHUT_RDWR)
-        yield Lambdas(stack, ours)
+        yield RuntimeClient(stack, ours)
 
 
 @dataclass(frozen=True)
 class Fault:
-    """It befalls a story's `nth` `request`, such as "sns.Publish", or all to `service` until `until_s`."""
+    """A failure to inject.
+
+    It hits a scenario's `nth` call of `request`, such as "sns.Publish", or else every request to `service`
+    until `until_s`.
+    """
 
     kind: str
     request: str | None = None
@@ -95,35 +101,38 @@ class _Message:
 
 
 def _add_device(cloud, patient, certificate):
-    """It never connects, and issuing it a certificate would take as long as its story."""
+    """Add a device with no real certificate. It never connects, and issuing one would be slow."""
     now_s = time.time()
     assignments = [Assignment(patient=patient, since_s=now_s)]
     device = Device(id=unique("d"), created_s=now_s, assignments=assignments, certificates=[certificate])
     cloud.iot.create_thing(thingName=device.id)
-    save_device(cloud.table, device.model_copy, partial(lend, cloud.table), now_s)
+    save_device(cloud.table, device.model_copy, partial(attach_to_patient, cloud.table), now_s)
     return device.id
 
 
-class World:
-    """Nothing here helps a handler but SQS's redelivery: there is no sweep, and no device sends twice."""
+class HandlerHarness:
+    """One patient and device, with simulated queues and a simulated clock.
 
-    def __init__(self, lambdas, folder, fault=None, redelivers=True):
-        self.cloud, self.folder = lambdas.cloud, folder
+    Only SQS's redelivery can make up for a failure here: no scheduled sweep runs, and no device sends twice.
+    """
+
+    def __init__(self, runtime, folder, fault=None, redelivers=True):
+        self.cloud, self.folder = runtime.cloud, folder
         self.patient, self.certificate = add_patient(self.cloud), "unissued"
         self.device = _add_device(self.cloud, self.patient, self.certificate)
         self.where = self.cloud, OPERATOR, self.patient
-        # Ahead of the stack's clock, so that its own ticks find nothing due.
+        # Ahead of the stack's clock, so that its own scheduled runs find nothing due.
         self.began_s = self.now_s = float(round(time.time()) + 3600)
-        self.requests, self.struck = [], 0
-        self._lambdas, self._fault, self._redelivers = lambdas, fault, redelivers
-        self._waiting, self._landed, self._armed = [], [], True
+        self.requests, self.injected = [], 0
+        self._runtime, self._fault, self._redelivers = runtime, fault, redelivers
+        self._waiting, self._completed, self._faults_enabled = [], [], True
 
     @contextmanager
-    def undisturbed(self):
-        """For setting the scene with steps that another story covers."""
-        self._armed = False
+    def without_faults(self):
+        """Inject no fault during the block, which sets up steps that another scenario covers."""
+        self._faults_enabled = False
         yield
-        self._armed = True
+        self._faults_enabled = True
 
     def add_contact(self, name, tier=1):
         request = contacts.NewContact(name=name, channel="sms", address=f"+1202555014{tier}", tier=tier)
@@ -138,6 +147,7 @@ class World:
         self._waiting.append(_Message(due_s or self.now_s, next(_receipts), queue, body))
 
     def run_until(self, seconds):
+        """Deliver the messages that are due, up to `seconds` into the scenario."""
         until_s = self.began_s + seconds
         while self._waiting and (message := min(self._waiting)).due_s <= until_s:
             self.now_s = max(self.now_s, message.due_s)
@@ -145,7 +155,7 @@ class World:
         self.now_s = max(self.now_s, until_s)
 
     def press(self, url, form):
-        """As a person does: once more, if the page shows an error."""
+        """Submit an alert link's form, and try once more on an error, as a person would."""
         event = {
             "requestContext": {"http": {"method": "POST"}},
             "pathParameters": {"token": url.rpartition("/")[2]},
@@ -153,29 +163,33 @@ class World:
         }
         assert any((self._invoke("links", event) or {}).get("statusCode") == 303 for _ in range(2))
 
-    def landed(self, request):
-        """The parameters of each such request that the emulator carried out, with seconds into the story."""
+    def completed(self, request):
+        """Return (seconds into the scenario, parameters) for each such request that succeeded."""
         return [
-            (note["now_s"] - self.began_s, note["params"])
-            for note in self._landed
-            if note["landed"] == request
+            (report["now_s"] - self.began_s, report["params"])
+            for report in self._completed
+            if report["completed"] == request
         ]
 
-    def heard(self, contact):
-        published = self.landed("sns.Publish")
+    def notifications_to(self, contact):
+        published = self.completed("sns.Publish")
         return [(at_s, sent["Message"]) for at_s, sent in published if sent["TopicArn"] == contact.topic_arn]
 
-    def sent_down(self):
-        return [json.loads(sent["payload"]) for _, sent in self.landed("iot-data.Publish")]
+    def downlink_messages(self):
+        return [json.loads(sent["payload"]) for _, sent in self.completed("iot-data.Publish")]
 
     def dead_letters(self):
-        return [sent["MessageBody"] for _, sent in self.landed("sqs.SendMessage") if "dead" in self._to(sent)]
+        return [
+            sent["MessageBody"]
+            for _, sent in self.completed("sqs.SendMessage")
+            if "dead" in self._queue_of(sent)
+        ]
 
-    def _to(self, sent):
+    def _queue_of(self, sent):
         return {url: queue for queue, url in self.cloud.settings.queues.items()}[sent["QueueUrl"]]
 
     def _deliver(self, message):
-        queue = self._lambdas.queues[message.queue]
+        queue = self._runtime.queues[message.queue]
         message.tries += 1
         assert message.tries <= int(json.loads(queue["RedrivePolicy"])["maxReceiveCount"]), "SQS gave up."
         message.due_s = self.now_s + int(queue["VisibilityTimeout"])
@@ -186,24 +200,26 @@ class World:
             "attributes": {"ApproximateReceiveCount": str(message.tries)},
             "eventSourceARN": queue["QueueArn"],
         }
-        answer = self._invoke(FUNCTIONS[message.queue], {"Records": [record]}, message)
-        if answer == {"batchItemFailures": []} or not self._redelivers:
+        response = self._invoke(FUNCTIONS[message.queue], {"Records": [record]}, message)
+        if response == {"batchItemFailures": []} or not self._redelivers:
             self._waiting.remove(message)
 
     def _invoke(self, function, event, message=None):
-        notes = self._lambdas.invoke(function=function, event=event, now_s=self.now_s, **self._trouble())
-        for note in notes:
-            self.now_s = max(self.now_s, note["now_s"])
-            if "request" in note and self._armed:
-                self.requests.append(note["request"])
-                self.struck += note["struck"]
-            elif "landed" in note:
-                self._follow(note, message)
-        return notes[-1]["answer"]
+        reports = self._runtime.invoke(
+            function=function, event=event, now_s=self.now_s, **self._fault_to_inject()
+        )
+        for report in reports:
+            self.now_s = max(self.now_s, report["now_s"])
+            if "request" in report and self._faults_enabled:
+                self.requests.append(report["request"])
+                self.injected += report["injected"]
+            elif "completed" in report:
+                self._apply_request(report, message)
+        return reports[-1]["response"]
 
-    def _trouble(self):
+    def _fault_to_inject(self):
         fault = self._fault
-        if fault is None or not self._armed:
+        if fault is None or not self._faults_enabled:
             return {}
         if fault.service:
             lasts = self.now_s < self.began_s + fault.until_s
@@ -211,10 +227,12 @@ class World:
         nth = fault.nth - self.requests.count(fault.request)
         return {"fault": fault.kind, "request": fault.request, "nth": nth}
 
-    def _follow(self, note, message):
-        self._landed.append(note)
-        sent = note["params"]
-        if note["landed"] == "sqs.SendMessage" and self._to(sent) in FUNCTIONS:
-            self.enqueue(self._to(sent), sent["MessageBody"], note["now_s"] + sent.get("DelaySeconds", 0))
-        elif note["landed"] == "sqs.ChangeMessageVisibilityBatch":
-            message.due_s = note["now_s"] + sent["Entries"][0]["VisibilityTimeout"]
+    def _apply_request(self, report, message):
+        self._completed.append(report)
+        sent = report["params"]
+        if report["completed"] == "sqs.SendMessage" and self._queue_of(sent) in FUNCTIONS:
+            self.enqueue(
+                self._queue_of(sent), sent["MessageBody"], report["now_s"] + sent.get("DelaySeconds", 0)
+            )
+        elif report["completed"] == "sqs.ChangeMessageVisibilityBatch":
+            message.due_s = report["now_s"] + sent["Entries"][0]["VisibilityTimeout"]

@@ -9,16 +9,19 @@ from typing import Self
 from infra.local import supervisor
 
 
-class Child:
-    """Runs `python -m MODULE ...`. Ctrl-C does not reach it, so its owner chooses the order of stopping."""
+class ChildProcess:
+    """Runs `python -m MODULE ...` under `supervisor`, with its output in a log file.
+
+    Ctrl-C does not reach it, so its owner chooses the order in which processes stop.
+    """
 
     def __init__(
         self, arguments: Sequence[str], env: Mapping[str, str], log: Path, keep_open: Sequence[int] = ()
     ) -> None:
-        """The descriptors in `keep_open` stay open until the program has ended."""
+        """Start the program. The file descriptors in `keep_open` stay open until it has ended."""
         self.log = log
         with log.open("wb") as output:
-            self._tether = subprocess.Popen(
+            self._supervisor = subprocess.Popen(
                 [sys.executable, "-I", "-S", supervisor.__file__, sys.executable, "-P", "-m", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=output,
@@ -36,14 +39,14 @@ class Child:
 
     @property
     def exit_code(self) -> int | None:
-        """None while it runs."""
-        return self._tether.poll()
+        """The program's exit code, or None while it runs."""
+        return self._supervisor.poll()
 
     def output(self) -> str:
         return self.log.read_text(errors="replace")
 
     def stop(self) -> None:
         """Send SIGTERM, and wait until the program and its own children are gone."""
-        assert self._tether.stdin is not None
-        self._tether.stdin.close()
-        self._tether.wait()
+        assert self._supervisor.stdin is not None
+        self._supervisor.stdin.close()
+        self._supervisor.wait()

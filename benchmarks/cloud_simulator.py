@@ -1,4 +1,4 @@
-"""The real handlers, called in this process on a clock that jumps, with the local stack as their storage."""
+"""Calls the real handlers in this process, on a simulated clock, with the local stack as their storage."""
 
 import base64
 import heapq
@@ -12,42 +12,48 @@ from collections import Counter
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from unittest.mock import patch
 
-from benchmarks.meter import Meter
+from benchmarks.usage_meter import UsageMeter
 from functions.aws.cloud import lambda_cloud
 from functions.store.devices import load_device
 
-# What cannot be measured away from AWS: how long each service takes to answer, and what Lambda logs.
-WAIT_S = {"dynamodb": 0.006, "sqs": 0.015, "s3": 0.03}
-OTHER_WAIT_S = 0.04
+# Estimates of what cannot be measured away from AWS: each service's latency, and Lambda's own log lines.
+LATENCY_S = {"dynamodb": 0.006, "sqs": 0.015, "s3": 0.03}
+OTHER_LATENCY_S = 0.04
 PLATFORM_LOG_BYTES = 400
-WHOLE_PROCESSOR_MB = 1769
+FULL_VCPU_MB = 1769
 
 _HANDLERS = {"alarms": "alerts", "features": "ingest", "live": "infer"}
 _CONSUMED = ("alarms", "alerts", "status", "features", "live", "jobs", "records")
 
 
-class Traffic:
-    """Every message has an invocation to itself, which is the dearest case: a busy queue fills batches."""
+class CloudSimulator:
+    """Delivers messages and requests to the handlers, and counts their usage in `meter`.
+
+    Each message gets its own invocation. That is the most expensive case, since a busy queue fills batches.
+    """
 
     def __init__(self, stack):
         found = stack.cloud.client("lambda").list_functions()["Functions"]
         self.memory_mb = {each["Handler"].split(".")[-2]: each["MemorySize"] for each in found}
         os.environ.update(found[0]["Environment"]["Variables"], AWS_LAMBDA_FUNCTION_NAME="metered")
         self.cloud = lambda_cloud()
-        self.meter = Meter(self.cloud.session)
+        self.meter = UsageMeter(self.cloud.session)
         self.now_s = time.time()
         self._timers = []
         self._unmetered = stack.cloud
 
     def invoke(self, function, event):
+        """Call a handler, and count the Lambda time and the logs that it would be billed for."""
         handler = importlib.import_module(f"functions.handlers.{function}").handler
         earlier, began_s = self.meter.requests.copy(), time.process_time()
         with redirect_stdout(io.StringIO()) as log:
-            answer = handler(event, None)
+            response = handler(event, None)
         processor_s, memory_mb = time.process_time() - began_s, self.memory_mb[function]
         requests = self.meter.requests - earlier
-        wait_s = sum(count * WAIT_S.get(service, OTHER_WAIT_S) for (service, _), count in requests.items())
-        billed_s = processor_s * max(1, WHOLE_PROCESSOR_MB / memory_mb) + wait_s
+        wait_s = sum(
+            count * LATENCY_S.get(service, OTHER_LATENCY_S) for (service, _), count in requests.items()
+        )
+        billed_s = processor_s * max(1, FULL_VCPU_MB / memory_mb) + wait_s
         self.meter.units.update(
             {
                 "lambda-request": 1,
@@ -57,16 +63,17 @@ class Traffic:
                 "billed_s": billed_s,
             }
         )
-        return answer
+        return response
 
     def request(self, function, event):
-        answer = self.invoke(function, event)
-        assert answer["statusCode"] < 400, answer
-        self.meter.units.update({"http-request": 1, "out-gb": len(json.dumps(answer)) / 2**30})
+        """Send an HTTP request to a handler, then deliver the tasks that it queued."""
+        response = self.invoke(function, event)
+        assert response["statusCode"] < 400, response
+        self.meter.units.update({"http-request": 1, "out-gb": len(json.dumps(response)) / 2**30})
         self.wait(0)
 
     def publish(self, device_id, lane, payload):
-        """What the device's message becomes once its rule has queued it."""
+        """Deliver a device's MQTT message to its handler, in the envelope that the IoT rule adds."""
         self.meter.units.update(
             {"iot-rule": math.ceil(len(payload) / 5120), "messages": 1, "message_bytes": len(payload)}
         )
@@ -81,7 +88,7 @@ class Traffic:
         self.wait(0)
 
     def wait(self, seconds):
-        """Move the clock on, and deliver what the handlers have sent as it falls due."""
+        """Advance the clock, delivering each task that the handlers have queued when it is due."""
         end_s, queues = self.now_s + seconds, {url: name for name, url in self.cloud.settings.queues.items()}
         while True:
             while self.meter.sent:
@@ -99,7 +106,7 @@ class Traffic:
         self.now_s = end_s
 
     def measure(self, activity):
-        """The units and the requests of one activity."""
+        """Run one activity, and return its billed units and its requests."""
         self.meter.units, self.meter.requests = Counter(), Counter()
         activity()
         return self.meter.units.copy(), self.meter.requests.copy()
@@ -109,16 +116,17 @@ class Traffic:
         record = {"messageId": "1", "receiptHandle": "1", "body": body, "eventSourceARN": f"arn:{name}"}
         record["attributes"] = {"ApproximateReceiveCount": "1"}
         self.meter.units["sqs-request"] += 2 * math.ceil(len(body) / 65_536) + 1  # send, receive, delete
-        answer = self.invoke(_HANDLERS.get(queue, queue), {"Records": [record]})
-        assert not answer["batchItemFailures"], f"A message of the {queue} queue failed."
+        response = self.invoke(_HANDLERS.get(queue, queue), {"Records": [record]})
+        assert not response["batchItemFailures"], f"A message of the {queue} queue failed."
 
 
 @contextmanager
-def traffic_on(stack):
+def cloud_simulator_for(stack):
+    """Yield a simulator that replaces the stack's own queue consumers, and controls `time.time`."""
     with ExitStack() as exits:
         for queue in _CONSUMED:
             exits.enter_context(stack.paused(queue))
         exits.enter_context(patch.dict(os.environ, stack.env, clear=True))
-        traffic = Traffic(stack)
-        exits.enter_context(patch("time.time", lambda: traffic.now_s))
-        yield traffic
+        simulator = CloudSimulator(stack)
+        exits.enter_context(patch("time.time", lambda: simulator.now_s))
+        yield simulator

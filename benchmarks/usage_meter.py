@@ -1,4 +1,4 @@
-"""Counting a session's requests to AWS in the units that AWS bills, by its published metering rules."""
+"""Counts a boto3 session's requests in the units that AWS bills, by its published metering rules."""
 
 import math
 from collections import Counter
@@ -9,7 +9,7 @@ _S3_UNITS = {"GetObject": "s3-get", "DeleteObjects": None}
 
 
 def row_bytes(row):
-    """A number takes a byte for every two digits, and one more."""
+    """Return a DynamoDB item's billed size. A number takes a byte for every two digits, and one more."""
     return sum(
         len(name) + (len(value["S"].encode()) if "S" in value else math.ceil(len(value["N"]) / 2) + 1)
         for name, value in row.items()
@@ -21,12 +21,12 @@ def read_units(rows, *, consistent):
 
 
 def write_units(*versions):
-    """A replacement is billed by the larger of the old and the new."""
+    """Return the units to write an item. A replacement is billed by the larger of the old and the new."""
     return max(1, math.ceil(max(map(row_bytes, versions)) / 1024))
 
 
 def index_units(old, new):
-    """An entry whose key changes is deleted and written again."""
+    """Return the write units in the indexes. An entry whose key changes is deleted and written again."""
     units = 0
     for keys, whole in INDEXES.items():
         before, after = (
@@ -42,8 +42,12 @@ def index_units(old, new):
     return units
 
 
-class Meter:
-    """`units` are billed, `requests` are by service and operation, and `sent` holds what went to queues."""
+class UsageMeter:
+    """Hooks into a boto3 session, and counts what it does.
+
+    `units` counts billed units, and `requests` counts calls by service and operation. `sent` holds the
+    messages sent to SQS, and `published` those published to SNS.
+    """
 
     def __init__(self, session):
         self.units, self.requests = Counter(), Counter()
@@ -75,19 +79,19 @@ class Meter:
                 self.count_shadow(request["payload"])
 
     def count_shadow(self, document):
-        """One operation, and the messages that carry its question and its answer."""
+        """Count one shadow operation, and the MQTT messages that carry its request and its response."""
         self.units["iot-shadow"] += math.ceil(len(document) / 1024)
         self.units["iot-message"] += 3
 
-    def _count_table(self, operation, request, answer):
+    def _count_table(self, operation, request, response):
         if operation == "GetItem":
-            self.units["table-read"] += read_units([answer.get("Item", {})], consistent=True)
+            self.units["table-read"] += read_units([response.get("Item", {})], consistent=True)
         elif operation == "BatchGetItem":
             self.units["table-read"] += sum(
-                read_units([row], consistent=True) for rows in answer["Responses"].values() for row in rows
+                read_units([row], consistent=True) for rows in response["Responses"].values() for row in rows
             )
         elif operation == "Query":
-            self.units["table-read"] += read_units(answer["Items"], consistent="ConsistentRead" in request)
+            self.units["table-read"] += read_units(response["Items"], consistent="ConsistentRead" in request)
         elif operation == "TransactWriteItems":
             for step in request["TransactItems"]:
                 self._count_write(*step.values(), times=2)
