@@ -13,11 +13,24 @@ Features = NDArray[np.float32]
 Risks = NDArray[np.float32]
 Times = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Span = tuple[float, float]
+"""The start and end of a time interval, in seconds."""
 
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    """An unbroken run of signal, (channels, samples). One that starts after the last ended marks a gap."""
+    """A piece of signal with no gap in it.
+
+    In a stream, a chunk that starts after the previous one ended marks a gap.
+
+    Parameters
+    ----------
+    start_s : float
+        The time of the first sample, in seconds. A `Recording` counts from its own first sample.
+    samples_uv : numpy.ndarray
+        The signal in microvolts, float32, of shape (channels, samples). NaN marks a missing sample.
+        The channels and the sampling rate are those of the source's `Montage`.
+    """
 
     start_s: float
     samples_uv: Samples
@@ -25,7 +38,22 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True)
 class FeatureBlock:
-    """Features of windows in time order, (windows, names). Values are finite; unusable rows hold zeros."""
+    """The features of a series of windows, in time order. `len(block)` is the number of windows.
+
+    Parameters
+    ----------
+    names : tuple of str
+        The name of each feature, such as `C3:power_4-8hz`.
+    window_s : float
+        The length of each window, in seconds.
+    start_s : numpy.ndarray
+        The start of each window in seconds, on the clock of the signal: float64, of shape (windows,).
+    values : numpy.ndarray
+        The features: float32, of shape (windows, names). All are finite, and the row of an unusable
+        window holds zeros.
+    usable : numpy.ndarray
+        Whether each window's signal was good enough to use: bool, of shape (windows,).
+    """
 
     names: tuple[str, ...]
     window_s: float
@@ -38,15 +66,44 @@ class FeatureBlock:
 
     @property
     def end_s(self) -> Times:
-        """When each window's features became known."""
+        """The end of each window in seconds, which is when its features became known: shape (windows,)."""
         return self.start_s + self.window_s
 
     def rows(self, which: slice | Mask | NDArray[np.intp]) -> "FeatureBlock":
+        """Return a block of some of the windows.
+
+        Parameters
+        ----------
+        which : slice or numpy.ndarray
+            The windows to keep: a slice, a boolean mask of shape (windows,), or an array of indices.
+
+        Returns
+        -------
+        FeatureBlock
+            Those windows, with all their features.
+        """
         return replace(
             self, start_s=self.start_s[which], values=self.values[which], usable=self.usable[which]
         )
 
     def columns(self, names: Sequence[str]) -> "FeatureBlock":
+        """Return a block of some of the features.
+
+        Parameters
+        ----------
+        names : sequence of str
+            The features to keep, in the order that the result should have.
+
+        Returns
+        -------
+        FeatureBlock
+            All the windows, with those features.
+
+        Raises
+        ------
+        InputError
+            If the block lacks one of the features.
+        """
         if tuple(names) == self.names:
             return self
         position = {name: index for index, name in enumerate(self.names)}
@@ -55,6 +112,7 @@ class FeatureBlock:
         return replace(self, names=tuple(names), values=self.values[:, [position[name] for name in names]])
 
     def shifted(self, by_s: float) -> "FeatureBlock":
+        """Return the same windows with `by_s` seconds added to their times."""
         return replace(self, start_s=self.start_s + by_s)
 
 

@@ -31,12 +31,12 @@ _EXTRAS = {
     "cloud": ("anyascii", "aws_lambda_powertools", "boto3", "botocore", "cryptography", "tomli_w"),
     "demo": ("ministack", "samtranslator", "yaml"),
 }
-# Commands that need several extras name the one that holds them all, whichever import fails first.
+# A command that needs several extras recommends one install that covers them all, whichever import failed.
 _WHOLE_EXTRA = {"demo": "demo", "local": "demo", "worker": "cloud,train"}
 
 
 def main() -> None:
-    """Run a subcommand, importing no other, and turn bad input into one line and exit code 2."""
+    """Run the chosen subcommand, importing only its code. Bad input prints one line and exits with 2."""
     commands = {point.name: point for point in entry_points(group="preictal.commands")}
     name = sys.argv[1] if len(sys.argv) > 1 else ""
     app = typer.Typer(
@@ -64,8 +64,8 @@ def main() -> None:
         _exit_with_error(f"{error.filename}: {error.strerror}.")
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+def _show_version(requested: bool) -> None:
+    if requested:
         print(f"preictal {__version__}")
         raise typer.Exit
 
@@ -86,6 +86,7 @@ def _register(app: typer.Typer, name: str, command: typer.Typer | Callable[..., 
 
 
 def _load_for_help(point: EntryPoint) -> typer.Typer | Callable[..., None]:
+    """Load a command, or a placeholder whose help names the extra that the command needs."""
     try:
         command: typer.Typer | Callable[..., None] = point.load()
     except ModuleNotFoundError as error:
@@ -97,6 +98,7 @@ def _load_for_help(point: EntryPoint) -> typer.Typer | Callable[..., None]:
 
 
 def _extra_for(error: ModuleNotFoundError, command: str) -> str:
+    """Return the extra that provides the missing module. Raise `error` again if none does."""
     module = (error.name or "").partition(".")[0]
     extra = next((extra for extra, modules in _EXTRAS.items() if module in modules), None)
     if extra is None:

@@ -1,10 +1,11 @@
-"""Writing a file so that a crash or a power cut leaves the old one or the new one, whole."""
+"""Atomic writing of files."""
 
 import os
 from pathlib import Path
 
 
 def write_atomically(path: Path, content: bytes, mode: int = 0o644) -> None:
+    """Write a file so that a crash or a power cut leaves either the old content or the new, complete."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
     partial.unlink(missing_ok=True)

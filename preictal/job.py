@@ -1,4 +1,4 @@
-"""The contract between the cloud and a training job: what a job is given, and what it gives back.
+"""The files that the cloud and a training job exchange: the job's inputs and its outputs.
 
 input/data/job/       request.json, the running models as VERSION.bundle, the last weights.npz
 input/data/patient/   labels.json and feature batches, at any depth
@@ -41,7 +41,7 @@ METHOD_SETS: dict[str, tuple[str, ...]] = {
     "spectral-lstm": ("spectral6",),
     "auto": ("spectral6", "relative", "tangent"),
 }
-"""The sets that a device uploads for each method. Raw EEG stays home, so `staged-mlp` gets features."""
+"""The sets that a device uploads for each method. Raw EEG is not uploaded, so `staged-mlp` gets features."""
 
 EpisodeAnswer = Literal["preictal", "interictal", "seizure", "artifact", "unsure"]
 Sentence = Annotated[str, Field(max_length=1024)]
@@ -53,16 +53,23 @@ class _Frozen(BaseModel):
 
 
 class Period(_Frozen):
+    """A period of time, in seconds since the Unix epoch."""
+
     start_s: Time
     end_s: Time
 
 
 class ReviewedEpisode(Period):
+    """An episode that was put up for review, and its answer if it has one."""
+
     answer: EpisodeAnswer | None
 
 
 class JobLabels(_Frozen):
-    """A seizure that is only `suspected` trains nothing, and the time around it is not interictal."""
+    """A patient's seizures and reviewed episodes (labels.json).
+
+    A `suspected` seizure is not trained on, and the time around it does not count as interictal.
+    """
 
     format: Literal[1] = 1
     seizures: list[Period] = []
@@ -71,13 +78,20 @@ class JobLabels(_Frozen):
 
 
 class DetectorLabels(JobLabels):
-    """`suspected` is all the time that nobody has decided on. Answered `false_alarms` are background."""
+    """The labels for training a detector.
+
+    `suspected` is all the time that nobody has reviewed. Confirmed `false_alarms` count as background.
+    """
 
     false_alarms: list[Period] = []
 
 
 class DetectorRequest(_Frozen):
-    """`present` is the patient's own detector. Data before `tested_until_s` has been in an earlier test."""
+    """The part of a request that asks for the patient's own detector.
+
+    `present` is the version of their current one, if any. Data before `tested_until_s` was used in an earlier
+    test.
+    """
 
     limits: DetectorLimits = DetectorLimits()
     present: Version | None = None
@@ -86,6 +100,12 @@ class DetectorRequest(_Frozen):
 
 
 class JobRequest(_Frozen):
+    """What a job should do (request.json).
+
+    `active` and `silent` are the versions of the running models. `most_questions` is the maximum number of
+    episodes to propose for review, and `confidences` holds the `confidence` results of earlier jobs.
+    """
+
     format: Literal[1] = 1
     method: str
     zone: str = "UTC"
@@ -98,7 +118,7 @@ class JobRequest(_Frozen):
 
 
 class DataSeen(_Frozen):
-    """`digest` is the SHA-256 of the features and labels that the job read."""
+    """A summary of the data that a job read. `digest` is the SHA-256 of its features and labels."""
 
     montage: Montage
     feature_sets: list[Sentence] = Field(max_length=16)
@@ -111,7 +131,10 @@ class DataSeen(_Frozen):
 
 
 class Comparison(_Frozen):
-    """A model against the active one, on the data that neither trained on."""
+    """A model compared with the active one, on the data that neither was trained on.
+
+    `rival` is the active model's version and `rivals` its metrics. `own` is the metrics of the other model.
+    """
 
     rival: Version
     own: Figures
@@ -119,19 +142,24 @@ class Comparison(_Frozen):
 
 
 class Evidence(_Frozen):
-    """How a model did on this patient's data that it had not seen."""
+    """A model's metrics on this patient's data that it was not trained on.
+
+    `contest` is its comparison with the active model, if one was made.
+    """
 
     figures: Figures
     contest: Comparison | None = None
 
 
 class NewModel(_Frozen):
+    """A model that the job trained. It is `pooled` if it was trained on other patients' data."""
+
     evidence: Evidence
     pooled: bool = False
 
 
 class Assessment(_Frozen):
-    """A running model, scored on what came after its training. Without `evidence`, `problem` says why."""
+    """A running model's results on the data since its training. Without `evidence`, `problem` says why."""
 
     version: Version
     evidence: Evidence | None = None
@@ -139,7 +167,7 @@ class Assessment(_Frozen):
 
 
 class ProposedEpisode(Period):
-    """An episode to ask about, with the risk of the windows around it by their start."""
+    """An episode for a clinician to label, with the start times and risks of the windows around it."""
 
     confidence: Fraction
     times_s: list[Time] = Field(max_length=1000)
@@ -147,7 +175,12 @@ class ProposedEpisode(Period):
 
 
 class JobResult(_Frozen):
-    """`shortage` says what the patient's own data lacks for training. `trial` is a new detector's."""
+    """What a job produced (result.json).
+
+    `shortage` says what the patient's own data lacks for training. `questions` holds the episodes to label,
+    and `questions_settled` is true when more labels are no longer expected to help. `trial` holds the results
+    of a new detector.
+    """
 
     format: Literal[1] = 1
     data: DataSeen | None = None
@@ -161,4 +194,5 @@ class JobResult(_Frozen):
 
 
 def running_bundle(version: int) -> str:
+    """Return the file name of a running model among a job's inputs."""
     return f"{version}.bundle"

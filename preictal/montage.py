@@ -1,4 +1,4 @@
-"""What a signal consists of."""
+"""The `Montage`: the channels, sampling rate and mains frequency of a signal."""
 
 import hashlib
 from typing import Annotated, Literal
@@ -11,7 +11,22 @@ MainsHz = Literal[50, 60]
 
 
 class Montage(BaseModel):
-    """Named channels at one rate. With `mains_hz` unset, features leave out the hum of both 50 and 60 Hz."""
+    """The channels, sampling rate and mains frequency of a signal.
+
+    Parameters
+    ----------
+    channels : tuple of str
+        The name of each row of the signal, such as `C3` or `F7-T7`: 1 to 256 names of up to 64 characters.
+    rate_hz : float
+        The sampling rate of every channel, in hertz. It must be positive.
+    mains_hz : {50, 60}, optional
+        The mains frequency in hertz. If it is unset, features leave out the hum of both 50 and 60 Hz.
+
+    Raises
+    ------
+    pydantic.ValidationError
+        If a value is outside these limits.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -21,6 +36,6 @@ class Montage(BaseModel):
 
     @property
     def fingerprint(self) -> str:
-        """Equal for montages whose features can be mixed."""
+        """A short hash that is equal for montages whose features can be used together."""
         text = f"{self.channels}|{self.rate_hz:.2f}|{self.mains_hz}"
         return hashlib.sha256(text.encode()).hexdigest()[:12]

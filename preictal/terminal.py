@@ -18,19 +18,22 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def plain(text: object) -> str:
-    """Text from a file or a user, without the control characters that a terminal would obey."""
+    """Return `text` with its control characters replaced, so that a file cannot control the terminal."""
     return _CONTROL.sub("\ufffd", str(text))
 
 
 def say(message: str) -> None:
+    """Print a result on standard output."""
     print(plain(message), flush=True)
 
 
 def note(message: str) -> None:
+    """Print progress or a remark on standard error."""
     print(plain(message), file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:
+    """Print a warning on standard error."""
     note(f"Warning: {message}")
 
 
@@ -39,7 +42,7 @@ def print_json(result: Mapping[str, object]) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Cells are never read as markup or cut short; `None` shows as a dash."""
+    """Print a table. Cells are never read as markup or cut short, and `None` is shown as a dash."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for heading in headings:
         table.add_column(Text(heading), overflow="fold")

@@ -1,1 +1,1 @@
-"""From a stream of risks to warnings."""
+"""Alarm rules, which turn a stream of risks into warnings. Read `warner` first, then `rules`."""

@@ -1,14 +1,19 @@
-"""A running mean over the recent past."""
+"""A moving mean over a recent period of time."""
 
 from collections import deque
 from dataclasses import dataclass, field
 
-# Whole millionths keep the running total exact, however long the device runs.
+# Values are kept as whole millionths, so the running total stays exact however long the device runs.
 _UNIT = 1_000_000
 
 
 @dataclass(slots=True)
 class MovingMean:
+    """The mean of recent values.
+
+    `recent` holds (time in seconds, value in millionths), oldest first. `total` is the sum of those values.
+    """
+
     recent: deque[tuple[float, int]] = field(default_factory=deque)
     total: int = 0
 
@@ -23,11 +28,13 @@ class MovingMean:
     def mean(self) -> float:
         return self.total / (_UNIT * len(self.recent))
 
-    def add(self, time_s: float, value: float, span_s: float, most: int | None = None) -> None:
-        """Count `value`, and forget what is `span_s` old or beyond the latest `most`."""
+    def add(self, time_s: float, value: float, span_s: float, max_count: int | None = None) -> None:
+        """Add a value, then drop values that are `span_s` old or are not among the latest `max_count`."""
         units = round(value * _UNIT)
         self.recent.append((time_s, units))
         self.total += units
-        # The millisecond absorbs rounding in times, which differs between a file's clock and the epoch's.
-        while time_s - self.recent[0][0] > span_s - 1e-3 or (most is not None and len(self.recent) > most):
+        # The millisecond allows for rounding, which differs between times within a file and Unix times.
+        while time_s - self.recent[0][0] > span_s - 1e-3 or (
+            max_count is not None and len(self.recent) > max_count
+        ):
             self.total -= self.recent.popleft()[1]

@@ -1,4 +1,8 @@
-"""Alarm rules. Each sees the risk of usable windows only, so that unknown never counts as low."""
+"""Alarm rules, which decide from recent risks whether to warn and at which level.
+
+A rule's `step` takes one window's end time and risk, updates the `RuleMemory` and returns a level. Only
+usable windows reach a rule, so that an unknown risk never counts as a low one.
+"""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
@@ -8,22 +12,29 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from preictal.alarms.moving_mean import MovingMean
 
 SAFE = -1
-"""Withdraws an open warning."""
+"""Not a level: a rule returns it to withdraw an open warning."""
 QUIET = 0
+"""The rule does not fire. An open warning stays open."""
 NOTICE = 2
-"""Told once."""
+"""Contacts are notified once, and need not answer."""
 ALARM = 3
-"""Repeated until answered, like every level above it. Rules without levels fire at this one."""
+"""From this level up, notifications repeat until answered. Rules without levels fire at this one."""
 COMMITTED = 4
+"""From this level up, a warning cannot be withdrawn."""
 TOP_LEVEL = 6
 
-# A mean over less of its span than this is too noisy to wake anyone, or to tell them that they are safe.
+# The share of a rule's span that usable windows must cover. With less, the mean is too noisy to wake anyone,
+# or to report that the risk is low.
 _MIN_COVERAGE = 0.5
 
 
 @dataclass(slots=True)
 class RuleMemory:
-    """All that a rule remembers."""
+    """A rule's state between windows, which is saved across restarts.
+
+    `tally` is the moving mean of recent risks or votes. `preictal_s` is how long `SixLevels` has judged the
+    signal to be preictal.
+    """
 
     tally: MovingMean = field(default_factory=MovingMean)
     preictal_s: float = 0.0
@@ -35,7 +46,7 @@ class _Rule(BaseModel):
     threshold: float = Field(0.5, ge=0)
 
     def time_left_s(self, memory: RuleMemory) -> float | None:
-        """How far off the seizure is, for rules that can tell."""
+        """Return the expected time until the seizure, or None if the rule gives no estimate."""
         return None
 
 
@@ -43,11 +54,12 @@ class _SpanRule(_Rule):
     span_s: float
 
     def has_enough_windows(self, memory: RuleMemory, step_s: float) -> bool:
+        """Return whether usable windows cover enough of the span for the rule to fire."""
         return len(memory.tally) * step_s >= _MIN_COVERAGE * self.span_s
 
 
 class Smoothed(_SpanRule):
-    """Fires when the mean risk of the last `span_s` reaches the threshold."""
+    """A rule that fires when the mean risk of the last `span_s` reaches the threshold."""
 
     kind: Literal["smoothed"] = "smoothed"
     span_s: float = Field(300, ge=1)
@@ -59,7 +71,10 @@ class Smoothed(_SpanRule):
 
 
 class Vote(_Rule):
-    """Fires when `k` of the last `n` usable windows reach the threshold. A vote lapses after 2n steps."""
+    """A rule that fires when `k` of the last `n` usable windows reach the threshold.
+
+    A window's vote expires after 2n steps.
+    """
 
     kind: Literal["vote"] = "vote"
     k: int = Field(3, ge=1)
@@ -72,15 +87,16 @@ class Vote(_Rule):
         return self
 
     def step(self, memory: RuleMemory, time_s: float, risk: float, step_s: float) -> int:
-        memory.tally.add(time_s, risk >= self.threshold, 2 * self.n * step_s, most=self.n)
+        memory.tally.add(time_s, risk >= self.threshold, 2 * self.n * step_s, max_count=self.n)
         return ALARM if memory.tally.sum >= self.k else QUIET
 
     def has_enough_windows(self, memory: RuleMemory, step_s: float) -> bool:
+        """Return whether there are enough recent votes for the rule to fire."""
         return len(memory.tally) >= self.k
 
 
 class Share(_SpanRule):
-    """Fires when `share` of the usable windows of the last `span_s` reach the threshold."""
+    """A rule that fires when `share` of the usable windows of the last `span_s` reach the threshold."""
 
     kind: Literal["share"] = "share"
     share: float = Field(0.7, gt=0, le=1)
@@ -93,7 +109,10 @@ class Share(_SpanRule):
 
 
 class SixLevels(_SpanRule):
-    """Climbs a level for each `level_s` of preictal signal, judged by the majority of the last `span_s`."""
+    """A rule whose level rises by one for each `level_s` of preictal signal.
+
+    The signal counts as preictal while at least half of the windows of the last `span_s` reach the threshold.
+    """
 
     kind: Literal["six-levels"] = "six-levels"
     level_s: float = Field(600, ge=1)

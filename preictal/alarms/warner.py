@@ -1,4 +1,4 @@
-"""Turning a rule's firings into warnings, with a state that can be saved."""
+"""The `Warner`, which applies an alarm rule to risks and keeps track of the resulting warning."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from preictal.arrays import Risks, Times
 
 ANNOUNCE_S = 60.0
-"""A growing warning is announced again once its end has moved this far, so no copy is further behind."""
+"""An extended warning is announced again once its end has moved this far, so copies of it lag no more."""
 
 
 class Horizon(BaseModel):
-    """A warning promises a seizure no sooner than `lead_s` from now, and within `occurrence_s` after that."""
+    """The period in which a warning expects a seizure: from `lead_s` after firing, for `occurrence_s`."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -30,7 +30,12 @@ class Horizon(BaseModel):
 
 @dataclass(frozen=True, slots=True)
 class SeizureWarning:
-    """One warning, known by `started_s`. Of two copies, the higher `revision` is the newer."""
+    """One warning, identified by `started_s`. Of two copies, the higher `revision` is the newer.
+
+    `fired_s` is when the rule last fired, and `risk` is the risk at that time. `ends_s` is when the warning
+    expires or was withdrawn. `level` is the highest reached, from 2 to 6. `due_s` is when the seizure is
+    expected, if the rule gives an estimate.
+    """
 
     started_s: float
     fired_s: float
@@ -43,6 +48,12 @@ class SeizureWarning:
 
 @dataclass(slots=True)
 class WarnerState:
+    """The state of a `Warner`, which can be saved as JSON and restored after a restart.
+
+    `warning` is the latest warning, even if it has ended. `announced_end_s` is its end as last announced, and
+    `last_s` is the end time of the latest window.
+    """
+
     format: int = 1
     memory: RuleMemory = field(default_factory=RuleMemory)
     warning: SeizureWarning | None = None
@@ -61,7 +72,10 @@ _STATE = TypeAdapter(WarnerState)
 
 
 class Warner:
-    """Feed it each window's end time and risk (NaN if unknown); `state.warning` is the latest warning."""
+    """The state machine that turns a stream of risks into warnings. `Model.warner` creates one.
+
+    Call `step` for each window in time order. `state.warning` is the latest warning.
+    """
 
     def __init__(self, rule: Rule, horizon: Horizon, step_s: float, state: WarnerState | None = None) -> None:
         self.state = state or WarnerState()
@@ -70,13 +84,27 @@ class Warner:
         self._step_s = step_s
 
     def open_warning(self, time_s: float) -> SeizureWarning | None:
+        """Return the latest warning, unless it ended before `time_s`."""
         warning = self.state.warning
         return warning if warning and time_s <= warning.ends_s else None
 
     def step(self, time_s: float, risk: float) -> SeizureWarning | None:
-        """Returns the warning when there is news of it: it began, rose, grew or was withdrawn.
+        """Apply the alarm rule to one window, and return the warning if there is a change to announce.
 
-        A time that is not after the last one is a repeat, and changes nothing.
+        Parameters
+        ----------
+        time_s : float
+            The time at which the window ends, in seconds on any one clock. A time that is not after the
+            previous one is taken as a repeat, and is ignored.
+        risk : float
+            The window's risk, from 0 to 1. NaN means unknown, and counts as neither high nor low.
+
+        Returns
+        -------
+        SeizureWarning or None
+            The warning, if it began (its `revision` is 0), rose in level, was withdrawn, or has been
+            extended by a minute or more since it was last returned. Otherwise None, even while a warning
+            is open. Its times are on the clock of `time_s`.
         """
         state = self.state
         if state.last_s is not None and time_s <= state.last_s:
@@ -103,10 +131,10 @@ class Warner:
         if current is None:
             return self._announce(SeizureWarning(time_s, time_s, ends_s, level, risk, 0, due_s))
         ends_s, level = max(ends_s, current.ends_s), max(level, current.level)
-        grown = SeizureWarning(current.started_s, time_s, ends_s, level, risk, current.revision + 1, due_s)
+        extended = SeizureWarning(current.started_s, time_s, ends_s, level, risk, current.revision + 1, due_s)
         if level > current.level or ends_s - self.state.announced_end_s > ANNOUNCE_S - 1e-3:
-            return self._announce(grown)
-        self.state.warning = grown
+            return self._announce(extended)
+        self.state.warning = extended
         return None
 
     def _announce(self, warning: SeizureWarning) -> SeizureWarning:
@@ -115,7 +143,7 @@ class Warner:
 
 
 def replay(warner: Warner, end_s: "Times", risks: "Risks") -> list[SeizureWarning]:
-    """Step through windows, and give each warning that they began or changed, as it finally stood."""
+    """Run `warner` over windows, and return the final state of each warning that began or changed."""
     state, step = warner.state, warner.step
     latest = state.warning
     warnings: dict[float, SeizureWarning] = {}

@@ -1,1 +1,1 @@
-"""Commands that need no extra."""
+"""The commands that need no extra, and the flags that all commands which read recordings share."""

@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class _Event(NamedTuple):
-    """Times count from the start of `file`, in which it began. If not `ended`, the signal stopped first."""
+    """One detected event, as it is printed. Times count from the start of `file`, in which it began.
+
+    `ended` is false if the signal stopped before the event did.
+    """
 
     file: str
     offset_s: float
@@ -102,7 +105,7 @@ def _summary(result: "Scan") -> dict[str, object]:
         "unusable": [
             {"file": names[each.path], "offset_s": round(start_s, 3), "duration_s": round(end_s - start_s, 3)}
             for each in coverage
-            for start_s, end_s in each.unseen
+            for start_s, end_s in each.unusable_periods
         ],
         "recordings": [
             {
@@ -129,9 +132,9 @@ def _show(result: "Scan") -> None:
         say(f"Seizures: {len(seizures)}. Possible seizures, which would not alarm: {len(possible)}.")
     else:
         say("No seizure was found" + ("." if result.complete else " in the part that could be checked."))
-    share = int(100 * round(usable_s / total_s, 6)) if total_s else 0
+    percent = int(100 * round(usable_s / total_s, 6)) if total_s else 0
     unread = f" {len(result.skipped)} file(s) could not be read to the end." if result.skipped else ""
-    say(f"Usable: {_rounded_time(usable_s)} of {_rounded_time(total_s)} ({share}%).{unread}")
+    say(f"Usable: {_rounded_time(usable_s)} of {_rounded_time(total_s)} ({percent}%).{unread}")
     if seizures or possible:
         say("")
         rows = [

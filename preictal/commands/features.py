@@ -1,4 +1,4 @@
-"""`preictal features`: one recording's features, as arrays."""
+"""`preictal features`: save one recording's features as numpy arrays."""
 
 import io
 from pathlib import Path
@@ -52,8 +52,8 @@ def features(
             f"{path.name} holds no whole window: {set_name} needs {chosen.window_s:g} s without a gap, and "
             f"the recording lasts {recording.duration_s:g} s. Choose a set with shorter windows."
         )
-    if trouble := extractor.unusable_warning():
-        warn(trouble)
+    if unusable := extractor.unusable_warning():
+        warn(unusable)
 
     buffer = io.BytesIO()
     np.savez(

@@ -1,4 +1,4 @@
-"""Sharing a group of flags between commands."""
+"""A decorator that lets several Typer commands share a group of flags."""
 
 import functools
 import inspect
@@ -9,7 +9,10 @@ CommandFunction = Callable[..., None]
 
 
 def flag_group(name: str, build: Callable[..., object]) -> Callable[[CommandFunction], CommandFunction]:
-    """A decorator: the parameters of `build` replace the command's `name`, which receives its result."""
+    """Return a decorator that gives a command the parameters of `build` as flags.
+
+    The flags replace the command's parameter `name`, which receives what `build` returns for them.
+    """
     flags = inspect.signature(build).parameters
 
     def decorate(command: CommandFunction) -> CommandFunction:

@@ -1,4 +1,4 @@
-"""`preictal inspect`."""
+"""`preictal inspect`: show what is read from a recording, a folder, a table or a seizure list."""
 
 from dataclasses import asdict
 from pathlib import Path

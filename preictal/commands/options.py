@@ -25,7 +25,7 @@ SeizuresFlag = Annotated[
 TimezoneFlag = Annotated[
     str | None,
     typer.Option(
-        "--timezone", metavar="ZONE", help="The zone of clocks that name none, such as Europe/Rome."
+        "--timezone", metavar="ZONE", help="Time zone of times that state none, such as Europe/Rome."
     ),
 ]
 DateOrderFlag = Annotated[
@@ -37,7 +37,7 @@ RateFlag = Annotated[
 ]
 UnitsFlag = Annotated[
     str | None,
-    typer.Option("--units", metavar="UNIT", help="V, mV, uV or nV, for signals that name no unit."),
+    typer.Option("--units", metavar="UNIT", help="V, mV, uV or nV, for signals that state no unit."),
 ]
 DecimalFlag = Annotated[
     Literal["point", "comma"] | None,
@@ -59,6 +59,7 @@ def read_options(
     decimal: DecimalFlag = None,
     encoding: EncodingFlag = None,
 ) -> "ReadOptions":
+    """Build `ReadOptions` from the values of the flags."""
     from preictal.recordings import ReadOptions
 
     return ReadOptions(

@@ -81,7 +81,7 @@ def _recordings(path: Path, options: "ReadOptions") -> Sequence["Placed"]:
 
 
 def _risks(recording: "Recording", model: "Model", model_name: str) -> tuple["Times", "Risks"]:
-    """When each window ended, and its risk."""
+    """Return the end time of each window of a recording, and its risk."""
     import numpy as np
 
     from preictal.extractor import Extractor, chunk_s
@@ -97,14 +97,16 @@ def _risks(recording: "Recording", model: "Model", model_name: str) -> tuple["Ti
         block = extractor.push(chunk)
         end_s.append(block.end_s)
         risks.append(model.risk(block))
-    if trouble := extractor.unusable_warning():
-        warn(trouble)
+    if warning := extractor.unusable_warning():
+        warn(warning)
     return np.concatenate(end_s), np.concatenate(risks)
 
 
-def _alarm(warning: "SeizureWarning", placed: "Placed", begun: _Alarm | None) -> _Alarm:
-    """A warning that runs on into a later file stays listed under the one in which it began."""
-    file, offset_s = begun[:2] if begun else (placed.recording.path.name, warning.started_s - placed.start_s)
+def _alarm(warning: "SeizureWarning", placed: "Placed", earlier: _Alarm | None) -> _Alarm:
+    """Return a warning's row. One that continues into a later file stays under the file where it began."""
+    file, offset_s = (
+        earlier[:2] if earlier else (placed.recording.path.name, warning.started_s - placed.start_s)
+    )
     return _Alarm(file, round(offset_s, 3), round(warning.ends_s - warning.started_s, 3), warning.level)
 
 

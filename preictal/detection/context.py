@@ -1,4 +1,4 @@
-"""The detector's input: each channel's features, set against its last seconds and its own background."""
+"""The detector's input: each channel's features, compared with its last seconds and with its background."""
 
 import math
 from collections.abc import Iterator
@@ -6,10 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from preictal.arrays import FeatureBlock, Features, Mask
+from preictal.arrays import FeatureBlock, Features, Mask, Span
 from preictal.features.detection import BANDS, LEVELS, QUANTITIES, SHAPES
-
-Span = tuple[float, float]
 
 _MEASURED = (*LEVELS, *SHAPES)
 _LEVELS = slice(len(LEVELS))
@@ -18,17 +16,18 @@ _OTHER_LEVELS = [index for index in range(len(LEVELS)) if index != _RMS]
 _PEAK_HZ = _MEASURED.index("log_peak_hz")
 _ENTROPY = _MEASURED.index("entropy")
 
+# These lengths are in windows, of which there is one a second.
 _SHORT, _LONG = 6, 18
 _UPDATE_EVERY = 10
-# Windows join the background this late, so that a seizure is noticed before any of it has joined.
+# Windows join the background after this delay, so that a seizure is noticed before any of it has joined.
 _DELAY = 20
 _HISTORY = _DELAY + _UPDATE_EVERY
-# Windows overlap, so every third one is enough. 200 of them make ten minutes.
+# Windows overlap, so the background keeps only every third one. 200 of those cover ten minutes.
 _SPACING, _BACKGROUND, _MIN_BACKGROUND = 3, 200, 4
-# Sorting is slow, so the percentiles wait until this share of a channel's background is new.
+# Sorting is slow, so percentiles are computed again only when this share of a channel's background is new.
 _UNSORTED_SHARE = 0.07
-# After a break of this many windows an electrode may sit differently. Only a minute of its old background
-# is kept, and its rows are marked as resumed until the new background outweighs that.
+# After a break of `_BREAK` windows an electrode may sit differently. Only a minute of its old background is
+# kept, and its rows are marked as resumed until the new background outweighs the old.
 _BREAK, _KEPT_AFTER_BREAK, _RESUMED = 10, 20, 90
 
 
@@ -57,9 +56,10 @@ _CHANGING = [*range(len(BANDS)), _RMS, _PEAK_HZ]
 
 
 class DetectorContext:
-    """Turns windows of the `detection` set into rows of `COLUMNS`, the same however they are chunked.
+    """The recent windows and the background of each channel, from which the detector's input is computed.
 
-    The background is the last ten minutes of each channel's usable signal, and it outlasts a gap.
+    It turns windows of the `detection` set into rows of `COLUMNS`, with the same result however they are
+    chunked. The background is the last ten minutes of each channel's usable signal, and is kept across a gap.
     """
 
     def __init__(self, channels: int) -> None:
@@ -75,7 +75,7 @@ class DetectorContext:
         self._resumed = np.zeros(channels, np.intp)
 
     def pieces(self, block: FeatureBlock) -> Iterator[FeatureBlock]:
-        """Cut a block at its gaps and at each update of the background. Give each piece to `rows` in turn."""
+        """Split a block at its gaps and at each background update. Pass each piece to `rows` in turn."""
         stops = [*(np.flatnonzero(np.diff(block.start_s) > 1.5) + 1).tolist(), len(block)]
         at = 0
         for stop in stops:
@@ -86,12 +86,12 @@ class DetectorContext:
                 at = until
 
     def rows(self, piece: FeatureBlock, seizure: Span | None = None) -> tuple[Features, Mask]:
-        """Rows, (windows, channels, columns), and which of them are usable, (windows, channels).
+        """Return the rows, (windows, channels, columns), and which are usable, (windows, channels).
 
         Windows that end within `seizure` are kept out of the background.
         """
         if not self._since_update:
-            self._update(seizure)
+            self._update_background(seizure)
         values = piece.values.reshape(len(piece), -1, len(QUANTITIES))
         usable = (values[..., -1] > 0) & piece.usable[:, None]
         now = values[..., :-1]
@@ -99,10 +99,10 @@ class DetectorContext:
         self._history = recent[-_HISTORY:]
         self._history_s = np.concatenate([self._history_s, piece.end_s])[-_HISTORY:]
         self._since_update = (self._since_update + len(piece)) % _UPDATE_EVERY
-        return self._describe(now, recent[1 - _LONG - len(piece) :], self._follow_breaks(usable)), usable
+        return self._compute_rows(now, recent[1 - _LONG - len(piece) :], self._track_breaks(usable)), usable
 
-    def _follow_breaks(self, usable: Mask) -> Mask:
-        """Which rows come soon after a break in their channel."""
+    def _track_breaks(self, usable: Mask) -> Mask:
+        """Return which rows come soon after a break in their channel, and shorten its background."""
         resumed = np.zeros_like(usable)
         if usable.all() and not (self._missed.any() or self._resumed.any()):
             return resumed
@@ -122,8 +122,11 @@ class DetectorContext:
         self._background[channel] = np.nan
         self._background[channel, :, : len(newest)], self._filled[channel] = kept, len(newest)
 
-    def _describe(self, now: Features, recent: Features, resumed: Mask) -> Features:
-        """A missing window counts as the background's median or, with no background, as the present one."""
+    def _compute_rows(self, now: Features, recent: Features, resumed: Mask) -> Features:
+        """Compute the values of `COLUMNS` for the windows `now`.
+
+        A missing window counts as the background's median or, with no background, as the current window.
+        """
         known = ~np.isnan(self._median[:, :1])
         filler = np.where(known, self._median, now)
         short, long = (_moving_mean(recent, count, filler) for count in (_SHORT, _LONG))
@@ -142,7 +145,7 @@ class DetectorContext:
         change = _moving_mean(
             np.abs(changing[2:] - changing[:-2]), _SHORT, np.full_like(now[..., _CHANGING], 0.25)
         )
-        # A change of gain moves every band alike, and no shape.
+        # A change of gain moves every band equally and changes no shape, so neither of these responds to it.
         by_quantity = np.ascontiguousarray(rises[:, :, 1:].transpose(3, 0, 1, 2))
         spread = np.ptp(by_quantity[: len(BANDS)], axis=0)
         distance = np.abs(by_quantity[len(LEVELS) :]).max(axis=0)
@@ -173,7 +176,7 @@ class DetectorContext:
         )
         self._history_s = np.concatenate([self._history_s[missing:], np.full(missing, end_s - 1)])
 
-    def _update(self, seizure: Span | None) -> None:
+    def _update_background(self, seizure: Span | None) -> None:
         start_s, end_s = seizure or (math.inf, math.inf)
         for index in range(_SPACING - 1, _UPDATE_EVERY, _SPACING):
             if not start_s <= self._history_s[index] <= end_s:
@@ -194,14 +197,14 @@ class DetectorContext:
 
 
 def _moving_mean(recent: Features, count: int, filler: Features) -> Features:
-    """The mean of `count` windows up to each of the last `len(filler)`, with `filler` for each NaN.
+    """Return the mean of the `count` windows that end at each of the last `len(filler)` windows.
 
-    The features are multiples of a power of two, so these sums are exact.
+    `filler` replaces each NaN. The features are multiples of a power of two, so these sums are exact.
     """
     recent = recent[1 - count - len(filler) :]
 
     def summed(values: Features) -> Features:
-        return (_band(len(filler), count) @ values.reshape(len(values), -1)).reshape(filler.shape)
+        return (_band_matrix(len(filler), count) @ values.reshape(len(values), -1)).reshape(filler.shape)
 
     total = summed(recent)
     if np.isnan(total).any():
@@ -212,7 +215,7 @@ def _moving_mean(recent: Features, count: int, filler: Features) -> Features:
 
 
 @cache
-def _band(rows: int, count: int) -> Features:
-    """Row i has ones in the `count` columns from i on."""
+def _band_matrix(rows: int, count: int) -> Features:
+    """Return a matrix whose row i has ones in the `count` columns from i on, and zeros elsewhere."""
     columns = rows + count - 1
     return np.tri(rows, columns, count - 1, np.float32) - np.tri(rows, columns, -1, np.float32)

@@ -1,22 +1,23 @@
-"""The seizure detector, as the agent, `preictal detect` and evaluation all run it."""
+"""The seizure detector that the agent, `preictal detect` and evaluation all run."""
 
 import math
 from collections.abc import Iterable
 
-from preictal.arrays import FeatureBlock
-from preictal.detection.context import DetectorContext, Span
+from preictal.arrays import FeatureBlock, Span
+from preictal.detection.context import DetectorContext
 from preictal.detection.events import EventTracker, SeizureEvent, TrackerState
 from preictal.detection.model import DetectorModel
 from preictal.detection.threshold import PersonalThreshold, ThresholdMemory
 
-# An open event stays out of the background for this long. A lasting change of signal must join it in the end.
+# An open event is kept out of the background for this long at most, because a lasting change in the signal
+# must become the background in the end.
 _WITHHOLD_REVIEW_S, _WITHHOLD_ALARM_S = 60.0, 3600.0
 
 
 class Detector:
-    """Give `push` one person's windows of the `detection` set, in time order.
+    """A seizure detector for one person. Pass windows of the `detection` set to `push`, in time order.
 
-    `tracker.state` and `threshold.memory` can be saved, and given to the next `Detector`.
+    `tracker.state` and `threshold.memory` can be saved, and passed to a new `Detector` after a restart.
     """
 
     def __init__(
@@ -30,38 +31,41 @@ class Detector:
 
     @property
     def event(self) -> SeizureEvent | None:
-        """The open event."""
+        """The open event, if there is one."""
         return self.tracker.state.event
 
     def swap(self, model: DetectorModel) -> None:
-        """Go on with another model. The open event and the background stay; the threshold starts afresh."""
+        """Switch to another model. The open event and the background are kept; the threshold is reset."""
         self._start(model, self.tracker.state, self.threshold.memory)
 
     def push(self, block: FeatureBlock) -> list[SeizureEvent]:
-        """News of events, as `EventTracker.step` gives it. A brief event is news only when it has ended."""
+        """Score a block of windows, and return the event updates, as `EventTracker.step` does.
+
+        A brief event is returned only when it has ended.
+        """
         if block.names != self._names:
             self._names = block.names
             self._context = DetectorContext(sum(name.endswith(":usable") for name in block.names))
-        news = []
+        updates = []
         for piece in self._context.pieces(block):
-            scores = self.model.scores(*self._context.rows(piece, self._withheld())).tolist()
+            scores = self.model.scores(*self._context.rows(piece, self._withheld_span())).tolist()
             for time_s, score in zip(piece.end_s.tolist(), scores, strict=True):
                 self.score = score if math.isfinite(score) else None
-                news += self.wait(time_s) if self.score is None else self._step(time_s, score)
-        return news
+                updates += self.wait(time_s) if self.score is None else self._step(time_s, score)
+        return updates
 
     def wait(self, now_s: float) -> list[SeizureEvent]:
-        """Let time pass with no signal. An open event is closed once the signal counts as lost."""
-        return self._remember(self.tracker.wait(now_s))
+        """Advance the time with no signal. Return the open event, closed, once the signal counts as lost."""
+        return self._record_ended(self.tracker.wait(now_s))
 
     def interrupt(self) -> list[SeizureEvent]:
-        """The signal has stopped, so an open event is closed now."""
-        return self._remember(self.tracker.interrupt())
+        """Close and return the open event at once, because the signal has stopped."""
+        return self._record_ended(self.tracker.interrupt())
 
     def run(self, blocks: Iterable[FeatureBlock]) -> list[SeizureEvent]:
-        """Every event of a whole stream, as it finally stood."""
-        news = [event for block in blocks for event in self.push(block) if event.ending]
-        return news + self.interrupt()
+        """Process a whole stream, and return the final state of each event."""
+        updates = [event for block in blocks for event in self.push(block) if event.ending]
+        return updates + self.interrupt()
 
     def _start(
         self, model: DetectorModel, state: TrackerState | None, memory: ThresholdMemory | None
@@ -74,18 +78,19 @@ class Detector:
 
     def _step(self, time_s: float, score: float) -> list[SeizureEvent]:
         last_s = self.tracker.state.last_s
-        news = self._remember(self.tracker.step(time_s, score, self.threshold.value))
+        updates = self._record_ended(self.tracker.step(time_s, score, self.threshold.value))
         if self.event is None and self.tracker.state.last_s != last_s:
             self.threshold.record_background(time_s, self.tracker.strength)
-        return news
+        return updates
 
-    def _remember(self, news: list[SeizureEvent]) -> list[SeizureEvent]:
-        for event in news:
+    def _record_ended(self, updates: list[SeizureEvent]) -> list[SeizureEvent]:
+        for event in updates:
             if event.ending:
                 self.threshold.record_event(event)
-        return news
+        return updates
 
-    def _withheld(self) -> Span | None:
+    def _withheld_span(self) -> Span | None:
+        """Return the period whose windows must stay out of the background, if an event is open."""
         if (event := self.event) is None:
             return None
         return event.onset_s, event.onset_s + (_WITHHOLD_ALARM_S if event.sustained else _WITHHOLD_REVIEW_S)

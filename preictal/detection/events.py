@@ -1,4 +1,4 @@
-"""Turning a score each second into events: brief ones for review, and sustained ones that alarm."""
+"""The rule that turns a score for each second into events: brief ones for review, sustained ones to alarm."""
 
 import math
 from collections import deque
@@ -17,18 +17,20 @@ SIGNAL_LOST_S = 30.0
 
 _SMOOTHING = 4
 _FORGET_AFTER_S = 10.0
-# A window is known by its end, and a change shows in its score once it fills about half of the window.
+# A window's time is its end, and a change shows in its score only once it fills about half of the window.
 _LAG_S = 3.0
 
 
 class DetectionRule(BaseModel):
-    """Scores are log odds, and count for `max_score` at most.
+    """The parameters that turn scores into events. Scores are log odds, capped at `max_score`.
 
     An event is sustained once the scores of the last `min_s` to `max_s` seconds exceed the threshold by
     `evidence` in total, so a clear seizure alarms sooner than a faint one. The threshold starts at
-    `threshold` and follows the patient between the two bounds. An event opens when the mean of four
-    seconds reaches `review_threshold`, and goes on while that mean reaches `hold_threshold`. It ends
-    after `review_quiet_s` below that, or `alarm_quiet_s` if it is sustained.
+    `threshold`, and adapts to the patient between `min_threshold` and `max_threshold`.
+
+    An event opens when the mean of four seconds reaches `review_threshold`, and continues while that mean
+    reaches `hold_threshold`. It ends after `review_quiet_s` below that, or `alarm_quiet_s` if it is
+    sustained.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -56,10 +58,10 @@ class DetectionRule(BaseModel):
 
 @dataclass(frozen=True, slots=True)
 class SeizureEvent:
-    """One event, known by `onset_s`. Of two copies, the higher `revision` is the newer.
+    """One detected event, identified by `onset_s`. Of two copies, the higher `revision` is the newer.
 
-    `seen_s` is when the EEG last showed it, and `detected_s` when it became sustained, if it did.
-    `score` is the highest threshold at which it would have been sustained.
+    `seen_s` is when the EEG last showed it, and `detected_s` when it became sustained, if it did. `score` is
+    the highest threshold at which it would have been sustained. `ending` is None while it is open.
     """
 
     onset_s: float
@@ -83,7 +85,11 @@ class SeizureEvent:
 
 
 class TrackerState(BaseModel):
-    """What an `EventTracker` keeps across a restart. `event` is the open event."""
+    """The state of an `EventTracker` that is kept across a restart.
+
+    `event` is the open event, and `announced_s` its `seen_s` when it was last announced. `last_s` is the end
+    time of the latest usable window.
+    """
 
     format: Literal[1] = 1
     event: SeizureEvent | None = None
@@ -92,7 +98,10 @@ class TrackerState(BaseModel):
 
 
 class EventTracker:
-    """Give `step` each usable window's end time and score. Unknown seconds count neither for nor against."""
+    """The state machine that opens, updates and closes events from the scores of usable windows.
+
+    Seconds without a usable window count neither for nor against a seizure.
+    """
 
     def __init__(self, rule: DetectionRule, state: TrackerState | None = None) -> None:
         self.state = state or TrackerState()
@@ -104,11 +113,15 @@ class EventTracker:
         self._lengths = np.arange(1.0, rule.max_s + 1)
 
     def step(self, time_s: float, score: float, threshold: float) -> list[SeizureEvent]:
-        """News: an event became sustained, grew, became prolonged or ended. A repeated time is ignored."""
+        """Add one window's end time and score, and return the event updates to announce.
+
+        An event is returned when it becomes sustained or prolonged, each time a sustained one has grown by
+        `ANNOUNCE_S`, and when it ends. A repeated time is ignored.
+        """
         state = self.state
         if state.last_s is not None and time_s < state.last_s + 0.5:
             return []
-        news = self.wait(time_s)
+        updates = self.wait(time_s)
         self._add(time_s, min(score, self._rule.max_score))
         state.last_s = time_s
         rule, event = self._rule, state.event
@@ -117,7 +130,7 @@ class EventTracker:
         count = len(self._times_s)
         if event is None:
             if self.strength < threshold and (count < _SMOOTHING or smoothed < rule.review_threshold):
-                return news
+                return updates
             event = SeizureEvent(self._onset_s(), time_s, rule.min_threshold - rule.evidence)
         showing = count < _SMOOTHING or smoothed >= rule.hold_threshold
         event = replace(
@@ -125,19 +138,19 @@ class EventTracker:
         )
         if not event.sustained and self.strength >= threshold:
             event = replace(event, detected_s=time_s, seen_s=time_s)
-        return news + self._settle(event, time_s)
+        return updates + self._update_or_close(event, time_s)
 
     def wait(self, now_s: float) -> list[SeizureEvent]:
-        """Let time pass with no usable window. An open event is closed once the signal counts as lost."""
+        """Advance the time with no usable window. Close and return the open event if the signal is lost."""
         last_s = self.state.last_s
         return self.interrupt() if last_s is not None and now_s - last_s >= SIGNAL_LOST_S else []
 
     def interrupt(self) -> list[SeizureEvent]:
-        """The signal has stopped. An open event is closed, and its end is unknown."""
+        """Close and return the open event, with its end unknown, because the signal has stopped."""
         return [self._close(replace(event, ending="signal-lost"))] if (event := self.state.event) else []
 
     def _add(self, time_s: float, score: float) -> None:
-        """`_sums[n]` is the sum of the last n + 1 scores."""
+        """Add a score and update `strength`. `_sums[n]` is the sum of the last n + 1 scores."""
         if self._times_s and time_s - self._times_s[-1] > _FORGET_AFTER_S:
             self._times_s.clear()
         self._times_s.append(time_s)
@@ -148,20 +161,20 @@ class EventTracker:
         self.strength = float(means.max()) if len(means) else -math.inf
 
     def _onset_s(self) -> float:
-        """The start of the latest stretch that lies furthest above the level at which an event opens."""
+        """Estimate the onset: the start of the run of latest scores that most exceeds `review_threshold`."""
         count = len(self._times_s)
         excess = self._sums[:count] - self._rule.review_threshold * self._lengths[:count]
         return self._times_s[-1 - int(excess.argmax())] - _LAG_S
 
-    def _settle(self, event: SeizureEvent, time_s: float) -> list[SeizureEvent]:
+    def _update_or_close(self, event: SeizureEvent, time_s: float) -> list[SeizureEvent]:
         state, rule = self.state, self._rule
         if time_s - event.seen_s >= (rule.alarm_quiet_s if event.sustained else rule.review_quiet_s):
             return [self._close(replace(event, ending="ended"))]
-        former, state.event = state.event, event
+        previous, state.event = state.event, event
         if not event.sustained:
             return []
         if state.announced_s is not None:
-            became_prolonged = event.prolonged and not (former and former.prolonged)
+            became_prolonged = event.prolonged and not (previous and previous.prolonged)
             if event.seen_s - state.announced_s < ANNOUNCE_S and not became_prolonged:
                 return []
             state.event = event = replace(event, revision=event.revision + 1)

@@ -1,4 +1,4 @@
-"""Writing detected seizures as BIDS events files, with the columns that SzCORE reads."""
+"""The writer of detected seizures as BIDS events files, with the columns that SzCORE reads."""
 
 import csv
 import io
@@ -22,21 +22,24 @@ _Row = tuple[float, float, str]
 
 
 class EventsWriter:
-    """One file, or a folder with a file for each recording. A bad `out` is refused before the long work."""
+    """A writer of one events file, or of a folder with a file for each recording.
+
+    The constructor refuses a bad `out`, so that the error comes before the slow scan.
+    """
 
     def __init__(self, out: Path, found: FoundStreams, zone: tzinfo) -> None:
         self._out, self._zone = out, zone
         self._targets: dict[Path, Path] = {}
         if out.is_dir() or (found.root.is_dir() and out.suffix.lower() != ".tsv"):
-            self._targets = _mirrored(out, found)
+            self._targets = _mirrored_paths(out, found)
         elif out.exists() and any(out.samefile(path) for path in (*found.paths, *found.skipped)):
             raise InputError(f"{out} is a recording, and would be overwritten. Name another file.")
         for path in found.paths:
             target, own = self._targets.get(path, out), path.with_name(_events_name(path))
             if target.resolve() == own.resolve() and (self._targets or own.name.startswith("sub-")):
                 raise InputError(
-                    f"{target} is the place of {path.name}'s own annotations, so detections would be taken "
-                    "for them. Give --out a place outside the data set."
+                    f"{target} is where {path.name}'s own annotations belong, so detections would be "
+                    "mistaken for them. Give --out a path outside the data set."
                 )
         folder = out if self._targets else out.parent
         if not (nearest := next(each for each in absolute(folder / "_").parents if each.exists())).is_dir():
@@ -53,7 +56,7 @@ class EventsWriter:
             write_atomically(self._targets.get(each.path, self._out), _table(COLUMNS, rows))
 
     def _joined(self, scan: Scan) -> bytes:
-        """One timeline from the first recording's start. Streams follow one another without a gap."""
+        """Build one file for all recordings, timed from the first one. Streams follow each other directly."""
         placed, total_s = [], 0.0
         for stream in scan.streams:
             origin_s = stream.coverage[0].placed.start_s - total_s
@@ -80,9 +83,9 @@ class EventsWriter:
 
 
 def _rows(stream: ScannedStream, coverage: Coverage, scan: Scan) -> list[_Row]:
-    """The parts of seizures that lie in this file. Without any, the stretches that were checked.
+    """Return the parts of seizures that lie in this file or, if there are none, the periods checked.
 
-    SzCORE needs one row at least, so a file in which nothing could be checked gets one of no length.
+    SzCORE needs at least one row, so a file in which nothing could be checked gets a row of length zero.
     """
     start_s = coverage.placed.start_s
     spans = (
@@ -97,7 +100,7 @@ def _rows(stream: ScannedStream, coverage: Coverage, scan: Scan) -> list[_Row]:
 
 def _background(coverage: Coverage) -> Iterator[_Row]:
     at_s = 0.0
-    for start_s, end_s in (*coverage.unseen, (coverage.duration_s, coverage.duration_s)):
+    for start_s, end_s in (*coverage.unusable_periods, (coverage.duration_s, coverage.duration_s)):
         if start_s > at_s:
             yield at_s, start_s - at_s, "bckg"
         at_s = end_s
@@ -118,8 +121,11 @@ def _events_name(recording: Path) -> str:
     return re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
 
 
-def _mirrored(out: Path, found: FoundStreams) -> dict[Path, Path]:
-    """SzCORE looks for each file at its reference's path, from the `sub-` folder down."""
+def _mirrored_paths(out: Path, found: FoundStreams) -> dict[Path, Path]:
+    """Return the path under `out` of each recording's events file.
+
+    SzCORE looks for each file at the same path as its reference file, from the `sub-` folder down.
+    """
     root = found.root if found.root.is_dir() else found.root.parent
     root = next((each.parent for each in (root, *root.parents) if each.name.startswith("sub-")), root)
     targets: dict[Path, Path] = {}

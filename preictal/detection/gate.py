@@ -1,4 +1,4 @@
-"""Decide whether a patient's own detector may replace the generic one, or their present one."""
+"""The test that a patient's own detector must pass to replace the generic one, or their current one."""
 
 import math
 import statistics
@@ -23,7 +23,7 @@ class _Frozen(BaseModel):
 
 
 class DetectorLimits(_Frozen):
-    """How much data a detector needs, and how clear its lead must be. Hours are usable background."""
+    """How much data a detector needs, and how clearly better it must be. Hours are of usable background."""
 
     training_seizures: int = Field(2, ge=2)
     training_hours: float = Field(8, gt=0)
@@ -33,7 +33,7 @@ class DetectorLimits(_Frozen):
     significance: float = Field(_FIRST_SIGNIFICANCE, gt=0, le=1)
 
     def after(self, failures: int) -> "DetectorLimits":
-        """Stricter limits after failed attempts, since one of many would otherwise pass by luck."""
+        """Return stricter limits after failed attempts, since one of many would otherwise pass by luck."""
         steps = min(failures, _MAX_STRICTNESS)
         changes = {
             "test_seizures": self.test_seizures + steps,
@@ -44,9 +44,10 @@ class DetectorLimits(_Frozen):
 
 
 class DetectorFigures(_Frozen):
-    """`delays_s` has each held-out seizure's time from onset to alarm, or None if it was missed.
+    """One detector's results on held-out data.
 
-    `unknown_alarms` came at times that nobody has reviewed, so they may be either true or false.
+    `delays_s` has each seizure's time from onset to alarm, or None if it was missed. `unknown_alarms` counts
+    the alarms at times that nobody has reviewed, which may be true or false.
     """
 
     delays_s: tuple[float | None, ...] = Field(max_length=10_000)
@@ -64,9 +65,9 @@ class DetectorFigures(_Frozen):
 
 
 class DetectorTrial(_Frozen):
-    """Detectors run over one period that came after all their training.
+    """The results of several detectors on one period that came after all of their training data.
 
-    `present` is the detector `present_version`, which the patient had at the time.
+    `own` is the new detector. `present` is the one that the patient had at the time, `present_version`.
     """
 
     start_s: Time
@@ -90,12 +91,14 @@ class DetectorTrial(_Frozen):
 
 @dataclass(frozen=True)
 class _Reference:
+    """A detector that the new one is compared with."""
+
     name: str
     figures: DetectorFigures
 
 
 def judge_detector(trial: DetectorTrial, limits: DetectorLimits) -> list[str]:
-    """A sentence for each condition that is not met. With none, the detector passes."""
+    """Return a sentence for each condition that the detector fails. An empty list means that it passes."""
     if trial.seizures < limits.test_seizures or trial.hours < limits.test_hours:
         return [
             f"It was tested on {trial.seizures} seizures and {trial.hours:.1f} hours, and a verdict needs "
@@ -103,66 +106,70 @@ def judge_detector(trial: DetectorTrial, limits: DetectorLimits) -> list[str]:
         ]
     if not trial.own.caught:
         return [f"It caught none of the {trial.seizures} held-out seizures."]
-    rivals = [_Reference("the generic detector", trial.generic)]
+    references = [_Reference("the generic detector", trial.generic)]
     if trial.present:
-        rivals.append(_Reference(f"detector {trial.present_version}", trial.present))
+        references.append(_Reference(f"detector {trial.present_version}", trial.present))
     return [
         reason
-        for rival in rivals
-        for reason in _reasons_worse(trial.own, rival) or _reasons_not_better(trial.own, rival, limits)
+        for reference in references
+        for reason in _reasons_worse(trial.own, reference)
+        or _reasons_not_better(trial.own, reference, limits)
     ]
 
 
-def count_missed(own: DetectorFigures, rival: DetectorFigures) -> int:
-    """How many of the seizures that the rival caught were missed."""
-    pairs = zip(own.delays_s, rival.delays_s, strict=True)
+def count_missed(own: DetectorFigures, reference: DetectorFigures) -> int:
+    """Count the seizures that `reference` caught and `own` missed."""
+    pairs = zip(own.delays_s, reference.delays_s, strict=True)
     return sum(ours is None and theirs is not None for ours, theirs in pairs)
 
 
-def _reasons_worse(own: DetectorFigures, rival: _Reference) -> list[str]:
-    theirs, reasons = rival.figures, []
+def _reasons_worse(own: DetectorFigures, reference: _Reference) -> list[str]:
+    theirs, reasons = reference.figures, []
     if missed := count_missed(own, theirs):
-        reasons.append(f"It missed {missed} of the {theirs.caught} seizures that {rival.name} caught.")
+        reasons.append(f"It missed {missed} of the {theirs.caught} seizures that {reference.name} caught.")
     if own.false_alarms > theirs.false_alarms:
         reasons.append(
-            f"It gave more false alarms than {rival.name}: {own.false_alarms} against {theirs.false_alarms}."
+            f"It gave more false alarms than {reference.name}: "
+            f"{own.false_alarms} against {theirs.false_alarms}."
         )
     elif own.false_alarms + own.unknown_alarms > theirs.false_alarms + theirs.unknown_alarms:
         reasons.append(
-            f"It alarmed more often than {rival.name} at events that nobody has reviewed: "
+            f"It alarmed more often than {reference.name} at events that nobody has reviewed: "
             f"{own.unknown_alarms} against {theirs.unknown_alarms}."
         )
     if (gains_s := _gains_s(own, theirs)) and (later_s := -statistics.median(gains_s)) >= LATER_S:
-        reasons.append(f"Its alarms came {later_s:.0f} s later than those of {rival.name}, at the median.")
+        reasons.append(
+            f"Its alarms came {later_s:.0f} s later than those of {reference.name}, at the median."
+        )
     return reasons
 
 
-def _reasons_not_better(own: DetectorFigures, rival: _Reference, limits: DetectorLimits) -> list[str]:
-    theirs = rival.figures
+def _reasons_not_better(own: DetectorFigures, reference: _Reference, limits: DetectorLimits) -> list[str]:
+    theirs = reference.figures
     gains_s = _gains_s(own, theirs)
     more = own.caught - theirs.caught >= limits.extra_seizures
-    # Alarms that it adds at unreviewed events may be false too, so they count against its saving.
+    # Its extra alarms at unreviewed events may be false too, so they are counted as false here.
     own_false = own.false_alarms + max(0, own.unknown_alarms - theirs.unknown_alarms)
     quieter = _sign_test(theirs.false_alarms, own_false) <= limits.significance
     by_luck = _sign_test(sum(gain_s > 0 for gain_s in gains_s), sum(gain_s < 0 for gain_s in gains_s))
-    # At twice the level, being sooner on every seizure of the smallest allowed test is enough.
+    # The significance level is doubled so that being sooner on every seizure of the smallest test is enough.
     sooner = by_luck <= 2 * limits.significance and statistics.median(gains_s or [0]) >= SOONER_S
     if more or quieter or sooner:
         return []
     return [
-        f"It was not clearly better than {rival.name}: {own.caught} seizures against {theirs.caught}, "
+        f"It was not clearly better than {reference.name}: {own.caught} seizures against {theirs.caught}, "
         f"{own.false_alarms} false alarms against {theirs.false_alarms}, and not clearly sooner."
     ]
 
 
-def _gains_s(own: DetectorFigures, rival: DetectorFigures) -> list[float]:
-    """How much sooner the alarm came, for each seizure that both caught."""
-    pairs = zip(own.delays_s, rival.delays_s, strict=True)
+def _gains_s(own: DetectorFigures, reference: DetectorFigures) -> list[float]:
+    """Return how much sooner `own` alarmed, for each seizure that both detectors caught."""
+    pairs = zip(own.delays_s, reference.delays_s, strict=True)
     return [theirs - ours for ours, theirs in pairs if ours is not None and theirs is not None]
 
 
 def _sign_test(wins: int, losses: int) -> float:
-    """The chance of at least this many wins between two equally good detectors."""
+    """Return the probability of at least this many wins between two equally good detectors."""
     total = wins + losses
     ways: int = 2**total
     return sum(math.comb(total, count) for count in range(losses + 1)) / ways

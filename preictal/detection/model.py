@@ -1,4 +1,4 @@
-"""A detector's bundle, and scoring channels with it."""
+"""A detector's bundle, and the model that scores windows with it."""
 
 import hashlib
 from dataclasses import dataclass
@@ -24,7 +24,10 @@ _MIN_RISK = 1e-4
 
 
 class DetectorManifest(BaseModel):
-    """It names no montage, since each channel is scored alone. `credit` names its training data."""
+    """The JSON part of a detector's bundle. It names no montage, since each channel is scored separately.
+
+    `probe` is the test vector, and `credit` names the training data.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -41,7 +44,10 @@ class DetectorManifest(BaseModel):
 
 @dataclass(frozen=True)
 class DetectorBundle:
-    """The stages are as in a predictor's `Bundle`, with one row for each channel of each window."""
+    """A detector's manifest and ONNX graphs.
+
+    The stages are as in a predictor's `Bundle`, but take one row for each channel of each window.
+    """
 
     manifest: DetectorManifest
     stages: tuple[bytes, ...]
@@ -58,7 +64,7 @@ class DetectorBundle:
 
 
 class DetectorModel:
-    """A detector's bundle that has reproduced its own test vector on this machine."""
+    """A detector that is ready to run: its bundle has reproduced its test vector on this machine."""
 
     def __init__(self, content: bytes, name: str = "The detector") -> None:
         bundle = DetectorBundle.from_bytes(content, name)
@@ -73,13 +79,16 @@ class DetectorModel:
         return cls(read_bundle_file(path), path.name)
 
     def log_odds(self, rows: Features) -> Risks:
-        """(rows, columns) -> (rows,)."""
+        """Return the log odds of a seizure for each row: (rows, columns) -> (rows,)."""
         risk = np.clip(self._stages.run(rows), _MIN_RISK, 1 - _MIN_RISK)
         log_odds: Risks = np.log(risk / (1 - risk))
         return log_odds
 
     def scores(self, rows: Features, usable: Mask) -> Risks:
-        """Each window's score, NaN if no channel is usable: (windows, channels, columns) -> (windows,)."""
+        """Return each window's score: (windows, channels, columns) -> (windows,).
+
+        The score is NaN if no channel is usable.
+        """
         if usable.all():
             return pool(self.log_odds(rows.reshape(usable.size, -1)).reshape(usable.shape))
         log_odds = np.full(usable.shape, np.nan, np.float32)
@@ -90,14 +99,15 @@ class DetectorModel:
 
 @cache
 def generic_detector() -> DetectorModel:
-    """The detector that ships in the package."""
+    """Return the detector that ships in the package."""
     return DetectorModel.load(GENERIC_PATH)
 
 
 def pool(log_odds: Risks) -> Risks:
-    """The mean of the best quarter of the usable channels, and of at least two where there are two.
+    """Combine the channels' log odds into one score for each window: (windows, channels) -> (windows,).
 
-    A focal seizure shows in few channels, and one loose electrode must not be enough.
+    The score is the mean of the highest quarter of the usable channels, and of at least two if there are two.
+    A focal seizure shows in few channels, but one loose electrode must not be enough.
     """
     usable = np.isfinite(log_odds).sum(axis=1)
     count = np.minimum(usable, np.maximum(2, (usable + 2) // 4))

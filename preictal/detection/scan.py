@@ -1,4 +1,4 @@
-"""Running the detector over a recording or a folder, with no use of their annotations."""
+"""The scan behind `preictal detect`: the detector run over a recording or a folder, ignoring annotations."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -35,23 +35,24 @@ class FoundStreams:
 
 @dataclass(frozen=True)
 class ScannedStream:
-    """`events` are on the stream's clock."""
+    """A stream with its coverage and the events found in it, whose times are on the stream's clock."""
 
     stream: RecordingStream
     coverage: Sequence[Coverage]
     events: Sequence[SeizureEvent]
 
     def file_of(self, event: SeizureEvent) -> Coverage:
-        """The recording in which the event began."""
+        """Return the coverage of the recording in which the event began."""
         begun = [each for each in self.coverage if each.placed.start_s <= event.onset_s]
         return begun[-1] if begun else self.coverage[0]
 
 
 @dataclass(frozen=True)
 class Scan:
-    """`names` has each file's name, or its path from the root where two have one name.
+    """The result of running the detector over all the streams under a path.
 
-    `too_short` holds the files with too little usable signal for the rule to reach an alarm.
+    `names` has each file's name, or its path from the root where two files share a name. `too_short` holds
+    the files with too little usable signal for the rule to reach an alarm.
     """
 
     streams: Sequence[ScannedStream]
@@ -66,7 +67,7 @@ class Scan:
 
     @property
     def complete(self) -> bool:
-        """Whether all of every file was checked."""
+        """Whether every file was checked in full."""
         return not (self.skipped or self.too_short) and all(each.complete for each in self.coverage)
 
     @property
@@ -79,14 +80,14 @@ class Scan:
 
 
 def load_detector(path: Path | None) -> DetectorModel:
-    """None, or the word `generic` where no file has that name, is the detector that ships."""
+    """Load a detector. None means the generic one, and so does `generic` if no file has that name."""
     if path is None or (str(path) == "generic" and not path.is_file()):
         return generic_detector()
     return DetectorModel.load(path)
 
 
 def find_streams(path: Path, options: ReadOptions) -> FoundStreams:
-    """Raises `InputError` unless there is something to read."""
+    """Find the recordings under `path` and group them. Raise `InputError` if none can be read."""
     options = replace(options, ignore_annotations=True, seizures=None)
     files = find_files(path, options)
     streams, skipped = [], dict(files.unreadable)
@@ -94,7 +95,7 @@ def find_streams(path: Path, options: ReadOptions) -> FoundStreams:
         opened = open_recordings(own, options)
         streams += group_into_streams(opened.recordings, files.lists, options)
         skipped |= opened.skipped
-    others = tuple(f"{file.name}: left out, being no recording." for file in files.other_tables)
+    others = tuple(f"{file.name}: left out, since it is not a recording." for file in files.other_tables)
     found = FoundStreams(absolute(path), tuple(streams), skipped, others)
     if not streams:
         raise _nothing_read(found.root, skipped)
@@ -104,6 +105,7 @@ def find_streams(path: Path, options: ReadOptions) -> FoundStreams:
 def scan(
     found: FoundStreams, model: DetectorModel, progress: Callable[[Coverage], None] = lambda _: None
 ) -> Scan:
+    """Run a new detector over each stream. `progress` is called before each recording is read."""
     streams = []
     for stream in found.streams:
         reader = StreamReader(stream, progress)

@@ -1,4 +1,4 @@
-"""Opening recordings for the detector, and deciding which of them continue one another."""
+"""The grouping of recordings into streams: series of files that one detector reads in order."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -17,14 +17,14 @@ from preictal.recordings.seizure_lists.types import DAY_S, ListedFile
 from preictal.recordings.warning_text import describe_error
 
 _NO_DATE = date(1985, 1, 1)
-# A header gives whole seconds.
+# A header gives its start in whole seconds, so adjacent files may seem to overlap by this much.
 _ROUNDING_S = 1.0
 _MAX_GAP_S = DAY_S
 
 
 @dataclass(frozen=True)
 class RecordingStream:
-    """Recordings of one person on one true clock, in time order. One `Detector` runs through them all.
+    """Recordings of one person on one clock, in time order. One `Detector` runs through them all.
 
     If `dated`, times are seconds since the Unix epoch. Otherwise there is one recording, which starts at 0.
     """
@@ -35,13 +35,14 @@ class RecordingStream:
 
 @dataclass
 class OpenedRecordings:
-    """`skipped` says why each of the other files cannot be used."""
+    """The recordings that the detector can read, and the reason why each other file was `skipped`."""
 
     recordings: list[Recording] = field(default_factory=list)
     skipped: dict[Path, str] = field(default_factory=dict)
 
 
 def open_recordings(files: Mapping[Path, FileFormat], options: ReadOptions) -> OpenedRecordings:
+    """Open each file for the detector. A file that cannot be used is skipped, and raises no error."""
     opened = OpenedRecordings()
     for path, kind in files.items():
         try:
@@ -54,10 +55,10 @@ def open_recordings(files: Mapping[Path, FileFormat], options: ReadOptions) -> O
 def group_into_streams(
     recordings: Sequence[Recording], lists: Mapping[Path, FileFormat], options: ReadOptions
 ) -> list[RecordingStream]:
-    """One person's recordings, each in exactly one stream. Of `lists`, only BIDS scans are read.
+    """Put each of one person's recordings in exactly one stream. Of `lists`, only BIDS scans are read.
 
-    A file stands alone if it has no true date, or claims the same time as another. A stream ends at a gap of
-    more than a day, and never holds files whose headers name different patients.
+    A file is a stream of its own if it has no real date, or overlaps another in time. A stream ends at a gap
+    of more than a day, and never holds files whose headers name different patients.
     """
     scans = _read_scan_starts(recordings, lists, options)
     by_header: dict[str, list[Recording]] = {}
@@ -83,7 +84,7 @@ def _check_detectable(recording: Recording) -> Recording:
 def _read_scan_starts(
     recordings: Sequence[Recording], lists: Mapping[Path, FileFormat], options: ReadOptions
 ) -> dict[Path, ListedFile]:
-    """The starts that BIDS gives. Where its list is broken, the headers' starts serve."""
+    """Return the starts that BIDS scans files give. A broken one is ignored, so the headers are used."""
     scans: dict[Path, ListedFile] = {}
     for path in (path for path, kind in lists.items() if kind is FileFormat.SCANS):
         below = {each.path.name: each.path for each in recordings if each.path.is_relative_to(path.parent)}
@@ -94,12 +95,12 @@ def _read_scan_starts(
 
 
 def _place_dated(recordings: Sequence[Recording], scans: Mapping[Path, ListedFile]) -> list[Placed]:
-    """Those with a true start, in time order."""
+    """Return the recordings that have a real start time, in time order."""
     starts = ((each, scans[each.path].start if each.path in scans else each.start) for each in recordings)
     dated = [each for each, start in starts if start and start.date() != _NO_DATE]
-    if not dated or (placement := find_start_times(dated, scans, ())).guessed:
+    if not dated or (start_times := find_start_times(dated, scans, ())).guessed:
         return []
-    return sorted((Placed(placement.starts_s[each.path], each) for each in dated), key=lambda p: p.start_s)
+    return sorted((Placed(start_times.starts_s[each.path], each) for each in dated), key=lambda p: p.start_s)
 
 
 def _split_into_streams(dated: Sequence[Placed]) -> Iterator[RecordingStream]:

@@ -1,4 +1,4 @@
-"""Windows on their way to features, with the intermediate results that sets share."""
+"""A batch of windows, with the intermediate results that feature sets share, such as the spectrum."""
 
 import math
 from functools import cached_property, lru_cache
@@ -13,17 +13,18 @@ from preictal.features.mains import subtract_hum
 from preictal.montage import Montage
 
 _TAPERED_SHARE = 0.25
-# The FFT takes rows four at a time, and any that are left over one by one, through slower and different code.
+# The FFT takes rows four at a time. Leftover rows go through slower code that rounds differently, so the
+# number of rows is padded to a multiple of four.
 _FFT_LANES = 4
 
 _Number = TypeVar("_Number", bound=np.number)
 
 
 class WindowBatch:
-    """Arrays are (windows, channels, samples or bins).
+    """Windows of signal, and arrays derived from them on demand: (windows, channels, samples or bins).
 
-    Sums over samples go through `matmul` and `vecdot` on these stacks, which treat each window alone. One
-    product over a flattened batch would round differently as the number of windows changed.
+    Sums over samples use `matmul` and `vecdot` on these stacked arrays, which treat each window separately.
+    One product over a flattened batch would round differently as the number of windows changed.
     """
 
     def __init__(self, windows_uv: Samples, montage: Montage) -> None:
@@ -34,18 +35,19 @@ class WindowBatch:
 
     @cached_property
     def clean_rows_uv(self) -> Samples:
-        """The signal less its mean and the mains hum, as rows for an FFT. See `stacked`."""
+        """The signal without its mean and the mains hum, as padded rows for an FFT. See `stacked`."""
         rows_uv = self._centred_rows_uv()
         subtract_hum(self.stacked(rows_uv), self.montage)
         return rows_uv
 
     @property
     def clean_uv(self) -> Samples:
+        """The signal without its mean and the mains hum: (windows, channels, samples)."""
         return self.stacked(self.clean_rows_uv)
 
     @cached_property
     def spectrum(self) -> NDArray[np.complex64]:
-        """The FFT under a Tukey taper, which keeps hum within the bins that `mains.clear_of_hum` marks."""
+        """The FFT under a Tukey taper, which confines hum to the bins that `mains.clear_of_hum` excludes."""
         rows_uv = self._centred_rows_uv()
         taper, ramp = _taper(self.size), math.ceil(self.size * _TAPERED_SHARE / 2)
         rows_uv[:, :ramp] *= taper[:ramp]
@@ -53,7 +55,7 @@ class WindowBatch:
         return self.stacked(rfft(rows_uv))
 
     def detrended_spectrum(self, bins: int) -> NDArray[np.complex64]:
-        """The first bins of `spectrum`, without the straight line that a drifting electrode adds."""
+        """Return the first bins of `spectrum`, without the linear trend that a drifting electrode adds."""
         line, line_spectrum = _line(self.size)
         slopes: Samples = np.vecdot(self._windows_uv, line)
         return self.spectrum[..., :bins] - slopes[..., None] * line_spectrum[:bins]
@@ -67,7 +69,7 @@ class WindowBatch:
         return np.square(self.magnitude)
 
     def stacked(self, rows: NDArray[_Number]) -> NDArray[_Number]:
-        """(rows, n) -> (windows, channels, n), without the rows of zeros that round their number up."""
+        """Reshape (rows, n) to (windows, channels, n), dropping the rows of padding."""
         windows, channels, _ = self._windows_uv.shape
         return rows[: windows * channels].reshape(windows, channels, -1)
 
@@ -81,13 +83,13 @@ class WindowBatch:
 
 
 def bin_power(size: int) -> NDArray[np.float64]:
-    """The factor that converts each bin of `WindowBatch.energy` to power, in square microvolts."""
+    """Return the factor that converts each bin of `WindowBatch.energy` to power, in square microvolts."""
     taper = _taper(size).astype(np.float64)
     return sides(size) / (size * float(taper @ taper))
 
 
 def sides(size: int) -> NDArray[np.float64]:
-    """How many bins of the two-sided spectrum each bin of the one-sided one stands for."""
+    """Return how many bins of the two-sided spectrum each bin of the one-sided spectrum represents."""
     bins = np.arange(size // 2 + 1)
     return np.where((bins == 0) | (2 * bins == size), 1.0, 2.0)
 
@@ -101,7 +103,7 @@ def _taper(size: int) -> Samples:
 
 @lru_cache(maxsize=8)
 def _line(size: int) -> tuple[Samples, NDArray[np.complex64]]:
-    """A rising line of mean 0 and length 1, and its tapered FFT."""
+    """Return a rising straight line with mean 0 and norm 1, and its tapered FFT."""
     line = np.arange(size) - (size - 1) / 2
     line /= np.linalg.norm(line)
     return line.astype(np.float32), np.fft.rfft(line * _taper(size)).astype(np.complex64)

@@ -11,7 +11,7 @@ from preictal.features.naming import per_pair
 
 
 def correlations(centred_uv: Samples) -> Features:
-    """(windows, channels, samples) -> (windows, pairs)."""
+    """Correlate each pair of zero-mean channels: (windows, channels, samples) -> (windows, pairs)."""
     products = centred_uv @ centred_uv.mT
     norms = np.sqrt(np.maximum(products.diagonal(axis1=1, axis2=2), TINY))
     rows, columns = np.triu_indices(centred_uv.shape[1], 1)

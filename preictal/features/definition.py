@@ -1,4 +1,4 @@
-"""What the module of a feature set supplies."""
+"""`FeatureDefinition`, which the module of each feature set provides."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,19 +11,24 @@ from preictal.arrays import Features, Samples
 from preictal.features.batch import WindowBatch
 from preictal.montage import Montage
 
-# Enough to hide the cost of each call, and few enough to keep the intermediate arrays small.
+# Samples per batch: enough to make the overhead of each call small, and few enough to keep arrays small.
 _BATCH_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
 class FeatureDefinition:
-    """`measure` gives (windows, ...), whose later axes flatten into the order of `names`."""
+    """The functions that define a feature set.
+
+    `names` lists its features for a montage. `measure` returns an array of (windows, ...), whose later axes
+    flatten into the order of `names`. `dropped_bands` lists the bands that a montage's rate is too low for.
+    """
 
     names: Callable[[Montage], tuple[str, ...]]
     measure: Callable[[WindowBatch], NDArray[np.floating]]
     dropped_bands: Callable[[Montage], tuple[str, ...]] = lambda montage: ()
 
     def compute(self, windows_uv: Samples, montage: Montage) -> Features:
+        """Compute the features in batches: (windows, channels, samples) -> (windows, names)."""
         count, channels, size = windows_uv.shape
         if not count:
             return np.empty((0, len(self.names(montage))), np.float32)
@@ -34,13 +39,14 @@ class FeatureDefinition:
             return np.concatenate([self.rows(batch) for batch in batches], dtype=np.float32)
 
     def rows(self, batch: WindowBatch) -> NDArray[np.floating]:
+        """Measure one batch, and flatten the result to (windows, names)."""
         values = self.measure(batch)
         return values.reshape(len(values), -1)
 
 
 @cache
 def join_definitions(parts: tuple[FeatureDefinition, ...]) -> FeatureDefinition:
-    """Several sets on one batch, and so on one FFT. A feature that two of them share appears once."""
+    """Combine sets so that they share one batch, and so one FFT. A feature in two of them appears once."""
     if len(parts) == 1:
         return parts[0]
 

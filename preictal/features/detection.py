@@ -1,7 +1,7 @@
-"""What the seizure detector measures in each channel: its level in several bands, and its shape.
+"""The features of the seizure detector: each channel's amplitude in several bands, and its shape.
 
-Only 1 to 30 Hz is used. A 4 s window has a bin every quarter hertz at any sampling rate, so the values do
-not depend on the rate. They are rounded, which lets a second of them compress to about a byte each.
+Only 1 to 30 Hz is used. A 4 s window has a bin every quarter hertz at any sampling rate, so the values do not
+depend on the rate. They are rounded, so that each compresses to about a byte.
 """
 
 from itertools import pairwise
@@ -40,7 +40,7 @@ SHAPES = (
 """These do not change with the gain."""
 QUANTITIES = (*LEVELS, *SHAPES, "usable")
 
-# The band is taken back to time at 64 Hz. The taper leaves the middle three seconds whole.
+# The band is transformed back to a signal at 64 Hz. The taper leaves its middle three seconds unchanged.
 _SIZE, _BINS = 256, 129
 _MIDDLE = slice(32, 224)
 _HALF_SECOND = 32
@@ -110,7 +110,7 @@ def _mean_product(first: Features, second: Features) -> Features:
 
 
 def _moments(signal: Features) -> tuple[Features, Features]:
-    """The skewness and the logarithm of the kurtosis, of a signal whose mean is near zero."""
+    """Return the skewness and the logarithm of the kurtosis of a signal whose mean is near zero."""
     square = np.square(signal)
     variance = square.mean(axis=-1) + _TINY
     kurtosis = _mean_product(square, square) / variance / variance
@@ -118,14 +118,17 @@ def _moments(signal: Features) -> tuple[Features, Features]:
 
 
 def _autocorrelation(power: NDArray[np.float32]) -> tuple[Features, Features]:
-    """Its lowest value, and its highest at lags of 0.17 to 1.5 s. A steady rhythm makes both large."""
+    """Return the depth of the autocorrelation's trough, and its peak at lags of 0.17 to 1.5 s.
+
+    A steady rhythm makes both large.
+    """
     lags = irfft(power, _SIZE)
     total = lags[..., 0] + _TINY
     return -lags[..., 1:64].min(axis=-1) / total, lags[..., 11:96].max(axis=-1) / total
 
 
 def _sharp_waves(steepness: Features, signal: Features) -> tuple[Features, Features]:
-    """How regularly the steep parts recur, and how closely they follow the wave, as in spike and wave."""
+    """Measure how regularly steep parts recur and how closely they follow the wave, as in spike-and-wave."""
     envelope = steepness - steepness.mean(axis=-1, keepdims=True)
     spectrum = rfft(envelope, _SIZE)
     power = np.square(spectrum.real) + np.square(spectrum.imag)

@@ -7,7 +7,7 @@ from preictal.arrays import Samples
 
 
 def rfft(rows: Samples, size: int | None = None) -> NDArray[np.complex64]:
-    """The unscaled FFT along the last axis, which is first padded with zeros to `size`."""
+    """Return the unscaled FFT along the last axis, which is first padded with zeros to `size`."""
     if size is not None:
         # When numpy pads, it transforms one row at a time, which is slower.
         padded = np.zeros((*rows.shape[:-1], size), np.float32)
@@ -21,5 +21,5 @@ def rfft(rows: Samples, size: int | None = None) -> NDArray[np.complex64]:
 
 
 def irfft(spectrum: NDArray[np.complex64] | Samples, size: int) -> Samples:
-    """The inverse of `rfft`: (..., bins) -> (..., size)."""
+    """Return the inverse of `rfft`: (..., bins) -> (..., size)."""
     return np.fft.irfft(spectrum.astype(np.complex64, copy=False), size).astype(np.float32, copy=False)

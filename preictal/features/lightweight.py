@@ -1,4 +1,4 @@
-"""Relative band power, and statistics of two bands taken back to time (Samie et al.)."""
+"""Relative band power, and time-domain statistics of two bands (Samie et al.)."""
 
 from functools import lru_cache, partial
 
@@ -49,12 +49,12 @@ def _measure(batch: WindowBatch) -> Features:
 
 
 def wave_statistics(wave_uv: Samples) -> Features:
-    """Of waves whose mean is zero: (windows, channels, samples) -> (windows, channels, statistics)."""
+    """Compute `_STATISTICS` of zero-mean waves: (windows, channels, samples) -> (windows, channels, 8)."""
     size = wave_uv.shape[-1]
     slope = np.diff(wave_uv)
     bend = np.diff(slope)
     variance = np.vecdot(wave_uv, wave_uv) / size
-    # Differences telescope, so their means need only the two ends.
+    # A sum of differences is the last value minus the first, so their means need only the two ends.
     slope_variance = _variance(slope, wave_uv[..., -1] - wave_uv[..., 0])
     bend_variance = _variance(bend, slope[..., -1] - slope[..., 0])
     divisor = np.maximum(variance, TINY)
@@ -76,7 +76,7 @@ def _variance(values: Samples, total: Features) -> Features:
 @lru_cache(maxsize=8)
 def _layout(size: int, montage: Montage) -> tuple[BandSums, list[slice]]:
     hz = frequencies(size, montage)
-    band_sums = BandSums([sides(size) * band.holds(hz) for band in kept_bands(_POWER_BANDS, montage)])
+    band_sums = BandSums([sides(size) * band.contains(hz) for band in kept_bands(_POWER_BANDS, montage)])
     return band_sums, [slice(*np.searchsorted(hz, band)) for band in kept_bands(_WAVE_BANDS, montage)]
 
 

@@ -1,4 +1,4 @@
-"""Keeping mains hum out of features: left out of spectra, and subtracted from waveforms."""
+"""Removal of mains hum: its bins are left out of spectra, and a fit of it is subtracted from waveforms."""
 
 import math
 from functools import lru_cache
@@ -10,7 +10,7 @@ from preictal.arrays import Mask, Samples
 from preictal.montage import Montage
 
 NOTCH_HZ = 1.0
-"""Spectra leave out this much on each side of a line."""
+"""Spectra leave out this much on each side of each mains harmonic."""
 
 _BLOCK_S = 2.0
 # Shorter blocks at high rates, where there are dozens of harmonics, keep the fit's matrices small.
@@ -18,7 +18,7 @@ _BLOCK_SAMPLES = 5000
 
 
 def lines_hz(montage: Montage) -> list[float]:
-    """Every harmonic up to Nyquist. At a rate too low for the hum itself, its alias."""
+    """Return every mains harmonic up to Nyquist or, at a rate too low for the hum itself, its alias."""
     lines: set[float] = set()
     for mains_hz in (montage.mains_hz,) if montage.mains_hz else (50, 60):
         harmonics = range(mains_hz, int(montage.rate_hz / 2) + 1, mains_hz)
@@ -27,6 +27,7 @@ def lines_hz(montage: Montage) -> list[float]:
 
 
 def clear_of_hum(frequencies_hz: NDArray[np.float64], montage: Montage) -> Mask:
+    """Return which frequencies lie outside every mains notch."""
     clear = np.ones(len(frequencies_hz), bool)
     for line_hz in lines_hz(montage):
         clear &= np.abs(frequencies_hz - line_hz) > NOTCH_HZ
@@ -51,9 +52,10 @@ def subtract_hum(signal_uv: Samples, montage: Montage) -> None:
 
 @lru_cache(maxsize=8)
 def _hum_model(length: int, rate_hz: float, lines: tuple[float, ...]) -> tuple[Samples, Samples]:
-    """From a block to the weights of the waves, (length, waves); and the waves, (waves, length).
+    """Return the matrix that fits waves to a block, (length, waves), and the waves, (waves, length).
 
-    Each line is a sine and a cosine under polynomial envelopes, which follow its drift in strength and pitch.
+    Each harmonic is a sine and a cosine under polynomial envelopes, which follow its drift in amplitude and
+    frequency.
     """
     degree = 1 + math.ceil(0.75 * length / rate_hz)
     envelopes = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), degree).T

@@ -22,9 +22,10 @@ def _measure(batch: WindowBatch) -> Features:
 
 
 def coefficients(signal_uv: Samples) -> Features:
-    """(channels, samples) -> (pairs,).
+    """Compute the coefficient of each pair of channels: (channels, samples) -> (pairs,).
 
-    One channel is cut into equally filled rows and the other into the best columns, and then the reverse.
+    The values of one channel are split into rows of equal counts, and those of the other into the columns
+    that give the most information. Then the two swap roles, and the higher result is kept.
     """
     channels, size = signal_uv.shape
     order = np.argsort(signal_uv, axis=-1, kind="stable")
@@ -40,10 +41,10 @@ def coefficients(signal_uv: Samples) -> Features:
     return np.clip(np.maximum(best, best.T)[np.triu_indices(channels, 1)], 0, 1)
 
 
-def _best_grid(own: NDArray[np.intp], theirs: NDArray[np.intp], most_columns: int, rows: int) -> Features:
-    """The highest normalised mutual information between one channel's ranks and each other channel's."""
+def _best_grid(own: NDArray[np.intp], theirs: NDArray[np.intp], max_columns: int, rows: int) -> Features:
+    """Return the highest normalised mutual information between one channel's ranks and each other's."""
     others, size = theirs.shape
-    strips = _CUTS_PER_COLUMN * most_columns
+    strips = _CUTS_PER_COLUMN * max_columns
     cell = (
         (np.arange(others)[:, None] * rows + theirs * rows // size) * (strips + 1) + own * strips // size + 1
     )
@@ -51,16 +52,16 @@ def _best_grid(own: NDArray[np.intp], theirs: NDArray[np.intp], most_columns: in
     before = counts.reshape(others, rows, strips + 1).cumsum(axis=-1)
 
     # cost[other, a, b] is n times the entropy of the rows within a column that runs from cut a to cut b.
-    tally = np.arange(size + 1)
-    n_log_n = (tally * np.log(np.maximum(tally, 1))).astype(np.float32)
+    integers = np.arange(size + 1)
+    n_log_n = (integers * np.log(np.maximum(integers, 1))).astype(np.float32)
     inside = np.maximum(before[..., None, :] - before[..., None], 0)
     cost = n_log_n[inside.sum(axis=1)] - n_log_n[inside].sum(axis=1)
     cost[:, np.tri(strips + 1, k=-1, dtype=bool)] = np.inf
 
-    least, best = cost[:, 0], np.zeros(others, np.float32)
-    for columns in range(2, most_columns + 1):
-        least = (least[..., None] + cost).min(axis=1)
-        information = (cost[:, 0, -1] - least[:, -1]) / size
+    lowest, best = cost[:, 0], np.zeros(others, np.float32)
+    for columns in range(2, max_columns + 1):
+        lowest = (lowest[..., None] + cost).min(axis=1)
+        information = (cost[:, 0, -1] - lowest[:, -1]) / size
         best = np.maximum(best, information / math.log(min(columns, rows)))
     return best
 

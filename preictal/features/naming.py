@@ -1,4 +1,4 @@
-"""How features are named, and what a name tells a classifier."""
+"""The names of features, and what a classifier can learn from a name."""
 
 import re
 from collections.abc import Sequence
@@ -14,11 +14,12 @@ _MAGNITUDE = re.compile(
 
 
 def per_channel(montage: Montage, quantities: Sequence[str]) -> tuple[str, ...]:
+    """Return `channel:quantity` for each quantity of each channel in turn."""
     return tuple(f"{channel}:{quantity}" for channel in montage.channels for quantity in quantities)
 
 
 def per_pair(montage: Montage, quantity: str) -> tuple[str, ...]:
-    """The upper triangle of the channels' matrix, row by row."""
+    """Return `first~second:quantity` for each pair of channels: the upper triangle, row by row."""
     if len(montage.channels) < 2:
         raise InputError(
             f"The {quantity} set compares channels, so it needs at least 2, and there is only "
@@ -28,12 +29,12 @@ def per_pair(montage: Montage, quantity: str) -> tuple[str, ...]:
 
 
 def split(name: str) -> tuple[str, str]:
-    """The channel (or pair) and the quantity. A table's column may have no channel."""
+    """Split a name into its channel (or pair) and its quantity. A table's column may have no channel."""
     channel, _, quantity = name.rpartition(":")
     return channel, quantity
 
 
 def is_magnitude(name: str) -> bool:
-    """Whether the feature is positive and spans decades, so that a model should see its logarithm."""
+    """Return whether a feature is positive and spans orders of magnitude, so a model should use its log."""
     channel, quantity = split(name)
     return bool(channel and _MAGNITUDE.fullmatch(quantity))

@@ -1,4 +1,4 @@
-"""The feature sets by name, and joining them."""
+"""The registry of feature sets, and their lookup by name."""
 
 from __future__ import annotations
 
@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FeatureSet:
-    """`parts` names each `FeatureDefinition` as `module.NAME` within this package.
+    """A feature set's window length and step, and where its code is.
 
-    In a set with `independent_channels`, a bad channel has zeros for its values and spoils no other.
+    `parts` names each `FeatureDefinition` as `module.NAME` within this package. A set that is not
+    `uploadable` never leaves the device. In a set with `independent_channels`, a bad channel gets zeros and
+    does not make the window unusable.
     """
 
     window_s: float
@@ -28,15 +30,15 @@ class FeatureSet:
     independent_channels: bool = False
 
     def names(self, montage: Montage) -> tuple[str, ...]:
-        """Each is `channel:quantity`, or `channel~channel:quantity` for a pair."""
+        """Return the features' names: `channel:quantity`, or `channel~channel:quantity` for a pair."""
         return self._definition().names(montage)
 
     def dropped_bands(self, montage: Montage) -> tuple[str, ...]:
-        """What lies above the montage's Nyquist frequency."""
+        """Return the bands that are left out because they lie above the montage's Nyquist frequency."""
         return self._definition().dropped_bands(montage)
 
     def compute(self, windows_uv: Samples, montage: Montage) -> Features:
-        """(windows, channels, samples) -> (windows, names). No window's values depend on another's."""
+        """Compute each window's features separately: (windows, channels, samples) -> (windows, names)."""
         return self._definition().compute(windows_uv, montage)
 
     def _definition(self) -> FeatureDefinition:
@@ -66,7 +68,7 @@ FEATURE_SETS = {
 
 
 def feature_set(name: str) -> FeatureSet:
-    """One set, or several with the same windows, as in `temporal+bandpower`."""
+    """Look up one set, or join several that have the same windows, as in `temporal+bandpower`."""
     names = name.split("+")
     for each in names:
         if each not in FEATURE_SETS:

@@ -1,4 +1,4 @@
-"""The logarithm of each band's share of a channel's power, which a change of gain leaves alone."""
+"""The logarithm of each band's share of a channel's power, which does not depend on the gain."""
 
 from functools import lru_cache, partial
 
@@ -21,7 +21,8 @@ def _names(montage: Montage) -> tuple[str, ...]:
 
 
 def _measure(batch: WindowBatch) -> Features:
-    # All bins weigh the same, so a run's power is the squared length of its real and imaginary parts.
+    # All bins have the same weight, so the power of a run of bins is the sum of its squared real and
+    # imaginary parts.
     parts = batch.spectrum.view(np.float32)
     bands = _runs(batch.size, batch.montage)
     power = np.full((*parts.shape[:-1], len(bands)), TINY, np.float32)
@@ -34,11 +35,12 @@ def _measure(batch: WindowBatch) -> Features:
 
 @lru_cache(maxsize=8)
 def _runs(size: int, montage: Montage) -> list[list[slice]]:
-    """For each band, its stretches between mains notches, counted in real and imaginary parts."""
+    """Return each band's runs of bins between mains notches, as slices of real and imaginary parts."""
     hz = frequencies(size, montage)
     clear = clear_of_hum(hz, montage) & (hz < montage.rate_hz / 2)
     edges = (
-        np.diff(band.holds(hz) & clear, prepend=False, append=False) for band in kept_bands(_BANDS, montage)
+        np.diff(band.contains(hz) & clear, prepend=False, append=False)
+        for band in kept_bands(_BANDS, montage)
     )
     return [[slice(*run) for run in 2 * np.flatnonzero(each).reshape(-1, 2)] for each in edges]
 

@@ -31,7 +31,7 @@ def _sums(bands: tuple[Band, ...], size: int, montage: Montage) -> tuple[BandSum
     power = bin_power(size) * _PASSBAND.butterworth(hz, montage.rate_hz)
     root_density = np.sqrt(power * size / montage.rate_hz)
     clear = clear_of_hum(hz, montage)
-    members = [band.holds(hz) & clear for band in kept_bands(bands, montage)]
+    members = [band.contains(hz) & clear for band in kept_bands(bands, montage)]
     return (
         BandSums(root_density * member / member.sum() for member in members),
         BandSums(power * member for member in members),

@@ -31,14 +31,14 @@ def _measure(batch: WindowBatch) -> NDArray[np.float64]:
     logs = np.log(np.maximum(variances + _RIDGE * variances.mean(axis=-1, keepdims=True), TINY))
     logarithm = np.where(finite, (axes * logs[:, None]) @ axes.mT, np.nan)
     rows, columns = np.triu_indices(len(batch.montage.channels))
-    # Each entry off the diagonal stands for two, so that distances between rows are log-Euclidean.
+    # Each entry off the diagonal represents two, so that distances between rows are log-Euclidean.
     return logarithm[:, rows, columns] * np.where(rows == columns, 1, np.sqrt(2))
 
 
 @lru_cache(maxsize=8)
 def _weights(size: int, montage: Montage) -> NDArray[np.float32]:
     hz = frequencies(size, montage)
-    weights: NDArray[np.float64] = np.sqrt(bin_power(size)) * (_BAND.holds(hz) & clear_of_hum(hz, montage))
+    weights: NDArray[np.float64] = np.sqrt(bin_power(size)) * (_BAND.contains(hz) & clear_of_hum(hz, montage))
     return weights[hz < _BAND.high_hz].astype(np.float32)
 
 

@@ -28,7 +28,7 @@ _Indices = NDArray[np.intp]
 
 
 def shape_measures(signal_uv: Samples, rate_hz: float) -> _Values:
-    """(windows, channels, samples) -> (windows, channels, quantities)."""
+    """Compute `_QUANTITIES`: (windows, channels, samples) -> (windows, channels, quantities)."""
     size = signal_uv.shape[-1]
     rows = signal_uv.reshape(-1, size)
     ones = np.ones(size, np.float32)
@@ -51,7 +51,7 @@ def shape_measures(signal_uv: Samples, rate_hz: float) -> _Values:
 
 
 def _turning_points(rows: Samples, falling: Mask) -> tuple[_Indices, _Values, _Values, _Values]:
-    """For each row: its peaks, the mean square at peaks and at valleys, and the spread of the descents.
+    """Return each row's count of peaks, mean square at peaks and at valleys, and spread of descents.
 
     A descent is a run of falling steps. It goes from a peak to a valley, unless the row's end cuts it off.
     """
@@ -73,7 +73,7 @@ def _turning_points(rows: Samples, falling: Mask) -> tuple[_Indices, _Values, _V
 
 
 def _mean(values: NDArray[np.floating], begin: _Indices, end: _Indices) -> _Values:
-    """Of each `values[begin:end]`; zero where that is empty."""
+    """Return the mean of each `values[begin:end]`, or zero where that is empty."""
     bounds = np.minimum(np.column_stack([begin, end]).ravel(), len(values))
     sums = np.add.reduceat(np.append(values, values.dtype.type(0)), bounds)[::2]
     means: _Values = np.where(end > begin, sums, 0) / np.maximum(end - begin, 1)

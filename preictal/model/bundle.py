@@ -24,14 +24,40 @@ _ManifestT = TypeVar("_ManifestT", bound=BaseModel)
 
 
 class Probe(BaseModel):
-    """Rows of features, and the risks that the trained model gave them."""
+    """A bundle's test vector: rows of features, and the risks that the trained model gave them."""
 
     features: list[list[float]] = Field(min_length=1)
     risks: list[float] = Field(min_length=1)
 
 
 class Manifest(BaseModel):
-    """`feature_set` and `montage` are unset in a model trained on a feature table, which cannot read EEG."""
+    """The description of a prediction model: the input that it needs, its alarm rule and its evaluation.
+
+    Attributes
+    ----------
+    method, classifier : str
+        The names of the training method and of its classifier.
+    feature_set : str or None
+        The feature set to compute. None in a model trained on a feature table, which cannot read EEG.
+    montage : Montage or None
+        The montage to compute features on. None if `feature_set` is.
+    feature_names : tuple of str
+        The features that the model takes, in column order.
+    dropped_bands : tuple of str
+        The frequency bands that were left out because they lie above the montage's Nyquist frequency.
+    window_s, step_s : float
+        The length of a window, and the time from one window's start to the next, in seconds.
+    rule : Rule
+        The alarm rule that turns risks into warnings.
+    horizon : Horizon
+        The period in which a warning expects a seizure.
+    probe : Probe
+        The test vector, which a `Model` checks when it is created.
+    evaluation : dict
+        The model's results on held-out data, as JSON values.
+    trained_until_s : float or None
+        The end of the training data, in seconds on that data's clock, if it has one.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -53,40 +79,80 @@ class Manifest(BaseModel):
 
 @dataclass(frozen=True)
 class Bundle:
-    """Each stage maps `features`, float32 (windows, columns), to `risk`, float32 (windows,).
+    """A trained prediction model as data: a manifest and ONNX graphs. Pass it to `Model` to run it.
 
-    The first stage's columns are the manifest's feature names; a later one also gets the risk of the
-    stage before it, as its last column.
+    Parameters
+    ----------
+    manifest : Manifest
+        The input that the model needs, its alarm rule and its evaluation.
+    stages : tuple of bytes
+        The ONNX graphs, in the order in which they run. Each maps `features`, float32 of shape
+        (windows, columns), to `risk`, float32 of shape (windows,). The first stage's columns are the
+        manifest's feature names. A later stage also gets the previous stage's risk, as its last column.
     """
 
     manifest: Manifest
     stages: tuple[bytes, ...]
 
     def to_bytes(self) -> bytes:
+        """Return the content of the bundle's file. The same model always gives the same bytes."""
         return pack(self.manifest, self.stages)
 
     def save(self, path: Path) -> None:
+        """Write the bundle to a file, atomically.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+            The file to create or replace. Missing folders are created.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+        """
         write_atomically(path, self.to_bytes())
 
     @classmethod
     def load(cls, path: Path) -> "Bundle":
+        """Read a bundle from a file, without running anything in it.
+
+        Parameters
+        ----------
+        path : pathlib.Path
+            A file written by `preictal train` or by `Bundle.save`.
+
+        Returns
+        -------
+        Bundle
+            The file's manifest and ONNX graphs.
+
+        Raises
+        ------
+        InputError
+            If the file is not a bundle, is damaged, is larger than 64 MiB unpacked, has a format that this
+            release does not read, or holds a seizure detector.
+        OSError
+            If the file cannot be opened.
+        """
         return cls.from_bytes(read_bundle_file(path), path.name)
 
     @classmethod
     def from_bytes(cls, content: bytes, name: str = "The model") -> "Bundle":
+        """Parse a bundle from a file's content, as `load` does. Errors call it `name`."""
         return cls(*unpack(content, Manifest, name))
 
 
 def read_bundle_file(path: Path) -> bytes:
-    """The file's bytes, or enough of them to show that it is too large."""
+    """Return the file's bytes, or just enough of them to show that it is too large."""
     with path.open("rb") as file:
         return file.read(MAX_BYTES + 1)
 
 
 def pack(manifest: BaseModel, stages: Sequence[bytes]) -> bytes:
-    """The zip of a predictor or a detector."""
+    """Build the zip file of a predictor or a detector."""
     members = {_stage_name(index): graph for index, graph in enumerate(stages)}
-    # Last, since damage to a zip's directory silently hides the entries after it.
+    # The manifest goes last, because damage to a zip's directory silently hides the entries after it.
     members[_MANIFEST] = manifest.model_dump_json().encode()
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -97,7 +163,7 @@ def pack(manifest: BaseModel, stages: Sequence[bytes]) -> bytes:
 
 
 def unpack(content: bytes, schema: type[_ManifestT], name: str) -> tuple[_ManifestT, tuple[bytes, ...]]:
-    """The manifest and the stages. Raises `InputError` for a damaged bundle, or one of the other kind."""
+    """Return a bundle's manifest and stages. Raise `InputError` if it is damaged or of the other kind."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if (size := sum(member.file_size for member in archive.infolist())) > MAX_BYTES:

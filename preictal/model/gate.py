@@ -1,4 +1,4 @@
-"""Whether a model has earned its voice."""
+"""The gate: the test that decides whether a prediction model may raise alerts."""
 
 from typing import Literal
 
@@ -15,7 +15,7 @@ class _Frozen(BaseModel):
 
 
 class Figures(_Frozen):
-    """How warnings did on data that their model had not seen. The defaults mean that nothing was tested.
+    """A model's metrics on data that it was not trained on. The defaults mean that nothing was tested.
 
     `monitored_hours` is all usable time, and `hours` the part of it in which false alarms are counted.
     """
@@ -37,12 +37,14 @@ class Figures(_Frozen):
 
 
 class GateLimits(_Frozen):
+    """The minimum sensitivity and the maximum false-alarm rate with which a model passes the gate."""
+
     least_sensitivity: float = Field(0.65, ge=0, le=1)
     most_false_alarms_per_hour: float = Field(0.15, ge=0)
 
 
 class GateDecision(_Frozen):
-    """`reasons` has a sentence for each condition that is not met."""
+    """Whether a model passed the gate. `reasons` has a sentence for each condition that it failed."""
 
     passed: bool
     reasons: tuple[str, ...]
@@ -52,22 +54,26 @@ DEFAULT_LIMITS = GateLimits()
 
 
 def verdict_of(seizures: int, p_value: float | None) -> Verdict:
+    """Decide whether a test on this many seizures shows that a model beats chance."""
     if seizures < MIN_TESTED or p_value is None:
         return "too-few-seizures"
     return "beats-chance" if p_value < SIGNIFICANCE else "no-better-than-chance"
 
 
 def judge(
-    figures: Figures, limits: GateLimits = DEFAULT_LIMITS, contest: tuple[Figures, Figures] | None = None
+    figures: Figures, limits: GateLimits = DEFAULT_LIMITS, comparison: tuple[Figures, Figures] | None = None
 ) -> GateDecision:
-    """`contest` is this model's figures and then the current model's, on data that neither trained on."""
-    faults = (
+    """Decide whether a model passes the gate.
+
+    `comparison` holds this model's metrics and then the current model's, on data that neither was trained on.
+    """
+    failures = (
         _unproven(figures),
         _misses_too_many(figures, limits),
         _too_noisy(figures, limits),
-        _worse(*contest, limits) if contest else None,
+        _worse(*comparison, limits) if comparison else None,
     )
-    reasons = tuple(fault for fault in faults if fault)
+    reasons = tuple(failure for failure in failures if failure)
     return GateDecision(passed=not reasons, reasons=reasons)
 
 
@@ -96,7 +102,10 @@ def _too_noisy(figures: Figures, limits: GateLimits) -> str | None:
 
 
 def _worse(own: Figures, current: Figures, limits: GateLimits) -> str | None:
-    """Seizures count first, unless the current model caught them by breaking the false-alarm limit."""
+    """Return the reason why a model is worse than the current one, if it is.
+
+    Missed seizures count before false alarms, unless only the current model exceeds the false-alarm limit.
+    """
     if not own.monitored_hours:
         return "There is no data yet that neither it nor the current model trained on."
     excused = _too_noisy(current, limits) and not _too_noisy(own, limits)

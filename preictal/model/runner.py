@@ -1,4 +1,4 @@
-"""Running a bundle with ONNX Runtime."""
+"""The code that runs a bundle with ONNX Runtime."""
 
 from collections.abc import Sequence
 
@@ -30,10 +30,13 @@ class Stages:
         ]
 
     def run(self, values: Features, which: slice = slice(None), earlier: Risks | None = None) -> Risks:
-        """(windows, names) -> (windows,). To begin past the first stage, give the `earlier` stage's risk."""
-        most = max(1, min(_MAX_ROWS, _MAX_VALUES // values.shape[1]))
-        if len(values) > most:
-            pieces = (slice(at, at + most) for at in range(0, len(values), most))
+        """Run the stages in `which`, and return the last one's risk: (windows, names) -> (windows,).
+
+        To start after the first stage, pass the previous stage's risk as `earlier`.
+        """
+        max_rows = max(1, min(_MAX_ROWS, _MAX_VALUES // values.shape[1]))
+        if len(values) > max_rows:
+            pieces = (slice(at, at + max_rows) for at in range(0, len(values), max_rows))
             return np.concatenate(
                 [self.run(values[rows], which, None if earlier is None else earlier[rows]) for rows in pieces]
             )
@@ -47,7 +50,7 @@ class Stages:
 
 
 def checked_stages(graphs: Sequence[bytes], probe: Probe, columns: int, name: str) -> Stages:
-    """Load a bundle's graphs. Raises `InputError` unless they reproduce its test vector."""
+    """Load a bundle's graphs. Raise `InputError` unless they reproduce its test vector."""
     try:
         stages = Stages(graphs)
         rows = np.array(probe.features, np.float32)
@@ -61,14 +64,53 @@ def checked_stages(graphs: Sequence[bytes], probe: Probe, columns: int, name: st
 
 
 class Model:
-    """A bundle that has reproduced its own test vector on this machine."""
+    """A prediction model that is ready to run: its bundle has reproduced its test vector on this machine.
+
+    Parameters
+    ----------
+    bundle : Bundle
+        The model to run, such as one from `Bundle.load`.
+    name : str, optional
+        What to call the model in errors, such as the name of its file.
+
+    Attributes
+    ----------
+    manifest : Manifest
+        The bundle's manifest. Its `feature_set` and `montage` are the arguments that `Extractor` needs to
+        compute this model's input.
+
+    Raises
+    ------
+    InputError
+        If ONNX Runtime cannot run the bundle, or if a risk differs from the test vector by more than 1e-4.
+    """
 
     def __init__(self, bundle: Bundle, name: str = "The model") -> None:
         self.manifest = manifest = bundle.manifest
         self._stages = checked_stages(bundle.stages, manifest.probe, len(manifest.feature_names), name)
 
     def risk(self, block: FeatureBlock, which: slice = slice(None), earlier: Risks | None = None) -> Risks:
-        """Each window's risk, NaN where it is unusable. `which` and `earlier` are as in `Stages.run`."""
+        """Compute the risk of each window.
+
+        Parameters
+        ----------
+        block : FeatureBlock
+            The windows' features. Columns are picked by name, so their order and any others do not matter.
+        which : slice, optional
+            The stages to run, for a model that is split between the device and the cloud. By default, all.
+        earlier : numpy.ndarray, optional
+            The previous stage's risks, float32 of shape (windows,). Needed if `which` skips the first stage.
+
+        Returns
+        -------
+        numpy.ndarray
+            The risks from 0 to 1, float32 of shape (windows,), with NaN for each unusable window.
+
+        Raises
+        ------
+        InputError
+            If `block` lacks a feature that the model needs.
+        """
         values, usable = block.columns(self.manifest.feature_names).values, block.usable
         risk = np.full(len(block), np.nan, np.float32)
         if usable.any():
@@ -78,4 +120,16 @@ class Model:
         return risk
 
     def warner(self, state: WarnerState | None = None) -> Warner:
+        """Create the object that turns this model's risks into warnings, by the alarm rule in its manifest.
+
+        Parameters
+        ----------
+        state : WarnerState, optional
+            The `state` of an earlier warner, to continue from. By default there is no history.
+
+        Returns
+        -------
+        Warner
+            Call its `step` with each window's end time and risk, in time order.
+        """
         return Warner(self.manifest.rule, self.manifest.horizon, self.manifest.step_s, state)

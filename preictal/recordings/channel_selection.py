@@ -1,4 +1,4 @@
-"""Choosing the channels of a file, the same way for every format."""
+"""The choice of a file's channels, which works the same way for every format."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -24,22 +24,25 @@ ChunkReader = Callable[[float], Iterator[Chunk]]
 
 @dataclass(frozen=True)
 class ChannelSelection:
-    """The `rows` of a file to read, and how the named channels are made from those rows."""
+    """The `rows` of a file to read, and the `recipes` that derive the named channels from those rows."""
 
     rows: tuple[int, ...]
     names: tuple[str, ...]
-    made: tuple[Recipe, ...]
+    recipes: tuple[Recipe, ...]
     warnings: tuple[str, ...] = ()
 
     def montage(self, rate_hz: float, options: ReadOptions) -> Montage:
         return Montage(channels=self.names, rate_hz=rate_hz, mains_hz=options.mains_hz)
 
     def reader(self, read_rows: ChunkReader, rate_hz: float) -> ChunkReader:
-        return lambda seconds: map(ChannelMixer(self.made, len(self.rows), rate_hz).push, read_rows(seconds))
+        """Wrap a reader of the file's `rows` so that it yields the selected channels."""
+        return lambda seconds: map(
+            ChannelMixer(self.recipes, len(self.rows), rate_hz).push, read_rows(seconds)
+        )
 
 
 def select_channels(file: str, labels: Sequence[str], options: ReadOptions) -> ChannelSelection:
-    """The EEG channels, or exactly those of `options.channels`. A label of `-` is never chosen."""
+    """Select the EEG channels, or exactly those of `options.channels`. A label of `-` is never chosen."""
     labels = [label.strip() or f"Ch{row + 1}" for row, label in enumerate(labels)]
     selection = (
         _select_named(file, labels, options.channels) if options.channels else _select_eeg(file, labels)
@@ -53,7 +56,7 @@ def select_channels(file: str, labels: Sequence[str], options: ReadOptions) -> C
 
 
 def given_scale(options: ReadOptions) -> float | None:
-    """Microvolts in one unit of `--units`."""
+    """Return the microvolts in one unit of `--units`, or None if it was not given."""
     if options.units is None:
         return None
     scale = microvolts_per(options.units)
@@ -67,7 +70,7 @@ def _select_eeg(file: str, labels: Sequence[str]) -> ChannelSelection:
     if not rows:
         found = short_list([label for label in labels if label != "-"]) or "none in volts"
         raise InputError(
-            f"{file} has no EEG channel (its signals: {found}). Name any that are with --channels."
+            f"{file} has no EEG channel (its signals: {found}). If some are EEG, give --channels."
         )
     first: dict[str, tuple[int, str]] = {}
     warnings = []
@@ -84,15 +87,15 @@ def _select_eeg(file: str, labels: Sequence[str]) -> ChannelSelection:
     )
 
 
-def _select_named(file: str, labels: Sequence[str], wanted: Sequence[str]) -> ChannelSelection:
-    made: dict[str, Recipe] = {}
-    for name, recipe in zip(canonical_names(wanted), recipes(labels, wanted), strict=True):
+def _select_named(file: str, labels: Sequence[str], requested: Sequence[str]) -> ChannelSelection:
+    by_name: dict[str, Recipe] = {}
+    for name, recipe in zip(canonical_names(requested), recipes(labels, requested), strict=True):
         if recipe is None or name == "-":
             raise InputError(
                 f"{file} has no channel {name}, which --channels asks for. "
                 f"It has {short_list([label for label in labels if label != '-'], 32)}."
             )
-        made[name] = recipe
-    rows = tuple(dict.fromkeys(row for recipe in made.values() for row, _ in recipe))
-    renumbered = tuple(tuple((rows.index(row), sign) for row, sign in recipe) for recipe in made.values())
-    return ChannelSelection(rows, tuple(made), renumbered)
+        by_name[name] = recipe
+    rows = tuple(dict.fromkeys(row for recipe in by_name.values() for row, _ in recipe))
+    renumbered = tuple(tuple((rows.index(row), sign) for row, sign in recipe) for recipe in by_name.values())
+    return ChannelSelection(rows, tuple(by_name), renumbered)

@@ -1,4 +1,4 @@
-"""One montage for recordings whose channels or rates differ."""
+"""The choice of one montage for recordings whose channels or rates differ."""
 
 import math
 from collections import Counter
@@ -15,10 +15,11 @@ Channels = tuple[str, ...]
 
 
 def common_montage(recordings: Sequence[Recording]) -> tuple[Montage, set[Path], list[str]]:
-    """The montage, the files that cannot supply it, and warnings that say so.
+    """Return the best common montage, the files that cannot supply it, and warnings about both.
 
-    It keeps the most of hours times the square root of channels (and then of rate), so that neither
-    one poor file strips the rest of their channels, nor one lost electrode costs days of signal.
+    It maximises hours times the square root of the number of channels, and then does the same for the rate.
+    So one poor file does not cost the others their channels, and one lost electrode does not cost days of
+    signal.
     """
     channels = _best_channels(recordings)
     lacking = {own: _lacking(own, channels) for own in {r.montage.channels for r in recordings}}
@@ -50,8 +51,8 @@ def common_montage(recordings: Sequence[Recording]) -> tuple[Montage, set[Path],
     return Montage(channels=channels, rate_hz=rate_hz, mains_hz=kept[0].mains_hz), set(reasons), warnings
 
 
-def _lacking(source: Channels, wanted: Channels) -> list[str]:
-    return [name for name, recipe in zip(wanted, recipes(source, wanted), strict=True) if recipe is None]
+def _lacking(source: Channels, targets: Channels) -> list[str]:
+    return [name for name, recipe in zip(targets, recipes(source, targets), strict=True) if recipe is None]
 
 
 def _best_channels(recordings: Sequence[Recording]) -> Channels:
@@ -62,9 +63,9 @@ def _best_channels(recordings: Sequence[Recording]) -> Channels:
     for base, _ in seconds.most_common(8):
         supplied = {own: set(base).difference(_lacking(own, base)) for own in seconds}
         shared = set(base)
-        for offer in sorted(supplied.values(), key=len, reverse=True):
-            shared = shared & offer or shared
-            for choice in (shared, offer):
+        for available in sorted(supplied.values(), key=len, reverse=True):
+            shared = shared & available or shared
+            for choice in (shared, available):
                 total_s = sum(seconds[own] for own in seconds if choice <= supplied[own])
                 scores.setdefault(
                     tuple(name for name in base if name in choice), total_s * len(choice) ** 0.5

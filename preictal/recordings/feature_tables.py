@@ -21,7 +21,7 @@ from preictal.recordings.types import ClipTable
 from preictal.recordings.warning_text import short_list
 
 TIME_S = r"time_(?:s|secs?|seconds)"
-# Columns that give away a row's place or its answer would let a model cheat.
+# Columns that reveal a row's position or its label would leak the answer to a model.
 _NOT_A_FEATURE = re.compile(
     rf"|unnamed_\d+|index|id|row|clip|segment|sequence|group|label|class|target|preictal|seizure|{TIME_S}"
 )
@@ -31,6 +31,8 @@ _PREICTAL |= {"interictal": False, "0": False, "false": False}
 
 @dataclass(frozen=True)
 class _Body:
+    """A table's features, and in `tags` each row's cells from the group, label or time columns."""
+
     names: tuple[str, ...]
     values: Features
     usable: Mask
@@ -38,6 +40,7 @@ class _Body:
 
 
 def read_clip_table(path: Path, options: ReadOptions) -> ClipTable:
+    """Read a table with the columns group and label, and then features."""
     sheet = find_table(path, options, lambda keys: "label" in keys and "group" in keys)
     if sheet is None:
         raise InputError(f"{path.name} needs a header row with the columns group and label, then features.")
@@ -56,7 +59,7 @@ def read_clip_table(path: Path, options: ReadOptions) -> ClipTable:
 
 
 def read_window_table(path: Path, options: ReadOptions) -> tuple[FeatureBlock, tuple[str, ...]]:
-    """The windows in time order, and warnings. A window lasts the usual step between rows."""
+    """Return a table's windows in time order, and warnings. A window lasts the median step between rows."""
     sheet = find_table(path, options, lambda keys: any(re.fullmatch(TIME_S, name) for name in keys))
     if sheet is None:
         raise InputError(f"{path.name} needs a header row with the column time_s, then features.")
@@ -129,7 +132,7 @@ def _feature_columns(sheet: Sheet, tag_columns: Sequence[int]) -> list[int]:
     others = [column for column in range(len(keys)) if column not in tag_columns]
     columns = [at for at in others if not (_NOT_A_FEATURE.fullmatch(keys[at]) or holds_text(sample, at))]
     if left_out := [sheet.header[at] for at in sorted(set(others) - set(columns)) if sheet.header[at]]:
-        sheet.warn(f"{sheet.path.name}: left out {short_list(left_out)}, not being features.")
+        sheet.warn(f"{sheet.path.name}: left out {short_list(left_out)}, which are not features.")
     if not columns:
         raise InputError(f"{sheet.path.name} has no named column of numbers to use as a feature.")
     heading, count = Counter(sheet.header[column] for column in columns).most_common(1)[0]

@@ -1,4 +1,4 @@
-"""Telling what a file is from its content, and opening it with the right reader."""
+"""The identification of a file's format from its content, and the choice of its reader."""
 
 import re
 from datetime import UTC, timedelta
@@ -29,6 +29,8 @@ from preictal.recordings.types import Recording
 
 
 class FileFormat(Enum):
+    """The kinds of file that can be read: recordings, feature tables and seizure lists."""
+
     EDF = auto()
     OPENBCI = auto()
     CSV = auto()
@@ -56,7 +58,7 @@ _EVENT_KINDS = {"trial_type", "eventtype"}
 
 
 def identify(path: Path, options: ReadOptions) -> FileFormat:
-    """Raises `InputError` for a file of no known format."""
+    """Return a file's format. Raise `InputError` if it has no known one."""
     if not path.is_file():
         cause = "is a folder, where one file is needed" if path.is_dir() else "does not exist. Check the path"
         raise InputError(f"{path} {cause}.")
@@ -68,8 +70,8 @@ def identify(path: Path, options: ReadOptions) -> FileFormat:
         return FileFormat.EDF
     if start.startswith(b"MATLAB"):
         return FileFormat.MAT
-    for mark, advice in _UNSUPPORTED.items():
-        if start.startswith(mark):
+    for magic, advice in _UNSUPPORTED.items():
+        if start.startswith(magic):
             raise InputError(f"{path.name} {advice}.")
     if found := _text_format(path, options):
         return found
@@ -82,6 +84,7 @@ def identify(path: Path, options: ReadOptions) -> FileFormat:
 
 
 def read_recording(path: Path, kind: FileFormat, options: ReadOptions) -> Recording:
+    """Open a file of a known format as a recording. Raise `InputError` if it is a list or a table."""
     if kind is FileFormat.MAT:
         return open_segment(path, options).recording
     if kind not in RECORDINGS:
@@ -93,7 +96,7 @@ def read_recording(path: Path, kind: FileFormat, options: ReadOptions) -> Record
 
 
 def read_list(path: Path, kind: FileFormat, options: ReadOptions) -> ParsedSeizureList:
-    """Whatever is not a list of another kind is tried as a diary, whose errors say what one needs."""
+    """Read a seizure list. Any other format is tried as a diary, whose errors say what is needed."""
     readers = {
         FileFormat.SUMMARY: read_summary,
         FileFormat.EVENTS: read_events,
@@ -105,11 +108,11 @@ def read_list(path: Path, kind: FileFormat, options: ReadOptions) -> ParsedSeizu
 
 def _annotated_seizures(path: Path, options: ReadOptions) -> ParsedSeizureList:
     header = read_header(path, options.zone)
-    annotations = read_annotations(header)
-    seizures, warnings = find_seizures(path.name, annotations.marks)
+    parsed = read_annotations(header)
+    seizures, warnings = find_seizures(path.name, parsed.annotations)
     entries = []
     for seizure in seizures:
-        offset = timedelta(seconds=annotations.lead_s + seizure.onset_s)
+        offset = timedelta(seconds=parsed.lead_s + seizure.onset_s)
         onset = header.start.astimezone(UTC) + offset if header.start else seizure.onset_s
         entries.append(
             ListedSeizure(path.name, onset, seizure.duration_s, None if header.start else path.name)
@@ -135,7 +138,7 @@ def _text_format(path: Path, options: ReadOptions) -> FileFormat | None:
         return FileFormat.WINDOW_TABLE
     if (diary := find_diary(path, options)) and not timed and _is_diary(diary):
         return FileFormat.DIARY
-    # Told that its group column is missing, rather than that it is a recording with no rate.
+    # Treat it as a clip table, so that the error is about its missing column and not about a sampling rate.
     labelled = re.search(r"(?:pre|inter)ictal", top, re.I) and not timed and options.rate_hz is None
     if labelled and find_table(path, options, lambda keys: not {"label", "group"}.isdisjoint(keys)):
         return FileFormat.CLIP_TABLE
@@ -147,6 +150,7 @@ def _onsets_are_numbers(sheet: Sheet) -> bool:
 
 
 def _has_slow_rows(sheet: Sheet) -> bool:
+    """Return whether most rows are too far apart in time to be samples of EEG."""
     column = sheet.column(TIME_S) or 0
     rows = [(line, cells) for line, cells in sheet.sample(20) if column < len(cells)]
     if holds_text(rows, column):
@@ -158,7 +162,7 @@ def _has_slow_rows(sheet: Sheet) -> bool:
 
 
 def _is_diary(sheet: Sheet) -> bool:
-    """A recording can have a column of dates or times too, but many of its rows fall in each second."""
+    """Tell a diary from a recording with a column of dates or times, which has many rows in each second."""
     if any(re.match(r"(?:seizure_)?(?:onset|start)|offset_s", name) for name in sheet.keys):
         return True
     rows = [cells for _, cells in sheet.sample(50)]

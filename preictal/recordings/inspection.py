@@ -15,7 +15,7 @@ from preictal.recordings.types import Clips, ClipTable, Recording, Seizure, Time
 
 @dataclass(frozen=True)
 class RecordingRow:
-    """What a file does not say is None. `used` is false for one that training would skip."""
+    """One recording. What its file does not state is None. `used` is false if training would skip it."""
 
     file: str
     start: str | None
@@ -29,7 +29,7 @@ class RecordingRow:
 
 @dataclass(frozen=True)
 class SeizureRow:
-    """`file` and `offset_s` are None for a dated seizure that is in no recording."""
+    """One seizure. `file` and `offset_s` are None for a dated seizure that is in no recording."""
 
     file: str | None
     offset_s: float | None
@@ -39,6 +39,8 @@ class SeizureRow:
 
 @dataclass(frozen=True)
 class Inspection:
+    """All that was read from a path. `table` summarises a feature table, and is otherwise empty."""
+
     kind: str
     recordings: Sequence[RecordingRow]
     seizures: Sequence[SeizureRow]
@@ -47,6 +49,7 @@ class Inspection:
 
 
 def inspect_path(path: Path, options: ReadOptions) -> Inspection:
+    """Read a recording, a folder, a table or a seizure list, and describe what it holds."""
     found = survey(path, options)
     if isinstance(found, TimelineSurvey):
         return _of_timeline(found, options)

@@ -14,6 +14,7 @@ MAX_LINE_CHARACTERS = 2**20
 
 
 def check_rate(name: str, rate_hz: float, advice: str = "Export it again at a rate in that range.") -> None:
+    """Raise `InputError`, ending with `advice`, if a sampling rate is outside the supported range."""
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"{name} is sampled at {rate_hz:g} Hz; EEG is read from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. "

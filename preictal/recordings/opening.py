@@ -1,4 +1,4 @@
-"""What a path means."""
+"""The entry points that open a path: a recording, a patient's folder, a table or a seizure list."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -41,12 +41,60 @@ PathContents = TimelineSurvey | Clips | ClipTable | TimelineTable | list[ParsedS
 
 
 def open_recording(path: Path, options: ReadOptions = DEFAULTS) -> Recording:
-    """One file, with only the seizures that are marked in it."""
+    """Open one EEG recording. Its samples stay in the file until `Recording.chunks` reads them.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        An EDF, EDF+, BDF, OpenBCI or CSV file, or a .mat clip of the 2014 Kaggle challenge. The format is
+        recognised from the content.
+    options : ReadOptions, optional
+        The channels to read, and facts that the file does not state, such as its unit or time zone.
+
+    Returns
+    -------
+    Recording
+        The file's EEG channels, and only the seizures that are annotated in the file itself. Use
+        `open_timeline` to read seizure lists too. Check its `warnings` for what was assumed or left out.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, ambiguous or not a recording, or has no usable EEG channel.
+    OSError
+        If the system cannot read the file.
+    """
     return read_recording(path, identify(path, options), options)
 
 
 def open_timeline(path: Path, options: ReadOptions = DEFAULTS) -> RecordingTimeline:
-    """A recording or a patient's folder, with the seizure lists that belong to it."""
+    """Open one patient's recordings and seizure lists, and put them on one clock.
+
+    In a folder, a recording that is unreadable, is a copy, or lacks the common channels is skipped with a
+    warning. Where recordings overlap, each moment is read from the one that started first.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        A patient's folder, which is searched at any depth, or one recording. Seizures come from EDF+
+        annotations, BIDS events and CHB-MIT or Siena summaries, and in a folder also from diaries.
+    options : ReadOptions, optional
+        The channels to read, another seizure list, and facts that the files do not state.
+
+    Returns
+    -------
+    RecordingTimeline
+        The recordings and the seizures in time order, in seconds since the Unix epoch. Check its `warnings`
+        for what was assumed or left out.
+
+    Raises
+    ------
+    InputError
+        If the path holds no readable recording, several patients, or only clips or feature tables, or if a
+        seizure list is unreadable or ambiguous.
+    OSError
+        If the system cannot read the path or a seizure list.
+    """
     source = open_source(path, options)
     if not isinstance(source, RecordingTimeline):
         raise InputError(f"{path} holds clips or features. Give a continuous recording or a folder of them.")
@@ -54,7 +102,7 @@ def open_timeline(path: Path, options: ReadOptions = DEFAULTS) -> RecordingTimel
 
 
 def open_source(path: Path, options: ReadOptions = DEFAULTS) -> Source:
-    """What PATH means on the command line."""
+    """Open the PATH of a command: a timeline, labelled clips, or a feature table of either kind."""
     found = survey(path, options)
     if isinstance(found, list):
         raise InputError(f"{path} lists seizures but holds no signal. Give the folder with the recordings.")
@@ -62,7 +110,7 @@ def open_source(path: Path, options: ReadOptions = DEFAULTS) -> Source:
 
 
 def read_seizure_list(path: Path, options: ReadOptions = DEFAULTS) -> Diary:
-    """Seizures by date and time: from a diary, EDF+ annotations, or SzCORE events."""
+    """Read seizures with their dates and times from a diary, EDF+ annotations or SzCORE events."""
     listing = read_list(path, identify(path, options), options)
     starts = {file.name: file.start for file in listing.files}
     seizures: dict[datetime, DatedSeizure] = {}
@@ -82,7 +130,7 @@ def read_seizure_list(path: Path, options: ReadOptions = DEFAULTS) -> Diary:
 
 
 def survey(path: Path, options: ReadOptions) -> PathContents:
-    """Like `open_source`, but it keeps what was skipped, and takes seizure lists alone."""
+    """Open a path as `open_source` does, but keep skipped recordings and accept seizure lists alone."""
     if path.is_dir():
         return _survey_folder(path, options)
     kind = identify(path, options)
@@ -99,8 +147,8 @@ def survey(path: Path, options: ReadOptions) -> PathContents:
     try:
         recording = read_recording(path, kind, options)
     except InputError:
-        if not options.channels and (marked := _annotated_in(path, kind, options)):
-            return marked
+        if not options.channels and (annotated := _annotated_in(path, kind, options)):
+            return annotated
         raise
     lists = _read_lists({} if options.seizures else lists_beside(path, options), options)
     notes = [] if lists or recording.seizures else unread_diary_warnings(path)
@@ -125,7 +173,7 @@ def _survey_folder(folder: Path, options: ReadOptions) -> PathContents:
     if found.of(FileFormat.MAT) and not signals:
         return _clips(folder, found, options)
     found.warnings += [
-        f"{path.name}: skipped, being no recording." for path in (*tables, *found.of(FileFormat.MAT))
+        f"{path.name}: skipped, since it is not a recording." for path in (*tables, *found.of(FileFormat.MAT))
     ]
     _check_one_patient(folder, found)
     lists = _read_lists({path: found.files[path] for path in found.of(*LISTS)}, options)
@@ -159,7 +207,7 @@ def _read_lists(files: Mapping[Path, FileFormat], options: ReadOptions) -> list[
 
 
 def _annotated_in(path: Path, kind: FileFormat, options: ReadOptions) -> list[ParsedSeizureList]:
-    """The seizures annotated in an EDF+ file whose signal is of no use."""
+    """Return the seizures annotated in an EDF+ file whose signal cannot be used."""
     try:
         lists = [read_list(path, kind, options)] if kind is FileFormat.EDF else []
     except (InputError, OSError):
@@ -170,7 +218,7 @@ def _annotated_in(path: Path, kind: FileFormat, options: ReadOptions) -> list[Pa
 def _restrict_to_recording(
     listing: ParsedSeizureList, recording: Path, options: ReadOptions
 ) -> ParsedSeizureList:
-    """What a list says of one file."""
+    """Return a seizure list without its entries about other recordings."""
     others = {
         entry.file
         for entry in listing.entries

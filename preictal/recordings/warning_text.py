@@ -7,13 +7,14 @@ from pathlib import Path
 from preictal.errors import InputError
 
 
-def short_list(names: Sequence[str], most: int = 6) -> str:
-    """A list that fits in a message."""
-    shown = ", ".join(name[:64] for name in names[:most])
-    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+def short_list(names: Sequence[str], max_shown: int = 6) -> str:
+    """Join the first few names with commas, and say how many more there are."""
+    shown = ", ".join(name[:64] for name in names[:max_shown])
+    return shown + (f" and {len(names) - max_shown} more" if len(names) > max_shown else "")
 
 
 def describe_error(path: Path, error: InputError | OSError) -> str:
+    """Return a sentence that says why a file could not be read."""
     return f"{path.name}: {error.strerror}." if isinstance(error, OSError) else str(error)
 
 
@@ -22,7 +23,7 @@ def skipped_warning(path: Path, error: InputError | OSError) -> str:
 
 
 def condense_warnings(warnings: Sequence[str]) -> tuple[str, ...]:
-    """The same warning about many files becomes one."""
+    """Drop repeated warnings, and merge the same warning about several files into one."""
     files: dict[str, list[str]] = {}
     for warning in dict.fromkeys(warnings):
         match = re.fullmatch(r"([^:,]+\.\w+)(: .*)", warning, re.S)

@@ -1,1 +1,1 @@
-"""Preparing raw signal: channel names, montages, resampling, windows and quality."""
+"""The steps before features: channel names, montage conversion, resampling, windows and quality checks."""

@@ -1,11 +1,11 @@
-"""Channel names: their canonical spelling, which of them are EEG, and how one is made from others."""
+"""Channel names: their canonical spelling, which of them are EEG, and how to derive one from others."""
 
 import re
 from collections import Counter, deque
 from collections.abc import Sequence
 
 Recipe = tuple[tuple[int, int], ...]
-"""Rows of a source, each with a sign, whose sum is a channel."""
+"""How to derive a channel: pairs of (row of the source, sign). The channel is the signed sum of the rows."""
 
 _ROWS = ("Fp", "AF", "F", "FT", "FC", "T", "C", "TP", "CP", "P", "PO", "O", "I", "N")
 _SCALP = {
@@ -38,7 +38,7 @@ _MIN_ARRAY_CONTACTS = 4
 
 
 def split_unit(label: str) -> tuple[str, str]:
-    """`Fp1 (uV)` gives `Fp1` and `uV`. A label with no voltage at its end is left whole."""
+    """Split `Fp1 (uV)` into `Fp1` and `uV`. A label that does not end in a voltage gets an empty unit."""
     match = _UNIT.search(label)
     unit = (match[1] or match[2]) if match else ""
     if match and microvolts_per(unit) is not None:
@@ -47,7 +47,10 @@ def split_unit(label: str) -> tuple[str, str]:
 
 
 def microvolts_per(unit: str) -> float | None:
-    """None if `unit` is no voltage. The micro sign comes in many encodings."""
+    """Return the microvolts in one `unit`, or None if it is not a voltage.
+
+    The micro sign comes in many encodings, so any prefix that is not ASCII is read as micro.
+    """
     match = re.fullmatch(r"(.*?)\s*v(?:olts?)?", unit.strip().lower())
     if match is None:
         return None
@@ -57,9 +60,10 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def canonical_names(labels: Sequence[str]) -> tuple[str, ...]:
-    """`EEG T3-REF` becomes `T7`, and `FP1-F7` becomes `Fp1-F7`. Other names are only trimmed.
+    """Return each label's standard spelling: `EEG T3-REF` becomes `T7`, and `FP1-F7` becomes `Fp1-F7`.
 
-    It takes all of a file's labels, since T3 beside T7 are two contacts of a strip, not one site.
+    Other names are only trimmed. Pass all of a file's labels together: if it has both T3 and T7, they are two
+    contacts of a strip, and not the old and new names of one site.
     """
     parts = [_electrodes(label) for label in labels]
     present = {electrode for part in parts for electrode in part}
@@ -72,10 +76,11 @@ def canonical_names(labels: Sequence[str]) -> tuple[str, ...]:
 
 
 def eeg_rows(labels: Sequence[str]) -> list[int]:
-    """Which labels are EEG, duplicates included.
+    """Return the indices of the labels that are EEG, duplicates included.
 
-    A label that says nothing counts as EEG if all are like it. Beside known electrodes it needs a number,
-    as a contact has, and where those are the most it needs a whole array of its kind.
+    If no label is a known electrode, every label that is not a known other signal counts. Beside known
+    electrodes, an unknown label counts only if it has a number, as an intracranial contact does. Where known
+    electrodes are the majority, it must belong to an array of at least four contacts with the same prefix.
     """
     rows = [row for row, label in enumerate(labels) if not is_other_signal(label)]
     names = {row: name.split("-")[0] for row, name in enumerate(canonical_names(labels))}
@@ -88,7 +93,7 @@ def eeg_rows(labels: Sequence[str]) -> list[int]:
 
 
 def reference_of(labels: Sequence[str]) -> str:
-    """What most of the labels say that they were measured against."""
+    """Return the reference that most of the labels state: recorded, linked ears or average."""
     suffixes = (
         match[0].upper() if (match := _REFERENCE.search(label.strip())) else "REF" for label in labels
     )
@@ -97,7 +102,7 @@ def reference_of(labels: Sequence[str]) -> str:
 
 
 def is_other_signal(label: str) -> bool:
-    """Whether the label names something that is not EEG, or is a placeholder such as `-`."""
+    """Return whether the label names something that is not EEG, or is a placeholder such as `-`."""
     name = _TYPE.sub("", label.strip(), count=1)
     if re.fullmatch(r"[-._][-._\s]*\d*", name) or re.match(r"REF(?![A-Z])", name, re.I):
         return True
@@ -106,14 +111,14 @@ def is_other_signal(label: str) -> bool:
 
 
 def match_key(name: str) -> str:
-    """Equal for two canonical names that mean the same channel."""
+    """Return a key that is equal for two canonical names that mean the same channel."""
     key = re.sub(r"\s+", "", name).upper()
     numbered = _NUMBERED.fullmatch(key)
     return f"CH{numbered[1]}" if numbered else key
 
 
-def recipes(source: Sequence[str], wanted: Sequence[str]) -> list[Recipe | None]:
-    """How to make each wanted channel from the source's, or None where it cannot be made."""
+def recipes(source: Sequence[str], targets: Sequence[str]) -> list[Recipe | None]:
+    """Return how to derive each target channel from the source's, or None where that is impossible."""
     names = canonical_names(source)
     rows = {match_key(name): row for row, name in reversed(list(enumerate(names)))}
     exact = {name: row for row, name in reversed(list(enumerate(source)))}
@@ -127,11 +132,14 @@ def recipes(source: Sequence[str], wanted: Sequence[str]) -> list[Recipe | None]
         row = exact.get(label, rows.get(match_key(name)))
         return _path(links, *_ends(name)) if row is None else ((row, 1),)
 
-    return [recipe(label, name) for label, name in zip(wanted, canonical_names(wanted), strict=True)]
+    return [recipe(label, name) for label, name in zip(targets, canonical_names(targets), strict=True)]
 
 
 def _is_electrode(label: str, name: str) -> bool:
-    """A bare number proves nothing: clinical amplifiers label their unused inputs like `EEG 26-REF`."""
+    """Return whether a label is certainly EEG.
+
+    A bare number is not enough: clinical amplifiers label their unused inputs like `EEG 26-REF`.
+    """
     typed = "EEG" in label.upper() or _NUMBERED.fullmatch(match_key(name))
     return name.upper() in _SCALP or (bool(typed) and not name.isdigit())
 
@@ -148,12 +156,13 @@ def _electrodes(label: str) -> tuple[str, ...]:
 
 
 def _ends(name: str) -> tuple[str, str]:
-    """A channel is a difference of two electrodes. The empty name stands for the file's own reference."""
+    """Return the two electrodes whose difference a channel is. An empty name means the file's reference."""
     pair = _PAIR.fullmatch(name)
     return (match_key(pair[1]), match_key(pair[2])) if pair else (match_key(name), "")
 
 
 def _path(links: dict[str, list[tuple[str, int, int]]], start: str, end: str) -> Recipe | None:
+    """Find the shortest chain of channels whose signed sum is electrode `start` minus electrode `end`."""
     found: dict[str, Recipe] = {start: ()}
     queue = deque([start])
     while queue:

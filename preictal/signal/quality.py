@@ -1,4 +1,4 @@
-"""Telling usable signal from a loose electrode, a saturated amplifier or missing samples."""
+"""Signal quality checks, which find a loose electrode, a saturated amplifier or missing samples."""
 
 from enum import IntEnum
 
@@ -11,13 +11,15 @@ FLAT_UV = 0.05
 FLAT_S = 1.0
 RAILED_SHARE = 0.1
 SEIZURE_RAILED_SHARE = 0.5
-"""For the detector. A seizure can be large enough to clip, and clipping must not hide it."""
+"""The detector's higher limit. A seizure can be large enough to clip, and clipping must not hide it."""
 _SWINGING_SHARE = 0.5
 # Some formats mark a missing sample with a huge number, whose square float32 could not hold.
 _ABSURD_UV = 1e12
 
 
 class Quality(IntEnum):
+    """The condition of one channel in one window."""
+
     GOOD = 0
     FLAT = 1
     RAILED = 2
@@ -25,11 +27,11 @@ class Quality(IntEnum):
 
 
 def grade(windows_uv: Samples, rate_hz: float, railed_share: float = RAILED_SHARE) -> NDArray[np.uint8]:
-    """The `Quality` of each channel: (windows, channels, samples) -> (windows, channels).
+    """Return the `Quality` of each channel: (windows, channels, samples) -> (windows, channels).
 
-    Flat is a second without movement. Railed is `railed_share` of the samples resting at the window's own
-    extremes, or half of them touching those, which needs no knowledge of the amplifier's range. An offset
-    alone is no fault.
+    A channel is flat if it does not change for a second. It is railed if `railed_share` of its samples stay
+    at the window's own minimum or maximum, or if half of them reach those values, so the amplifier's range
+    need not be known. A DC offset alone is not a fault.
     """
     size = windows_uv.shape[-1]
     edges = np.linspace(0, size, max(1, int(size / rate_hz / FLAT_S)), endpoint=False, dtype=np.intp)
@@ -41,7 +43,7 @@ def grade(windows_uv: Samples, rate_hz: float, railed_share: float = RAILED_SHAR
 
     quality = np.zeros(windows_uv.shape[:2], np.uint8)
     quality[spans.min(axis=-1) < FLAT_UV] = Quality.FLAT
-    # Most signal meets its extremes in too few of its seconds to be railed, so its samples need no look.
+    # Most signal reaches its extremes in too few of its seconds to be railed, so its samples need no check.
     reach = ((highs == high) | (lows == low)) @ np.diff(edges, append=size)
     if (suspect := (reach > railed_share * size) & (span >= FLAT_UV)).any():
         suspect[suspect] = _railed(windows_uv[suspect], high[suspect], low[suspect], railed_share)

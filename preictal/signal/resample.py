@@ -1,4 +1,4 @@
-"""Changing the rate of an unbroken signal as it streams, with numpy alone."""
+"""Streaming resampling of a signal without gaps, using only numpy."""
 
 import math
 
@@ -14,62 +14,62 @@ _PHASES = 256
 
 
 class Resampler:
-    """A Kaiser-windowed sinc, 70 dB down from 7% above the lower Nyquist frequency.
+    """A resampler with a Kaiser-windowed sinc filter, 70 dB down from 7% above the lower Nyquist frequency.
 
-    It is causal, so no sample waits for a later one: the output is as long as the input and lags it by
-    `delay` output samples. Outputs are computed in fixed blocks, so chunking changes no bit of them.
-    An output is NaN if any input under the filter is not finite.
+    It is causal: the output lasts as long as the input, and lags it by `delay` output samples. Outputs are
+    computed in fixed blocks, so they are identical however the input is chunked. An output is NaN if any
+    input under the filter is not finite.
     """
 
     def __init__(self, source_hz: float, target_hz: float) -> None:
         self._step = source_hz / target_hz
-        self._stretch = max(1.0, self._step)
-        self.delay = math.ceil(_ZERO_CROSSINGS * self._stretch / self._step)
+        self._widening = max(1.0, self._step)
+        self.delay = math.ceil(_ZERO_CROSSINGS * self._widening / self._step)
         self._reach = self.delay * self._step
         self._history = math.ceil(2 * self._reach) + 1
         self._span = self._history + math.ceil(_BLOCK * self._step) + 2
-        self._phases = math.ceil(_PHASES / self._stretch)
+        self._phases = math.ceil(_PHASES / self._widening)
         self._weights: dict[int, NDArray[np.float64]] = {}
         self.restart()
 
     def restart(self) -> None:
         """Forget the signal so far, as after a gap."""
-        self._held: NDArray[np.float64] | None = None
+        self._pending: NDArray[np.float64] | None = None
         self._first = -self._history
-        self._taken = 0
-        self.given = 0
+        self._input_count = 0
+        self.output_count = 0
 
     def push(self, samples: Samples) -> Samples:
-        """(channels, samples) -> (channels, the samples that these complete)."""
+        """Add input samples, (channels, samples), and return the output samples that they complete."""
         if not samples.shape[1]:
             return samples
-        if self._held is None:
-            self._held = np.repeat(samples[:, :1].astype(np.float64), self._history, axis=1)
-        signal = np.concatenate([self._held, samples, np.zeros((len(samples), self._span))], axis=1)
-        self._taken += samples.shape[1]
-        stop = math.ceil(self._taken / self._step - 1e-6)
+        if self._pending is None:
+            self._pending = np.repeat(samples[:, :1].astype(np.float64), self._history, axis=1)
+        signal = np.concatenate([self._pending, samples, np.zeros((len(samples), self._span))], axis=1)
+        self._input_count += samples.shape[1]
+        stop = math.ceil(self._input_count / self._step - 1e-6)
         output = self._filter(signal, stop)
         keep_from = self._block_start(stop // _BLOCK)[0]
-        self._held = signal[:, keep_from - self._first : self._taken - self._first].copy()
-        self._first, self.given = keep_from, stop
+        self._pending = signal[:, keep_from - self._first : self._input_count - self._first].copy()
+        self._first, self.output_count = keep_from, stop
         return output
 
     def _filter(self, signal: NDArray[np.float64], stop: int) -> Samples:
         bad = ~np.isfinite(signal)
-        spoilt = bool(bad.any())
-        if spoilt:
+        any_bad = bool(bad.any())
+        if any_bad:
             signal = np.where(bad, 0.0, signal)
-        blocks = range(self.given // _BLOCK, -(-stop // _BLOCK))
+        blocks = range(self.output_count // _BLOCK, -(-stop // _BLOCK))
         output = np.empty((len(signal), len(blocks), _BLOCK), np.float32)
         for index, block in enumerate(blocks):
             start, phase = self._block_start(block)
             under = slice(start - self._first, start - self._first + self._span)
             weights = self._weights_for(phase)
             output[:, index] = signal[:, under] @ weights
-            if spoilt and bad[:, under].any():
+            if any_bad and bad[:, under].any():
                 output[:, index][bad[:, under] @ np.abs(weights) > 0] = np.nan
         offset = blocks.start * _BLOCK
-        return output.reshape(len(signal), -1)[:, self.given - offset : stop - offset]
+        return output.reshape(len(signal), -1)[:, self.output_count - offset : stop - offset]
 
     def _block_start(self, block: int) -> tuple[int, int]:
         whole, phase = divmod(round(block * _BLOCK * self._step * self._phases), self._phases)
@@ -81,6 +81,8 @@ class Resampler:
             distance = np.arange(self._span)[:, None] - (now - self._reach)
             # One sample short of the present, since rounding the phase can move the present forward.
             inside = np.clip(1 - (distance / (self._reach - 1)) ** 2, 0, None)
-            weights = np.sinc(distance / self._stretch) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+            weights = (
+                np.sinc(distance / self._widening) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+            )
             self._weights[phase] = weights / weights.sum(axis=0)
         return self._weights[phase]

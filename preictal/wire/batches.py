@@ -20,19 +20,22 @@ from preictal.wire.messages import Token, Version
 
 FORMAT = 1
 MAX_UNPACKED_BYTES = 4 * 2**20
-"""For a message from a device. Objects that the cloud wrote itself are read with a higher limit."""
+"""The limit for a message from a device. Objects that the cloud wrote are read with a higher limit."""
 
 RISK_SET = "risk"
-"""The set whose one column, also `risk`, is the output of the model that `model_version` names."""
+"""The name of the set, and of its one column, that holds the output of the model `model_version`."""
 STAGE_COLUMN = "stage-1:risk"
-"""The last column of a live batch under the `split` placement."""
+"""The first stage's risk: the last column of a live batch when the model's placement is `split`."""
 
 _MAGIC = b"PFB"
 _LENGTH = struct.Struct("<I")
 
 
 class BatchHeader(BaseModel):
-    """On the live lane, `stream` names an unbroken run of batches and `sequence` counts them from 0."""
+    """The feature set and montage of a batch.
+
+    On the live lane, `stream` identifies an unbroken series of batches, and `sequence` counts them from 0.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -51,6 +54,8 @@ class _Layout(BatchHeader):
 
 @dataclass(frozen=True)
 class FeatureBatch:
+    """A block of features and the header that says how they were computed."""
+
     header: BatchHeader
     block: FeatureBlock
 
@@ -64,6 +69,7 @@ class FeatureBatch:
 
     @classmethod
     def decode(cls, payload: bytes, limit_bytes: int = MAX_UNPACKED_BYTES) -> "FeatureBatch":
+        """Parse and validate a batch. Raise `InputError` if it is damaged or unpacks past `limit_bytes`."""
         body = _unpack(payload, limit_bytes)
         times_at = _LENGTH.size + _LENGTH.unpack_from(body)[0]
         try:

@@ -1,4 +1,4 @@
-"""The JSON messages between a device and the cloud. None says who sent it: the broker does.
+"""The JSON messages between a device and the cloud. The sender's identity comes from the broker.
 
 Times are seconds since the Unix epoch. Unknown fields are ignored, so that either side can be newer.
 """
@@ -32,10 +32,15 @@ FaultCode = Literal[
     "local-alarm-failed",
 ]
 MonitorState = Literal["low", "warning", "not-predicting", "unknown", "seizure"]
-"""`seizure` goes only to a cloud whose shadow has `detection`. An older one would refuse the heartbeat."""
+"""The state in a heartbeat.
+
+`seizure` is sent only to a cloud whose desired state has `detection`. An older one would refuse it.
+"""
 
 
 class Message(BaseModel):
+    """The base of every JSON message. `v` is the version of the format."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     v: Literal[1] = 1
@@ -45,7 +50,7 @@ class Message(BaseModel):
 
 
 class Alarm(Message):
-    """A warning began or changed. It goes down to the device too, when the model runs in the cloud."""
+    """A warning that began or changed. It is also sent to the device, when the model runs in the cloud."""
 
     kind: Literal["alarm"] = "alarm"
     warning_id: Token
@@ -64,7 +69,7 @@ class Alarm(Message):
     def of(
         cls, warning: SeizureWarning, horizon: Horizon, model_version: int | None, shift_s: float = 0
     ) -> "Alarm":
-        """Its id is its start, as a clock that is `shift_s` ahead would give it."""
+        """Build the message for a warning. Its id is the start time plus `shift_s`, in milliseconds."""
         return cls(
             warning_id=f"w{round((warning.started_s + shift_s) * 1000)}",
             lead_s=horizon.lead_s,
@@ -74,7 +79,7 @@ class Alarm(Message):
 
 
 class Detection(Message):
-    """The EEG shows, or showed, what may be a seizure. Of two copies, the higher `revision` is the newer.
+    """A possible seizure that the detector found. Of two copies, the higher `revision` is the newer.
 
     `seen_s` is the last time at which the EEG showed it, and `ending` is unset while it goes on.
     `detected_s` is when it became sustained. `level` is 0 for an event that is only listed for review,
@@ -95,8 +100,9 @@ class Detection(Message):
 
 
 class Acknowledgement(Message):
-    """Upwards, the device's button was pressed; downwards, a caregiver answered. It quiets up to `level`.
+    """An answer that silences an alarm up to `level`.
 
+    From the device, it means that its button was pressed; from the cloud, that a caregiver answered.
     `warning_id` is that of an `Alarm`, or the `detection_id` of a `Detection`.
     """
 
@@ -107,6 +113,8 @@ class Acknowledgement(Message):
 
 
 class Fault(BaseModel):
+    """A problem that the device has at present."""
+
     model_config = ConfigDict(frozen=True)
 
     code: FaultCode
@@ -116,7 +124,7 @@ class Fault(BaseModel):
 class DetectorStatus(BaseModel):
     """The running detector and its threshold for this patient. `version` is unset for the generic one.
 
-    `reason` names what holds the threshold where it is, and `hours` is the background that it learnt from.
+    `reason` names what determines the threshold, and `hours` is how much background it was computed from.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -132,7 +140,7 @@ class DetectorStatus(BaseModel):
 
 
 class Heartbeat(Message):
-    """The device's whole condition, sent on a timer and on any change. `sequence` only ever rises."""
+    """The device's full status, sent at an interval and on any change. `sequence` only increases."""
 
     kind: Literal["heartbeat"] = "heartbeat"
     sequence: int = Field(ge=0, lt=2**62)
@@ -156,12 +164,17 @@ class Heartbeat(Message):
 
 
 class ModelRequest(Message):
+    """A device's request for a `ModelOffer` of one version."""
+
     kind: Literal["model-request"] = "model-request"
     version: Version
 
 
 class ModelOffer(Message):
-    """`signature` is base64 of the DER ECDSA P-256 signature over the SHA-256 of `model_statement`."""
+    """The cloud's reply to a `ModelRequest`: where to download a model, and how to verify it.
+
+    `signature` is base64 of the DER ECDSA P-256 signature over the SHA-256 of `model_statement`.
+    """
 
     kind: Literal["model-offer"] = "model-offer"
     version: Version
@@ -173,7 +186,10 @@ class ModelOffer(Message):
 
 
 class ClipRequest(Message):
-    """Asks for raw EEG as an encoded `Batch`, by HTTP PUT to `url`. It needs the second consent."""
+    """A request to upload raw EEG, as an encoded `FeatureBatch`, by HTTP PUT to `url`.
+
+    It needs the patient's consent to clips.
+    """
 
     kind: Literal["clip-request"] = "clip-request"
     episode: Token
@@ -183,6 +199,8 @@ class ClipRequest(Message):
 
 
 class ClipReport(Message):
+    """The device's reply to a `ClipRequest`. If the clip was not uploaded, `reason` says why."""
+
     kind: Literal["clip-report"] = "clip-report"
     episode: Token
     uploaded: bool
@@ -190,7 +208,7 @@ class ClipReport(Message):
 
 
 def model_statement(patient: str, version: int, sha256: str) -> bytes:
-    """What the cloud signs: it binds a bundle's bytes to one patient and one version."""
+    """Return the text that the cloud signs, which ties a bundle's bytes to one patient and one version."""
     return f"preictal-model-1\n{patient}\n{version}\n{sha256}".encode()
 
 
@@ -204,6 +222,7 @@ _DOWNLINK: TypeAdapter[Downlink] = TypeAdapter(Annotated[Downlink, Field(discrim
 
 
 def decode_urgent(payload: bytes) -> UrgentMessage:
+    """Parse a message of the `alarms` lane. Raise `InputError` if it is malformed."""
     try:
         return _URGENT.validate_json(payload)
     except ValidationError as error:
@@ -211,6 +230,7 @@ def decode_urgent(payload: bytes) -> UrgentMessage:
 
 
 def decode_status(payload: bytes) -> StatusMessage:
+    """Parse a message of the `status` lane. Raise `InputError` if it is malformed."""
     try:
         return _STATUS.validate_json(payload)
     except ValidationError as error:
@@ -218,6 +238,7 @@ def decode_status(payload: bytes) -> StatusMessage:
 
 
 def decode_downlink(payload: bytes) -> Downlink:
+    """Parse a message from the cloud to a device. Raise `InputError` if it is malformed."""
     try:
         return _DOWNLINK.validate_json(payload)
     except ValidationError as error:

@@ -1,4 +1,4 @@
-"""What the cloud wants of a device: `state.desired` of its classic shadow."""
+"""A device's desired state: `state.desired` of its classic AWS IoT device shadow."""
 
 from typing import Literal
 
@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from preictal.wire.messages import Time, Token, Version
 
 Placement = Literal["edge", "cloud", "split"]
+"""Where a prediction model runs. `split` runs its first stage on the device, and the rest in the cloud."""
 
 DEFAULT_UPLOAD_SETS = ("spectral6",)
 DEFAULT_FALSE_ALARMS_PER_WEEK = 1.0
@@ -26,7 +27,8 @@ class RemoteSettings(BaseModel):
 class DetectionAnswer(BaseModel):
     """A confirmed seizure, or a detection that was answered as a false alarm.
 
-    `score` is set if the detector that the shadow names reported it, so that a new device knows it too.
+    `score` is set if the detector named in the desired state reported the event, so that a replacement device
+    can use it too.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -38,7 +40,11 @@ class DetectionAnswer(BaseModel):
 
 
 class DetectionSettings(BaseModel):
-    """`detector` is the version of the patient's own detector, and `upload` asks for its features."""
+    """A patient's settings for seizure detection.
+
+    `alarm` turns the seizure alarm on. `detector` is the version of the patient's own detector, and `upload`
+    asks the device to upload the `detection` features.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -50,10 +56,11 @@ class DetectionSettings(BaseModel):
 
 
 class Desired(BaseModel):
-    """Always written whole, with null for what is unset, since a shadow merges updates.
+    """The patient, consents, models and settings that the cloud has assigned to a device.
 
-    `settings` is parsed apart, as `RemoteSettings`, so that refusing it holds back nothing else.
-    A cloud that predates detection writes no `detection`, and is sent no `Detection` message.
+    It is always written whole, with null for what is unset, since a shadow merges updates. `settings` is
+    parsed separately, as `RemoteSettings`, so that the rest still applies if the device refuses it. A cloud
+    that predates detection writes no `detection`, and is sent no `Detection` message.
     """
 
     model_config = ConfigDict(frozen=True)

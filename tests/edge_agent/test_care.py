@@ -6,26 +6,26 @@ import shutil
 import pytest
 from cryptography import x509
 
-from edge_agent.diagnostics.doctor import examine
+from edge_agent.diagnostics.doctor import run_checks
 from edge_agent.identity import make_key, read_key
 from infra.pi.check import UNIT, CheckError, check_unit
 from preictal.errors import InputError
 from preictal.montage import Montage
 from tests.support.cli import preictal, preictal_json
-from tests.support.signals import storm_model, write_story
+from tests.support.signals import amplitude_model, write_synthetic_eeg
 from tests.support.waiting import DEADLINE_S, wait_for
 
 
 @pytest.fixture
 def ready(device):
-    device.replay(write_story(device.folder / "a.edf", ("calm", 120)))
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(device.folder / "a.edf", ("interictal", 120)))
+    device.use_model(amplitude_model())
     device.configure(alarm={"command": ["sh", "-c", 'echo $PREICTAL_SOUND >> "$0"', device.folder / "heard"]})
     return device
 
 
 def complaints(home):
-    return {each.check: each for each in examine(home.config, DEADLINE_S) if each.verdict != "ok"}
+    return {each.check: each for each in run_checks(home.config, DEADLINE_S) if each.verdict != "ok"}
 
 
 def test_a_healthy_device_passes_every_check(ready):
@@ -41,7 +41,7 @@ def other_key(device):
 
 
 def other_montage(device):
-    device.use_model(storm_model(montage=Montage(channels=("O1", "O2"), rate_hz=100)))
+    device.use_model(amplitude_model(montage=Montage(channels=("O1", "O2"), rate_hz=100)))
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,11 @@ def other_montage(device):
         (lambda device: (device.folder / "model-key.pem").write_text("x"), "certificate", "model key"),
         (lambda device: (device.folder / "certificate.pem").unlink(), "certificate", "Put it in place"),
         (lambda device: device.link.cut(), "link", "No link to 127.0.0.1.*Check"),
-        (lambda device: write_story(device.folder / "a.edf", ("flat", 9), ("calm", 9)), "source", "C3, C4"),
+        (
+            lambda device: write_synthetic_eeg(device.folder / "a.edf", ("flat", 9), ("interictal", 9)),
+            "source",
+            "C3, C4",
+        ),
         (other_montage, "model", "no channel O1.*Train again"),
         (lambda device: device.desire(active_model=3), "model", "Model 3 is not on this device"),
         (lambda device: device.configure(alarm={"command": ["nowhere"]}), "alarm", "no program nowhere"),

@@ -10,7 +10,7 @@ import pytest
 from preictal.montage import Montage
 from preictal.wire.batches import STAGE_COLUMN, FeatureBatch
 from preictal.wire.messages import Acknowledgement, Alarm, ClipRequest
-from tests.support.signals import storm_model, story, write_story
+from tests.support.signals import amplitude_model, synthetic_eeg, write_synthetic_eeg
 from tests.support.waiting import DEADLINE_S, wait_for
 
 START, START_S = "2026-01-01T00:00:00Z", 1_767_225_600
@@ -18,7 +18,7 @@ ELSEWHERE = Montage(channels=("O1", "O2"), rate_hz=100)
 
 
 def play(device, *parts, **keys):
-    device.replay(write_story(device.folder / f"{len(parts)}.edf", *parts), **{"start": START} | keys)
+    device.replay(write_synthetic_eeg(device.folder / f"{len(parts)}.edf", *parts), **{"start": START} | keys)
 
 
 def install(device, version, content, **desired):
@@ -46,20 +46,20 @@ def cloud_alarm(name, ends_s, level=3, revision=0):
 
 
 def test_each_bad_bundle_is_refused_with_its_cause_while_the_last_good_model_goes_on(device):
-    good = storm_model(seed=2)
+    good = amplitude_model(seed=2)
     others = device.offer(6, good, patient="someone-else")
     offers = {
         "checksum differs": device.offer(2, good, served=good[:-1] + b"\1"),
         "cut short": device.offer(3, good, served=good[:500]),
-        "no channel O1": device.offer(4, storm_model(montage=ELSEWHERE)),
+        "no channel O1": device.offer(4, amplitude_model(montage=ELSEWHERE)),
         "another patient": device.offer(5, good, patient="someone-else"),
         "no valid signature": others.model_copy(update={"patient": device.patient}),
         "not a model bundle": device.offer(7, b"signed, but no bundle"),
         "not https": device.offer(8, good).model_copy(update={"url": "ftp://127.0.0.1/model"}),
     }
-    play(device, ("calm", 14_400), speed=60)
+    play(device, ("interictal", 14_400), speed=60)
     device.configure(settings={"batch_s": 30})
-    with running_model_1(device, storm_model()):
+    with running_model_1(device, amplitude_model()):
         for cause, offer in offers.items():
             device.desire(active_model=offer.version)
             device.answer(offer)
@@ -75,7 +75,7 @@ def test_each_bad_bundle_is_refused_with_its_cause_while_the_last_good_model_goe
 
 
 def test_a_restart_is_not_reported_as_recovery_from_a_refused_model(device):
-    play(device, ("calm", 60))
+    play(device, ("interictal", 60))
     device.desire(active_model=1)
     with device.running():
         device.answer(device.offer(1, b"signed, but no bundle"))
@@ -87,10 +87,10 @@ def test_a_restart_is_not_reported_as_recovery_from_a_refused_model(device):
 
 
 def test_a_swap_and_a_rollback_keep_the_open_warning_and_need_no_second_download(device):
-    play(device, ("stormy", 14_400), speed=120)
-    with running_model_1(device, storm_model()):
+    play(device, ("preictal", 14_400), speed=120)
+    with running_model_1(device, amplitude_model()):
         wait_for(lambda: device.got("alarms"))
-        install(device, 2, storm_model("temporal"))
+        install(device, 2, amplitude_model("temporal"))
         wait_for(lambda: any(alarm.model_version == 2 for alarm in device.got("alarms")))
         requests = device.requests(1)
         device.desire(active_model=1)
@@ -101,10 +101,10 @@ def test_a_swap_and_a_rollback_keep_the_open_warning_and_need_no_second_download
 
 
 def test_a_kill_in_mid_download_leaves_the_old_model_and_the_new_one_is_fetched_again(device):
-    play(device, ("calm", 3600), speed=1)
-    new = storm_model(seed=2)
+    play(device, ("interictal", 3600), speed=1)
+    new = amplitude_model(seed=2)
     with device.running():
-        install(device, 1, storm_model())
+        install(device, 1, amplitude_model())
     device.desire(active_model=2)
     with socket.create_server(("127.0.0.1", 0)) as server, device.process() as agent:
         server.settimeout(DEADLINE_S)
@@ -120,14 +120,14 @@ def test_a_kill_in_mid_download_leaves_the_old_model_and_the_new_one_is_fetched_
     device.link.cut()
     with device.running():
         assert device.status().active_model == 1
-        device.link.mend()
+        device.link.restore()
         device.answer(device.offer(2, new), request=asked + 1)
         device.status(lambda now: now.active_model == 2)
 
 
 def test_a_failed_download_is_tried_again_with_a_fresh_request(device):
-    play(device, ("calm", 60))
-    offer = device.offer(1, storm_model())
+    play(device, ("interictal", 60))
+    offer = device.offer(1, amplitude_model())
     device.desire(active_model=1)
     with device.running():
         device.answer(offer.model_copy(update={"url": device.url("get_object", "gone")}))
@@ -136,21 +136,21 @@ def test_a_failed_download_is_tried_again_with_a_fresh_request(device):
 
 
 def test_a_stored_model_that_was_altered_on_disk_is_not_run(device):
-    play(device, ("calm", 60))
+    play(device, ("interictal", 60))
     with device.running():
-        install(device, 1, storm_model())
+        install(device, 1, amplitude_model())
     [stored] = (device.state_dir / "models").iterdir()
-    stored.write_bytes(stored.read_bytes().partition(b"\n")[0] + b"\n" + storm_model(seed=2))
+    stored.write_bytes(stored.read_bytes().partition(b"\n")[0] + b"\n" + amplitude_model(seed=2))
     with device.running():
         wait_for(lambda: device.requests(1) >= 2)
         assert device.status().active_model is None
 
 
 def test_a_silent_model_is_scored_but_warns_no_one(device):
-    play(device, ("stormy", 600))
+    play(device, ("preictal", 600))
     device.desire(silent_model=1)
     with device.running():
-        device.answer(device.offer(1, storm_model()))
+        device.answer(device.offer(1, amplitude_model()))
         status = device.status(lambda now: now.state == "not-predicting")
         device.desire(upload_sets=["temporal"])
         wait_for(lambda: len(device.window_starts("risk", 1)))
@@ -164,14 +164,14 @@ def test_a_silent_model_is_scored_but_warns_no_one(device):
 def test_with_the_model_in_the_cloud_its_columns_go_up_in_order_and_an_alarm_only_if_it_fails(
     device, placement
 ):
-    play(device, ("calm", 60), ("flat", 60), ("stormy", 240))
-    with running_model_1(device, storm_model("temporal"), placement=placement):
+    play(device, ("interictal", 60), ("flat", 60), ("preictal", 240))
+    with running_model_1(device, amplitude_model("temporal"), placement=placement):
         wait_for(lambda: sum(len(batch.block) for batch in device.got("live")) >= 18)
         assert not device.status(lambda now: now.state == "warning").sounding
         assert device.got("alarms") == []
         device.link.cut()
         device.status(lambda now: now.sounding)
-        device.link.mend()
+        device.link.restore()
         alarm = wait_for(lambda: device.got("alarms"))[0]
 
     batches = sorted(device.got("live"), key=lambda batch: batch.header.sequence)
@@ -181,12 +181,12 @@ def test_with_the_model_in_the_cloud_its_columns_go_up_in_order_and_an_alarm_onl
         np.concatenate([b.block.usable for b in batches]).tolist() == [True] * 3 + [False] * 3 + [True] * 12
     )
     assert (batches[0].block.names[-1] == STAGE_COLUMN) == (placement == "split")
-    # The third stormy window of 20 s ends at 180 s, and the cloud would name the warning by that.
+    # The third preictal window of 20 s ends at 180 s, and the cloud would name the warning by that.
     assert alarm.warning_id == f"w{START_S + 180}000"
 
 
 def test_a_cloud_alarm_sounds_unless_it_is_past_and_an_answer_quiets_only_its_level(device, caplog):
-    play(device, ("calm", 600), speed=1, start="now")
+    play(device, ("interictal", 600), speed=1, start="now")
     with device.running() as agent:
         device.heartbeat(lambda beat: True)
         device.send(cloud_alarm("past", time.time() - 60))
@@ -204,13 +204,13 @@ def test_a_cloud_alarm_sounds_unless_it_is_past_and_an_answer_quiets_only_its_le
 
 
 def test_a_new_patient_inherits_no_model_warning_or_raw_eeg_and_the_backlog_is_kept(device):
-    play(device, ("stormy", 14_400), speed=120)
-    with running_model_1(device, storm_model(), upload_clips=True):
+    play(device, ("preictal", 14_400), speed=120)
+    with running_model_1(device, amplitude_model(), upload_clips=True):
         device.link.cut()
         device.status(lambda now: now.sounding)
         wait_for(lambda: list(device.state_dir.glob("ring/*.npz")))
         device.desire(patient="next", patient_since_s=START_S + 45, active_model=None, upload_features=False)
-        device.link.mend()
+        device.link.restore()
         device.status(lambda now: not now.sounding and now.state != "warning" and now.active_model is None)
         wait_for(lambda: not list(device.state_dir.glob(f"*/{device.patient}*")))
 
@@ -225,7 +225,7 @@ def test_a_clip_is_uploaded_only_with_the_second_consent(device):
         device.send(ClipRequest(episode=episode, start_s=start_s, end_s=start_s + 20, url=url))
         return wait_for(lambda: [r for r in device.got("status", "clip-report") if r.episode == episode])[0]
 
-    play(device, ("calm", 120))
+    play(device, ("interictal", 120))
     device.desire(upload_clips=True)
     with device.running():
         device.status(lambda now: now.state == "not-predicting")
@@ -242,4 +242,4 @@ def test_a_clip_is_uploaded_only_with_the_second_consent(device):
         device.cloud.s3.get_object(Bucket=bucket, Key=stored["Key"])["Body"].read()
     ).block
     assert (clip.names, clip.start_s[0]) == (("C3", "C4"), START_S + 50)
-    assert pytest.approx(story(("calm", 120))[:, 5000:7000], abs=0.01) == clip.values.T
+    assert pytest.approx(synthetic_eeg(("interictal", 120))[:, 5000:7000], abs=0.01) == clip.values.T

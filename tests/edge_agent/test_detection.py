@@ -3,15 +3,16 @@
 import pytest
 
 from edge_agent.alarm.controller import LocalAlarmController
-from edge_agent.alarm.seizures import SOUND_AFTER_S
 from edge_agent.alarm.state import AlarmState
 from edge_agent.config import AgentSettings
+from edge_agent.detection.alarms import SOUND_AFTER_S
 from edge_agent.detection.answers import LocalAnswers
 from edge_agent.detection.background import SavedBackground
 from edge_agent.detection.history import MAX_EVENTS, EventHistory
 from edge_agent.detection.monitor import SavedDetector, SeizureMonitor
 from edge_agent.models.detector import LoadedDetector
-from edge_agent.pipeline.pipeline import Pipeline, PipelinePlan, SavedPipeline
+from edge_agent.pipeline.pipeline import Pipeline, SavedPipeline
+from edge_agent.pipeline.plan import PipelinePlan
 from edge_agent.pipeline.quality import SignalQualityMonitor
 from preictal.detection.detector import Detector
 from preictal.detection.threshold import MARGIN
@@ -21,11 +22,11 @@ from preictal.recordings import open_recording
 from preictal.wire.batches import FeatureBatch
 from preictal.wire.messages import Alarm
 from preictal.wire.shadow import DetectionAnswer, DetectionSettings
-from tests.support.signals import MONTAGE, RHYTHM_RULE, chunks_of, rhythm_detector, story
+from tests.support.signals import MONTAGE, RHYTHM_RULE, chunks_of, rhythm_detector, synthetic_eeg
 
 START_S = 1_800_000_000
-SHORT = ("calm", 60), ("seizure", 40), ("calm", 60)
-BRIEF = ("calm", 60), ("seizure", 3), ("calm", 60)
+SHORT = ("interictal", 60), ("seizure", 40), ("interictal", 60)
+BRIEF = ("interictal", 60), ("seizure", 3), ("interictal", 60)
 
 
 def rhythm(score=4.0, version=None, **options):
@@ -35,20 +36,20 @@ def rhythm(score=4.0, version=None, **options):
 
 
 class Rig:
-    def __init__(self, *choices, saved=None, montage=MONTAGE, now_s=START_S, **settings):
-        self.choices, self.montage, self.now_s, self.sent = choices or [rhythm()], montage, now_s, []
+    def __init__(self, *candidates, saved=None, montage=MONTAGE, now_s=START_S, **settings):
+        self.candidates, self.montage, self.now_s, self.sent = candidates or [rhythm()], montage, now_s, []
         self.seizures = SeizureMonitor(*saved or (SavedDetector(), EventHistory(), SavedBackground()))
         self.watch = SignalQualityMonitor(AgentSettings())
         self.monitor = Pipeline(self.watch, SavedPipeline(), self.seizures.push)
-        self.monitor.follow(PipelinePlan(montage, detect=True))
+        self.monitor.set_plan(PipelinePlan(montage, detect=True))
         self.follow(**settings)
 
     def follow(self, patient="ada", **settings):
-        self.seizures.follow(patient, DetectionSettings(**{"alarm": True} | settings), self.choices)
-        self.sent += self.seizures.take_news()
+        self.seizures.configure(patient, DetectionSettings(**{"alarm": True} | settings), self.candidates)
+        self.sent += self.seizures.pop_detections()
 
     def play(self, *parts):
-        self.push(chunks_of(story(*parts, montage=self.montage), self.now_s, 5, self.montage.rate_hz))
+        self.push(chunks_of(synthetic_eeg(*parts, montage=self.montage), self.now_s, 5, self.montage.rate_hz))
         return self
 
     def push(self, chunks):
@@ -59,16 +60,18 @@ class Rig:
 
     def wait(self, seconds):
         self.now_s += seconds
-        self.seizures.wait(self.now_s)
-        self.sent += self.seizures.take_news()
+        self.seizures.tick(self.now_s)
+        self.sent += self.seizures.pop_detections()
 
     def restarted(self, after_s=5, **settings):
         saved = [type(row).model_validate_json(row.model_dump_json()) for row in self.seizures.save()]
-        return Rig(*self.choices, saved=saved, montage=self.montage, now_s=self.now_s + after_s, **settings)
+        return Rig(
+            *self.candidates, saved=saved, montage=self.montage, now_s=self.now_s + after_s, **settings
+        )
 
     def answer(self, outcome, patient="ada"):
         outcomes = {self.sent[-1].detection_id: outcome}
-        self.seizures.take_answers(LocalAnswers(patient=patient, outcomes=outcomes), quiet=True)
+        self.seizures.set_answers(LocalAnswers(patient=patient, outcomes=outcomes), silence=True)
 
     @property
     def sounding(self):
@@ -91,7 +94,7 @@ def test_any_montage_gives_the_events_of_the_offline_detector(channels, rate_hz)
     rig.wait(30)
 
     block = Extractor("detection", montage).run(
-        chunks_of(story(*parts, montage=montage), START_S, 600, rate_hz)
+        chunks_of(synthetic_eeg(*parts, montage=montage), START_S, 600, rate_hz)
     )
     fields = "onset_s", "detected_s", "seen_s", "score", "ending", "revision"
     offline = [[getattr(event, name) for name in fields] for event in Detector(rhythm()).run([block])]
@@ -109,7 +112,7 @@ def test_a_brief_event_is_sent_once_at_its_end_and_wakes_nobody():
 
 
 def test_a_long_seizure_is_announced_every_half_minute_then_at_five_minutes_and_at_its_end():
-    rig = Rig().play(("calm", 60), ("seizure", 330), ("calm", 60))
+    rig = Rig().play(("interictal", 60), ("seizure", 330), ("interictal", 60))
 
     assert course(rig.sent) == [(3, None)] * 10 + [(6, None)] * 2 + [(6, "ended")]
     assert [each.revision for each in rig.sent] == list(range(13))
@@ -118,19 +121,19 @@ def test_a_long_seizure_is_announced_every_half_minute_then_at_five_minutes_and_
 
 
 def test_with_the_alarm_off_a_sustained_event_is_only_listed():
-    rig = Rig(alarm=False).play(("calm", 60), ("seizure", 330))
+    rig = Rig(alarm=False).play(("interictal", 60), ("seizure", 330))
     assert (rig.sent, rig.sounding, rig.seizures.ongoing) == ([], None, False)
-    rig.play(("calm", 60))
+    rig.play(("interictal", 60))
     assert course(rig.sent) == [(0, "ended")]
     assert rig.sent[0].detected_s is not None
 
 
 def test_switching_on_in_mid_seizure_alarms_at_once_and_switching_off_still_tells_its_end():
-    rig = Rig(alarm=False).play(("calm", 60), ("seizure", 20))
+    rig = Rig(alarm=False).play(("interictal", 60), ("seizure", 20))
     rig.follow(alarm=True)
     assert (course(rig.sent), rig.sounding) == ([(3, None)], 3)
     rig.follow(alarm=False)
-    rig.play(("calm", 60))
+    rig.play(("interictal", 60))
     assert (course(rig.sent), rig.sounding) == ([(3, None), (3, "ended")], None)
 
 
@@ -144,42 +147,42 @@ def test_a_short_seizure_that_nobody_answered_sounds_on_after_its_end():
 
 
 def test_an_answered_seizure_sounds_again_at_five_minutes_and_so_does_the_next_one():
-    rig = Rig().play(("calm", 60), ("seizure", 40))
-    [press] = rig.seizures.book.press(rig.now_s)
+    rig = Rig().play(("interictal", 60), ("seizure", 40))
+    [press] = rig.seizures.alarms.answer_all(rig.now_s)
     assert (press.warning_id, press.level) == (rig.sent[0].detection_id, 3)
-    assert rig.seizures.book.answer(press.warning_id, 6)
+    assert rig.seizures.alarms.answer(press.warning_id, 6)
     assert rig.play(("seizure", 250)).sounding is None
     assert rig.play(("seizure", 20)).sounding == 6
-    rig.seizures.book.press(rig.now_s)
-    assert rig.play(("seizure", 40), ("calm", 60)).sounding is None
+    rig.seizures.alarms.answer_all(rig.now_s)
+    assert rig.play(("seizure", 40), ("interictal", 60)).sounding is None
     assert rig.play(("seizure", 30)).sounding == 3
 
 
 def test_a_seizure_outranks_a_test_and_a_higher_warning():
     bell, rig = LocalAlarmController(AlarmState()), Rig().play(*SHORT)
     times = {"started_s": START_S, "fired_s": START_S, "ends_s": START_S + 1800}
-    bell.take(Alarm(warning_id="w1", revision=0, level=5, lead_s=300, risk=1, **times))
-    bell.test(0)
-    cue = bell.cue(rig.now_s, 0, "warning", (), rig.seizures.sounding(rig.now_s))
+    bell.add(Alarm(warning_id="w1", revision=0, level=5, lead_s=300, risk=1, **times))
+    bell.start_test(0)
+    cue = bell.output_state(rig.now_s, 0, "warning", (), rig.seizures.sounding(rig.now_s))
     assert (cue.sound, cue.state, cue.warning_id) == ("alarm", "seizure", rig.sent[0].detection_id)
 
 
 def test_a_signal_that_stops_closes_the_event_with_its_end_unknown():
-    rig = Rig().play(("calm", 60), ("seizure", 20))
+    rig = Rig().play(("interictal", 60), ("seizure", 20))
     rig.wait(29)
     assert rig.seizures.ongoing
     rig.wait(1)
     assert (course(rig.sent), rig.sounding) == ([(3, None), (3, "signal-lost")], 3)
-    assert rig.play(("flat", 100), ("calm", 55)).seizures.end_unknown
-    assert not rig.play(("calm", 10)).seizures.end_unknown
+    assert rig.play(("flat", 100), ("interictal", 55)).seizures.end_unknown
+    assert not rig.play(("interictal", 10)).seizures.end_unknown
 
 
 def test_a_restart_goes_on_with_the_same_event_and_its_answer():
-    first = Rig().play(("calm", 60), ("seizure", 200))
-    first.seizures.book.press(first.now_s)
+    first = Rig().play(("interictal", 60), ("seizure", 200))
+    first.seizures.alarms.answer_all(first.now_s)
     second = first.restarted().play(("seizure", 60))
     assert second.sounding is None
-    second.play(("seizure", 50), ("calm", 60))
+    second.play(("seizure", 50), ("interictal", 60))
 
     sent = first.sent + second.sent
     assert [each.revision for each in sent] == list(range(len(sent)))
@@ -203,7 +206,7 @@ def test_a_restart_in_a_real_seizure_does_not_take_it_for_the_background(shared_
 @pytest.mark.parametrize(("off_for_s", "sounds"), [(60, 3), (86_400, None)])
 def test_after_a_reboot_events_keep_their_true_times_and_sound_only_if_they_are_recent(off_for_s, sounds):
     first = Rig(rhythm(2.5))
-    first.seizures.date(1000, first.now_s)
+    first.seizures.set_time_shift(1000, first.now_s)
     first.play(*SHORT)
     onset_s, end_s = first.sent[-1].onset_s + 1000, first.sent[-1].seen_s + 1000
     answers = [DetectionAnswer(onset_s=onset_s, end_s=end_s, seizure=False)]
@@ -211,7 +214,7 @@ def test_after_a_reboot_events_keep_their_true_times_and_sound_only_if_they_are_
     second = first.restarted(after_s=1000, answers=answers)
     second.seizures.change_clock("next boot", same_signal=True)
     assert second.sounding is None
-    second.seizures.date(off_for_s, second.now_s)
+    second.seizures.set_time_shift(off_for_s, second.now_s)
 
     history = second.seizures.history
     assert history.events[0].detection.onset_s + history.shift_s == onset_s
@@ -220,10 +223,10 @@ def test_after_a_reboot_events_keep_their_true_times_and_sound_only_if_they_are_
 
 def test_a_clock_step_moves_neither_the_open_event_nor_its_id():
     rig = Rig()
-    rig.seizures.date(0, rig.now_s)
-    rig.play(("calm", 60), ("seizure", 20))
-    rig.seizures.date(86_400, rig.now_s)
-    rig.play(("seizure", 20), ("calm", 60))
+    rig.seizures.set_time_shift(0, rig.now_s)
+    rig.play(("interictal", 60), ("seizure", 20))
+    rig.seizures.set_time_shift(86_400, rig.now_s)
+    rig.play(("seizure", 20), ("interictal", 60))
     assert len({(each.detection_id, each.onset_s) for each in rig.sent}) == 1
     assert (course(rig.sent)[-1], rig.sounding) == ((3, "ended"), 3)
 
@@ -240,7 +243,7 @@ def test_a_false_alarm_raises_the_threshold_until_either_side_calls_it_a_seizure
 
 
 def test_a_false_alarm_that_was_answered_here_and_in_the_cloud_counts_once_against_the_budget():
-    rig = Rig(rhythm(2.5)).play(("calm", 3600), *SHORT)
+    rig = Rig(rhythm(2.5)).play(("interictal", 3600), *SHORT)
     event = rig.sent[-1]
     rig.answer("false-alarm")
     answers = [DetectionAnswer(onset_s=event.onset_s, end_s=event.seen_s, seizure=False, score=event.score)]
@@ -257,7 +260,7 @@ def test_the_scores_of_a_detector_that_is_not_running_teach_the_threshold_nothin
 
 
 def test_what_was_learnt_survives_a_restart_and_is_not_given_to_the_next_patient():
-    rig = Rig(rhythm(2.5)).play(("calm", 2000)).restarted().play(("calm", 2000), *SHORT)
+    rig = Rig(rhythm(2.5)).play(("interictal", 2000)).restarted().play(("interictal", 2000), *SHORT)
     rig.answer("false-alarm")
     assert (rig.seizures.status.hours, rig.threshold[1]) == (1, "false-alarms")
 
@@ -269,7 +272,7 @@ def test_what_was_learnt_survives_a_restart_and_is_not_given_to_the_next_patient
 
 
 def test_a_detector_that_fails_while_running_gives_way_to_the_next_with_a_fault():
-    rig = Rig(rhythm(version=4, broken=True), rhythm(), detector=4).play(("calm", 60))
+    rig = Rig(rhythm(version=4, broken=True), rhythm(), detector=4).play(("interictal", 60))
     assert (rig.seizures.status.version, rig.seizures.problems()) == (4, [])
     rig.play(("seizure", 40))
     assert (rig.sounding, rig.sent[0].detector_version, rig.seizures.status.version) == (3, None, None)
@@ -277,9 +280,9 @@ def test_a_detector_that_fails_while_running_gives_way_to_the_next_with_a_fault(
 
 
 def test_when_the_last_detector_fails_that_is_a_fault_until_it_works_again():
-    rig = Rig(rhythm(broken=True)).play(("calm", 60), ("seizure", 20))
+    rig = Rig(rhythm(broken=True)).play(("interictal", 60), ("seizure", 20))
     assert (rig.seizures.status, rig.seizures.problems()[0]) == (None, "Seizures are not detected.")
-    assert rig.play(("calm", 20)).seizures.problems() == []
+    assert rig.play(("interictal", 20)).seizures.problems() == []
 
 
 def test_a_full_list_drops_unanswered_brief_events_before_alarms():
@@ -295,16 +298,16 @@ def test_a_full_list_drops_unanswered_brief_events_before_alarms():
 def test_five_minutes_of_the_detectors_features_on_23_channels_take_two_messages_at_most():
     montage = Montage(channels=tuple(f"Ch{at}" for at in range(23)), rate_hz=100)
     rig = Rig(montage=montage)
-    rig.monitor.follow(PipelinePlan(montage, upload=True, upload_sets=("detection",), detect=True))
-    messages = rig.play(("calm", 303)).monitor.flush()
+    rig.monitor.set_plan(PipelinePlan(montage, upload=True, upload_sets=("detection",), detect=True))
+    messages = rig.play(("interictal", 303)).monitor.flush()
     assert len(messages) <= 2
     assert sum(len(FeatureBatch.decode(message).block) for message in messages) == 300
 
 
 def test_uploading_only_the_detectors_features_does_not_hide_a_loose_electrode():
     rig = Rig()
-    rig.monitor.follow(PipelinePlan(MONTAGE, upload=True, upload_sets=("detection",), detect=True))
-    samples_uv = story(("calm", 300), ("seizure", 30))
+    rig.monitor.set_plan(PipelinePlan(MONTAGE, upload=True, upload_sets=("detection",), detect=True))
+    samples_uv = synthetic_eeg(("interictal", 300), ("seizure", 30))
     samples_uv[0] = 0
     rig.push(chunks_of(samples_uv, START_S))
     assert (rig.watch.fault.code, rig.sounding) == ("electrodes-off", 3)

@@ -18,7 +18,7 @@ from edge_agent.config import AlarmConfig
 from preictal.errors import InputError
 from preictal.wire.messages import Alarm
 from tests.support.cli import preictal, preictal_json
-from tests.support.signals import storm_model, write_story
+from tests.support.signals import amplitude_model, write_synthetic_eeg
 from tests.support.waiting import DEADLINE_S, wait_for
 
 BUZZER, BUTTON, LIGHT = 17, 27, 22
@@ -33,8 +33,8 @@ def pins(monkeypatch):
 
 @pytest.fixture
 def stormy(home):
-    home.replay(write_story(home.folder / "a.edf", ("calm", 300), ("stormy", 120)))
-    home.use_model(storm_model())
+    home.replay(write_synthetic_eeg(home.folder / "a.edf", ("interictal", 300), ("preictal", 120)))
+    home.use_model(amplitude_model())
     return home
 
 
@@ -48,7 +48,7 @@ def alarm(name="w1", level=3, revision=0, started_s=0):
 
 
 def sound(bell, now_s=10, clock_s=0):
-    return bell.cue(now_s, clock_s, "warning", ()).sound
+    return bell.output_state(now_s, clock_s, "warning", ()).sound
 
 
 def test_the_buzzer_sounds_until_the_button_is_pressed(stormy, pins):
@@ -61,7 +61,7 @@ def test_the_buzzer_sounds_until_the_button_is_pressed(stormy, pins):
 
 
 def test_a_seizure_sounds_the_buzzer_and_blinks_the_light_until_the_button_is_pressed(home, pins):
-    home.replay(write_story(home.folder / "a.edf", ("calm", 60), ("seizure", 25)))
+    home.replay(write_synthetic_eeg(home.folder / "a.edf", ("interictal", 60), ("seizure", 25)))
     home.configure(alarm={"buzzer_pin": BUZZER, "button_pin": BUTTON, "light_pin": LIGHT})
     with home.running():
         wait_for(lambda: beeps(pins(BUZZER)) >= 2 and beeps(pins(LIGHT)) >= 2)
@@ -103,7 +103,7 @@ def test_the_command_gets_the_warning_in_its_environment_and_the_player_gets_a_t
 def test_a_command_that_hangs_and_a_missing_player_are_faults_and_silence_nothing_else(
     stormy, pins, monkeypatch
 ):
-    monkeypatch.setattr(command, "LIMIT_S", 0.2)
+    monkeypatch.setattr(command, "TIMEOUT_S", 0.2)
     outputs = {"command": ["sleep", "600"], "player": ["no-such-player"], "sound": True, "buzzer_pin": BUZZER}
     stormy.configure(alarm=outputs)
     with stormy.running():
@@ -126,8 +126,8 @@ def test_a_finished_replay_warns_again_when_it_is_played_again(stormy, caplog):
 
 
 def test_an_answered_warning_stays_quiet_after_a_restart(home):
-    home.replay(write_story(home.folder / "a.edf", ("stormy", 14_400)), speed=100)
-    home.use_model(storm_model())
+    home.replay(write_synthetic_eeg(home.folder / "a.edf", ("preictal", 14_400)), speed=100)
+    home.use_model(amplitude_model())
     with home.running() as agent:
         home.status(lambda now: now.sounding)
         agent.press()
@@ -136,8 +136,10 @@ def test_an_answered_warning_stays_quiet_after_a_restart(home):
 
 
 def test_the_agent_warns_when_predict_says_it_would(home):
-    recording = write_story(home.folder / "a.edf", ("stormy", 150), ("calm", 2400), ("stormy", 120))
-    home.use_model(storm_model())
+    recording = write_synthetic_eeg(
+        home.folder / "a.edf", ("preictal", 150), ("interictal", 2400), ("preictal", 120)
+    )
+    home.use_model(amplitude_model())
     predicted = preictal_json("predict", recording, "--model", home.folder / "local.model")["alarms"]
     flags = ["--replay", recording, "--speed", 0, "--start", "2026-01-01T00:00:00Z"]
     done = preictal("edge", "run", "--config", home.config, *flags)
@@ -167,22 +169,22 @@ def test_a_second_agent_in_the_same_folder_is_refused(stormy):
 
 def test_answering_a_notice_does_not_silence_the_alarm_that_follows():
     bell = LocalAlarmController(AlarmState())
-    bell.take(alarm(level=2))
+    bell.add(alarm(level=2))
     assert sound(bell) == "notice"
-    bell.book.press(10)
-    bell.take(alarm(level=2, revision=1))
+    bell.warnings.answer_all(10)
+    bell.add(alarm(level=2, revision=1))
     assert sound(bell) == "quiet"
-    bell.take(alarm(level=3, revision=2))
-    bell.take(alarm(level=2, revision=1))
+    bell.add(alarm(level=3, revision=2))
+    bell.add(alarm(level=2, revision=1))
     assert (sound(bell), sound(bell, now_s=1800)) == ("alarm", "quiet")
 
 
 def test_an_answer_that_overtakes_its_alarm_counts_and_does_not_cover_the_next_warning():
     bell = LocalAlarmController(AlarmState())
-    bell.book.answer("w1", 3)
-    bell.take(alarm("w1"))
+    bell.warnings.answer("w1", 3)
+    bell.add(alarm("w1"))
     assert sound(bell) == "quiet"
-    bell.take(alarm("w2", started_s=2000))
+    bell.add(alarm("w2", started_s=2000))
     assert sound(bell, now_s=2010) == "alarm"
 
 
@@ -198,17 +200,17 @@ def test_an_answer_that_overtakes_its_alarm_counts_and_does_not_cover_the_next_w
 )
 def test_when_the_cloud_falls_silent_in_mid_warning_the_device_carries_the_same_alert_on(own, expected):
     bell = LocalAlarmController(AlarmState())
-    bell.take(alarm("the-clouds", level=2, revision=5))
-    news = bell.stand_in(own, 0, link_up=False)
+    bell.add(alarm("the-clouds", level=2, revision=5))
+    news = bell.fallback_alarm(own, 0, connected=False)
     assert (news and (news.warning_id, news.revision, news.started_s, news.ends_s, news.level)) == expected
 
 
 def test_the_device_stands_in_for_a_slow_cloud_and_an_answer_to_it_covers_the_clouds_copy():
     bell = LocalAlarmController(AlarmState())
-    news = [bell.stand_in(alarm("mine"), clock_s, link_up=True) for clock_s in (0, 119, 121)]
+    news = [bell.fallback_alarm(alarm("mine"), clock_s, connected=True) for clock_s in (0, 119, 121)]
     assert news == [None, None, alarm("mine")]
-    bell.take(news[-1])
-    assert (sound(bell), bell.stand_in(alarm("mine"), 122, link_up=False)) == ("alarm", None)
-    bell.book.press(10)
-    bell.take(alarm("the-clouds", started_s=5))
+    bell.add(news[-1])
+    assert (sound(bell), bell.fallback_alarm(alarm("mine"), 122, connected=False)) == ("alarm", None)
+    bell.warnings.answer_all(10)
+    bell.add(alarm("the-clouds", started_s=5))
     assert sound(bell) == "quiet"

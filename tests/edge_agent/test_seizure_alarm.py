@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge_agent.diagnostics.doctor import examine
+from edge_agent.diagnostics.doctor import run_checks
 from edge_agent.diagnostics.seizures import answer_event, list_seizures
 from edge_agent.threads import Loop
 from edge_agent.uplink import database
@@ -16,20 +16,20 @@ from edge_agent.uplink.outbox import Outbox
 from preictal.errors import InputError
 from preictal.montage import Montage
 from preictal.wire.messages import Acknowledgement, ClipRequest
-from tests.support.agent_bench import Clocks, Home, enrolled_device
+from tests.support.agent_bench import AgentFolder, FakeClocks, enrolled_device
 from tests.support.cli import preictal, preictal_json
-from tests.support.signals import RHYTHM_RULE, rhythm_detector, storm_model, write_story
+from tests.support.signals import RHYTHM_RULE, amplitude_model, rhythm_detector, write_synthetic_eeg
 from tests.support.waiting import DEADLINE_S, wait_for
 
 START, START_S = "2026-01-01T00:00:00Z", 1_767_225_600
-ONGOING = ("calm", 60), ("seizure", 25)
-SHORT = ("calm", 60), ("seizure", 25), ("calm", 60)
-BRIEF = ("calm", 20), ("seizure", 3), ("calm", 27)
+ONGOING = ("interictal", 60), ("seizure", 25)
+SHORT = ("interictal", 60), ("seizure", 25), ("interictal", 60)
+BRIEF = ("interictal", 20), ("seizure", 3), ("interictal", 27)
 ON = {"alarm": True}
 
 
 def play(home, *parts, **keys):
-    home.replay(write_story(home.folder / "a.edf", *parts), **{"start": START} | keys)
+    home.replay(write_synthetic_eeg(home.folder / "a.edf", *parts), **{"start": START} | keys)
 
 
 def detections(device, count=1):
@@ -41,11 +41,11 @@ def course(messages):
 
 
 def finding(home):
-    return next(each for each in examine(home.config, DEADLINE_S) if each.check == "detector")
+    return next(each for each in run_checks(home.config, DEADLINE_S) if each.check == "detector")
 
 
 def as_the_release_left_it(home):
-    play(home, ("calm", 10), start="2025-01-01T00:00:00Z")
+    play(home, ("interictal", 10), start="2025-01-01T00:00:00Z")
     home.run()
     with closing(sqlite3.connect(home.state_dir / "outbox.db")) as db, db:
         db.execute("DELETE FROM state WHERE name IN ('detector', 'seizures', 'background')")
@@ -84,8 +84,8 @@ def test_with_no_cloud_and_no_model_the_room_sounds_until_the_button_is_pressed(
 
 
 def test_the_room_is_not_shown_a_low_risk_after_the_signal_died_in_mid_seizure(home):
-    play(home, ("calm", 300), ("seizure", 25), ("flat", 40))
-    home.use_model(storm_model())
+    play(home, ("interictal", 300), ("seizure", 25), ("flat", 40))
+    home.use_model(amplitude_model())
     home.use_detector(rhythm_detector())
     with home.running() as agent:
         home.status(lambda now: now.sounding)
@@ -122,8 +122,8 @@ def test_the_shadow_overrides_the_config(device):
 
 
 def test_no_answer_to_a_warning_covers_a_seizure_and_none_to_a_seizure_covers_a_warning(device):
-    play(device, ("stormy", 120), ("seizure", 25))
-    device.use_model(storm_model())
+    play(device, ("preictal", 120), ("seizure", 25))
+    device.use_model(amplitude_model())
     device.desire(detection=ON)
     with device.running() as agent:
         seizure, warning = detections(device)[0], device.got("alarms", "alarm")[0]
@@ -168,22 +168,22 @@ def test_a_seizure_before_the_first_shadow_and_under_a_wrong_clock_arrives_with_
     play(device, *ONGOING, start="now")
     device.link.cut()
     began_s = time.time()
-    with device.running(Clocks(wrong_by_s=5 * 86_400)):
+    with device.running(FakeClocks(wrong_by_s=5 * 86_400)):
         device.status(lambda now: now.sounding)
-        device.link.mend()
+        device.link.restore()
         first = detections(device)[0]
     assert began_s + 50 < first.onset_s < first.detected_s == first.seen_s < time.time() + 90
 
 
 def test_an_alarm_leaves_before_a_backlog_of_events_for_review(device):
     device.desire(detection=ON)
-    play(device, ("calm", 10), start="2025-01-01T00:00:00Z")
+    play(device, ("interictal", 10), start="2025-01-01T00:00:00Z")
     device.run()
     device.link.cut()
     play(device, *BRIEF * 12, *ONGOING)
     with device.running():
         device.status(lambda now: now.sounding)
-        device.link.mend()
+        device.link.restore()
         detections(device, 13)
     arrived = sorted(device.stamped("alarms"), key=lambda each: (each[0], -each[1].level))
     assert 3 in [message.level for _, message in arrived[:2]]
@@ -205,7 +205,7 @@ def test_held_detections_are_bounded_and_displace_no_other_message(tmp_path, mon
 
 
 def test_after_a_kill_in_mid_seizure_the_room_sounds_at_once_and_the_same_event_goes_on(home):
-    play(home, ("calm", 60), ("seizure", 3600), ("calm", 60), speed=60)
+    play(home, ("interictal", 60), ("seizure", 3600), ("interictal", 60), speed=60)
     with home.process():
         home.status(lambda now: now.sounding)
     home.configure(source={"speed": 0})
@@ -219,10 +219,10 @@ def test_after_a_kill_in_mid_seizure_the_room_sounds_at_once_and_the_same_event_
 def test_a_reboot_in_mid_seizure_tells_the_team_that_its_end_is_unknown(device):
     play(device, *ONGOING, start="now")
     device.desire(detection=ON)
-    with device.running(Clocks(boot="first")):
+    with device.running(FakeClocks(boot="first")):
         [first] = detections(device)
-    play(device, ("calm", 10), start="now")
-    device.run(Clocks(boot="second"))
+    play(device, ("interictal", 10), start="now")
+    device.run(FakeClocks(boot="second"))
     last = max(detections(device, 2), key=lambda each: each.revision)
     assert (last.detection_id, last.onset_s, last.ending) == (
         first.detection_id,
@@ -251,19 +251,19 @@ def test_the_patients_own_detector_is_verified_kept_and_given_up(device):
     own = rhythm_detector(4.5)
     device.desire(active_model=1, detection=ON | {"detector": 2})
     with device.running():
-        device.answer(device.offer(1, storm_model()))
+        device.answer(device.offer(1, amplitude_model()))
         device.answer(device.offer(2, own))
         assert {each.detector_version for each in detections(device)} == {2}
         device.heartbeat(lambda beat: (beat.active_model, beat.detector.version) == (1, 2))
     device.link.cut()
     with device.running():
         assert device.status().detector.version == 2
-        device.link.mend()
+        device.link.restore()
         device.desire(detection=ON)
         device.heartbeat(lambda beat: beat.detector.version is None and not beat.faults)
         for cause, offer in {
             "checksum differs": device.offer(3, own, served=own[:-1] + b"\1"),
-            "predicts seizures": device.offer(4, storm_model()),
+            "predicts seizures": device.offer(4, amplitude_model()),
         }.items():
             device.desire(detection=ON | {"detector": offer.version})
             device.answer(offer)
@@ -295,7 +295,7 @@ def test_the_clip_of_a_detection_can_be_fetched(device):
 
 def test_a_signal_too_slow_for_the_detector_is_a_fault(home):
     slow = Montage(channels=("C3",), rate_hz=64)
-    home.replay(write_story(home.folder / "a.edf", ("calm", 60), montage=slow))
+    home.replay(write_synthetic_eeg(home.folder / "a.edf", ("interictal", 60), montage=slow))
     assert (finding(home).verdict, "100 Hz" in finding(home).detail) == ("failed", True)
     with home.running():
         status = home.status(lambda now: now.faults)
@@ -303,7 +303,7 @@ def test_a_signal_too_slow_for_the_detector_is_a_fault(home):
 
 
 def test_a_damaged_local_detector_is_a_fault_and_the_generic_one_runs(home):
-    play(home, ("calm", 60))
+    play(home, ("interictal", 60))
     home.use_detector(b"damaged")
     assert finding(home).verdict == "failed"
     with home.running():
@@ -330,7 +330,7 @@ def test_an_answer_on_the_command_line_reaches_the_running_agent_and_outlasts_it
 
 def test_answers_that_cannot_be_given_or_read_say_why(home):
     with pytest.raises(InputError, match="No detector has run"):
-        list_seizures(Home(home.folder / "new").state_dir)
+        list_seizures(AgentFolder(home.folder / "new").state_dir)
     play(home, *SHORT)
     home.run()
     with pytest.raises(InputError, match="no event 'd1'"):

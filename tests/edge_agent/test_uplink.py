@@ -10,8 +10,8 @@ import pytest
 
 from preictal.extractor import Extractor
 from preictal.recordings import open_recording
-from tests.support.agent_bench import Clocks
-from tests.support.signals import storm_model, write_story
+from tests.support.agent_bench import FakeClocks
+from tests.support.signals import amplitude_model, write_synthetic_eeg
 from tests.support.waiting import DEADLINE_S, wait_for
 
 START = "2026-03-01T23:30:00Z"
@@ -37,7 +37,7 @@ def test_the_features_sent_for_a_real_recording_are_those_computed_offline(devic
 
 
 def test_the_shadow_chooses_the_sets_and_one_that_is_raw_eeg_is_refused(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 120)), start=START)
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 120)), start=START)
     device.desire(upload_sets=["temporal", "samples", "no-such-set"])
     device.run()
 
@@ -49,8 +49,8 @@ def test_the_shadow_chooses_the_sets_and_one_that_is_raw_eeg_is_refused(device, 
 
 
 def test_without_consent_alarms_leave_but_no_features(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("stormy", 120)), start=START)
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("preictal", 120)), start=START)
+    device.use_model(amplitude_model())
     device.desire(upload_features=False)
     device.run()
 
@@ -60,26 +60,28 @@ def test_without_consent_alarms_leave_but_no_features(device, tmp_path):
 
 
 def test_features_buffered_offline_are_deleted_if_consent_has_been_withdrawn(device, tmp_path, caplog):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 600)), start=START)
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 600)), start=START)
     device.configure(settings={"drain_s": 0})
     device.link.cut()
     device.run()
     assert "stay in the outbox" in caplog.text
 
     device.desire(upload_features=False)
-    device.link.mend()
+    device.link.restore()
     with device.running():
         device.heartbeat(lambda beat: beat.backlog == 0 and beat.state == "not-predicting")
     assert device.got("features") == []
 
 
 def test_after_a_day_offline_the_alarm_overtakes_the_backlog_and_all_data_arrives_once(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 86_400), ("stormy", 300)), start=START)
-    device.use_model(storm_model())
+    device.replay(
+        write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 86_400), ("preictal", 300)), start=START
+    )
+    device.use_model(amplitude_model())
     device.link.cut()
     with device.running():
         assert device.status(lambda now: now.sounding).link_problem
-        device.link.mend()
+        device.link.restore()
         wait_for(lambda: device.got("alarms") and len(device.window_starts("spectral6")) >= 2880)
 
     assert np.array_equal(device.window_starts("spectral6"), START_S + 30 * np.arange(2890))
@@ -88,42 +90,42 @@ def test_after_a_day_offline_the_alarm_overtakes_the_backlog_and_all_data_arrive
 
 
 def test_a_half_open_link_is_noticed_and_what_it_swallowed_is_sent_again(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 60)))
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 60)))
     device.configure(cloud={"keep_alive_s": 2})
     with device.running() as agent:
         device.heartbeat(lambda beat: beat.state == "not-predicting")
         device.link.freeze()
         agent.test()
         assert device.status(lambda now: now.link_problem).tests_delivered == 0
-        device.link.mend()
+        device.link.restore()
         device.status(lambda now: now.tests_delivered == 1)
     assert [alarm.test for alarm in device.got("alarms")] == [True]
 
 
 def test_a_message_that_the_broker_refuses_stays_in_the_outbox(device, tmp_path, caplog):
-    device.replay(write_story(tmp_path / "a.edf", ("stormy", 120)), start=START, wait_s=0)
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("preictal", 120)), start=START, wait_s=0)
+    device.use_model(amplitude_model())
     device.configure(cloud={"namespace": "mistyped"})
     with device.running():
         wait_for(lambda: "NOT_AUTHORIZED" in caplog.text)
     assert device.got("alarms") == []
 
     device.configure(cloud={"namespace": device.cloud.settings.namespace})
-    device.replay(write_story(tmp_path / "b.edf", ("calm", 30)), start="now")
+    device.replay(write_synthetic_eeg(tmp_path / "b.edf", ("interictal", 30)), start="now")
     device.run()
     assert [alarm.started_s for alarm in device.got("alarms")] == [START_S + 90]
 
 
 @pytest.mark.parametrize("wrong_by_s", [-56 * YEAR_S, -7200, 10 * YEAR_S], ids=["1970", "behind", "ahead"])
 def test_a_warning_raised_under_a_wrong_clock_arrives_live_and_truly_dated(device, tmp_path, wrong_by_s):
-    device.replay(write_story(tmp_path / "a.edf", ("stormy", 120)))
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("preictal", 120)))
+    device.use_model(amplitude_model())
     device.link.cut()
     began_s = time.time()
-    with device.running(Clocks(wrong_by_s)):
+    with device.running(FakeClocks(wrong_by_s)):
         device.status(lambda now: now.sounding)
         sounded_s = time.time()
-        device.link.mend()
+        device.link.restore()
         [alarm] = wait_for(lambda: device.got("alarms"))
         assert device.status().sounding
 
@@ -136,15 +138,15 @@ def test_a_warning_raised_under_a_wrong_clock_arrives_live_and_truly_dated(devic
 
 
 def test_an_alarm_left_by_a_boot_that_never_knew_the_time_arrives_as_past(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("stormy", 120)))
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("preictal", 120)))
+    device.use_model(amplitude_model())
     device.link.cut()
-    with device.running(Clocks(-86_400, boot="yesterday")):
+    with device.running(FakeClocks(-86_400, boot="yesterday")):
         device.status(lambda now: now.sounding)
 
-    device.replay(write_story(tmp_path / "b.edf", ("calm", 120)))
-    device.link.mend()
-    with device.running(Clocks(-86_400, boot="today")):
+    device.replay(write_synthetic_eeg(tmp_path / "b.edf", ("interictal", 120)))
+    device.link.restore()
+    with device.running(FakeClocks(-86_400, boot="today")):
         [alarm] = wait_for(lambda: device.got("alarms"))
         assert not device.status(lambda now: now.state == "low").sounding
     assert alarm.ends_s < time.time()
@@ -154,27 +156,29 @@ def test_an_alarm_left_by_a_boot_that_never_knew_the_time_arrives_as_past(device
 def test_after_a_reboot_a_warning_sounds_again_only_if_the_true_time_is_within_it(
     device, tmp_path, off_for_s, state
 ):
-    device.replay(write_story(tmp_path / "a.edf", ("stormy", 120)))
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("preictal", 120)))
+    device.use_model(amplitude_model())
     device.link.cut()
-    earlier = Clocks(-off_for_s, boot="before")
+    earlier = FakeClocks(-off_for_s, boot="before")
     earlier.synchronised = lambda: True
     with device.running(earlier):
         device.status(lambda now: now.sounding)
 
-    device.replay(write_story(tmp_path / "b.edf", ("calm", 120)))
-    with device.running(Clocks(-off_for_s, boot="after")):
+    device.replay(write_synthetic_eeg(tmp_path / "b.edf", ("interictal", 120)))
+    with device.running(FakeClocks(-off_for_s, boot="after")):
         assert not device.status(lambda now: now.state == "low").sounding
-        device.link.mend()
+        device.link.restore()
         assert device.heartbeat(lambda beat: True).state == state
 
 
 def test_a_fault_that_came_and_went_offline_is_told_once(device, tmp_path, caplog):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 120), ("flat", 600), ("calm", 300)))
+    device.replay(
+        write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 120), ("flat", 600), ("interictal", 300))
+    )
     device.link.cut()
     with device.running():
         wait_for(lambda: "Recovered from electrodes-off" in caplog.text)
-        device.link.mend()
+        device.link.restore()
         device.heartbeat(lambda beat: not beat.faults)
 
     [fault] = [fault for beat in device.got("status", "heartbeat") for fault in beat.faults]
@@ -183,7 +187,7 @@ def test_a_fault_that_came_and_went_offline_is_told_once(device, tmp_path, caplo
 
 
 def test_remote_settings_apply_and_bad_ones_are_refused_without_holding_back_the_rest(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 60)))
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 60)))
     with device.running():
         device.desire(settings={"heartbeat_s": 7}, settings_version=1)
         assert device.heartbeat(lambda beat: beat.settings_version == 1).interval_s == 7
@@ -195,7 +199,7 @@ def test_remote_settings_apply_and_bad_ones_are_refused_without_holding_back_the
 
 
 def test_heartbeat_sequences_rise_across_a_restart_and_a_corrupt_outbox_is_reported(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 60)), start=START)
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 60)), start=START)
     device.run()
     (device.state_dir / "outbox.db").write_bytes(b"not a database" * 1000)
     device.run()
@@ -207,8 +211,8 @@ def test_heartbeat_sequences_rise_across_a_restart_and_a_corrupt_outbox_is_repor
 
 
 def test_on_a_full_disk_the_alarm_is_sent_and_the_fault_is_told(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("stormy", 120)), start=START)
-    device.use_model(storm_model())
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("preictal", 120)), start=START)
+    device.use_model(amplitude_model())
     with device.process(stderr=subprocess.DEVNULL) as agent:
         resource.prlimit(agent.pid, resource.RLIMIT_FSIZE, (0, 0))
         assert agent.wait(DEADLINE_S) == 0
@@ -219,7 +223,7 @@ def test_on_a_full_disk_the_alarm_is_sent_and_the_fault_is_told(device, tmp_path
 
 
 def test_a_killed_replay_goes_on_without_losing_or_moving_a_window(device, tmp_path):
-    device.replay(write_story(tmp_path / "a.edf", ("calm", 7200)), start=START, speed=1000)
+    device.replay(write_synthetic_eeg(tmp_path / "a.edf", ("interictal", 7200)), start=START, speed=1000)
     device.desire(upload_sets=["spectral6", "lightweight"])
     with device.process():
         wait_for(lambda: len(device.window_starts("spectral6")))

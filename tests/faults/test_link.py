@@ -7,7 +7,7 @@ import pytest
 
 from functions.store.features import list_objects
 from tests.faults.support.device import DEADLINE_S, sounded_warnings
-from tests.faults.support.reference import STORM_S
+from tests.faults.support.reference import PREICTAL_SIGNAL_S
 from tests.faults.support.size import SEED, SIZE
 from tests.support.waiting import wait_for
 
@@ -32,11 +32,11 @@ def test_after_a_night_offline_a_new_alarm_overtakes_the_backlog_and_all_arrives
 ):
     reference, link = device.reference, device.link
     device.start_s -= reference.duration_s
-    last_storm_s = reference.duration_s - STORM_S
+    last_preictal_s = reference.duration_s - PREICTAL_SIGNAL_S
     fetch_desired_state(device)
     link.cut()
     device.configure(settings={"drain_s": 0})
-    with device.agent(5000, "--until-s", last_storm_s) as agent:
+    with device.agent(5000, "--until-s", last_preictal_s) as agent:
         assert agent.wait(DEADLINE_S) == 0
     assert sounded_warnings(device.log) == device.warning_ids[:-1]
     assert (stored_bytes(device), device.inbox.messages()) == (0, [])
@@ -44,7 +44,7 @@ def test_after_a_night_offline_a_new_alarm_overtakes_the_backlog_and_all_arrives
     link.uplink_budget_bytes = _HANDSHAKE_BYTES
     link.restore()
     device.configure(settings={"drain_s": DEADLINE_S}, cloud={"keep_alive_s": 600})
-    with device.agent(100, from_s=last_storm_s) as agent:
+    with device.agent(100, from_s=last_preictal_s) as agent:
         wait_for(lambda: link.uplink_budget_bytes == 0, "the backlog to fill the link")
         device.wait_for_local_alarm(device.warning_ids[-1])
         link.uplink_budget_bytes = _OVERTAKING_BYTES

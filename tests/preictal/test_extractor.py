@@ -80,7 +80,7 @@ def test_a_window_whose_features_overflow_is_unusable():
     assert "check the units" in extractor.unusable_warning()
 
 
-def test_it_names_the_channel_that_is_at_fault():
+def test_the_warning_about_unusable_windows_names_the_bad_channel():
     extractor, samples = Extractor("spectral6", MONTAGE, name="night.edf"), SIGNAL.copy()
     samples[1, 30 * 128 :] = 0
     extractor.push(Chunk(0, samples[:, : 30 * 128]))

@@ -1,4 +1,4 @@
-"""Running the real command, as a user would."""
+"""Helpers that run the real `preictal` command, as a user would."""
 
 import io
 import json
@@ -14,6 +14,7 @@ from preictal.cli import main
 
 
 def preictal(*arguments, env=None, cwd=None, timeout=300):
+    """Run the command in a new process, and return the completed process."""
     return subprocess.run(
         [sys.executable, "-m", "preictal", *map(str, arguments)],
         capture_output=True,
@@ -26,7 +27,7 @@ def preictal(*arguments, env=None, cwd=None, timeout=300):
 
 
 def preictal_here(*arguments, cwd="."):
-    """The same entry point in this process, for commands whose imports take longer than their work."""
+    """Run the command in this process, which is faster when its imports take longer than its work."""
     argv, out, err = ["preictal", *map(str, arguments)], io.StringIO(), io.StringIO()
     with (
         patch.object(sys, "argv", argv),
@@ -40,6 +41,7 @@ def preictal_here(*arguments, cwd="."):
 
 
 def preictal_json(*arguments, run=preictal, **options):
+    """Run the command with --json, check that it succeeded, and return its parsed output."""
     result = run(*arguments, "--json", **options)
     assert result.returncode == 0, result.stderr
     return json.loads(result.stdout)

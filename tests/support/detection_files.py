@@ -15,9 +15,20 @@ UNDATED = "1985-01-01 00:00:00"
 
 
 def write_night(
-    path, seconds, *seizures, start=MORNING, labels=("C3", "C4"), rate_hz=100, flat=(), gain=1, marks=None
+    path,
+    seconds,
+    *seizures,
+    start=MORNING,
+    labels=("C3", "C4"),
+    rate_hz=100,
+    flat=(),
+    gain=1,
+    annotations=None,
 ):
-    """Noise, with a large 3 Hz rhythm in each (onset, end). Those are annotated, unless `marks` are given."""
+    """Write noise with a large 3 Hz rhythm in each seizure, given as (onset, end) in seconds.
+
+    The seizures are annotated, unless `annotations` are given. The signal is zero in each period of `flat`.
+    """
     time_s = np.arange(seconds * rate_hz) / rate_hz
     rng = np.random.default_rng(list(f"{path.parent.name}/{path.name}".encode()))
     data = rng.normal(0, 20, (len(labels), len(time_s)))
@@ -25,14 +36,14 @@ def write_night(
         data += 200 * np.sin(6 * np.pi * time_s) * ((onset_s <= time_s) & (time_s < end_s))
     for start_s, end_s in flat:
         data[:, (start_s <= time_s) & (time_s < end_s)] = 0
-    if marks is None:
-        marks = [(onset_s, end_s - onset_s, "seizure") for onset_s, end_s in seizures]
-    return write_edf(path, labels, rate_hz=rate_hz, start=start, marks=marks, data=gain * data)
+    if annotations is None:
+        annotations = [(onset_s, end_s - onset_s, "seizure") for onset_s, end_s in seizures]
+    return write_edf(path, labels, rate_hz=rate_hz, start=start, annotations=annotations, data=gain * data)
 
 
 @functools.cache
 def loudness_detector():
-    """It alarms once the signal has been three times as large as its background for about 20 s."""
+    """Return a detector that alarms once the signal has been three times its background for about 20 s."""
     graph = Graph(len(COLUMNS))
     weights = 8.0 * (np.array(COLUMNS) == "log_rms-median")[:, None]
     stage = graph.finish(graph.sigmoid(graph.affine(graph.cast(graph.features, np.float64), weights, [-5.0])))

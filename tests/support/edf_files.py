@@ -13,9 +13,12 @@ def noise(channels, samples, seed=0):
 
 
 def write_edf(
-    path, labels=("C3", "C4"), seconds=10, rate_hz=100, start=MORNING, marks=(), data=None, unit="uV"
+    path, labels=("C3", "C4"), seconds=10, rate_hz=100, start=MORNING, annotations=(), data=None, unit="uV"
 ):
-    """`marks` are (onset, duration, text). Returns the path."""
+    """Write an EDF+ file, of noise by default, and return its path.
+
+    Each of `annotations` is (onset, duration, text).
+    """
     data = noise(len(labels), seconds * rate_hz, list(path.name.encode())) if data is None else data
     begins = datetime.fromisoformat(start)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -26,12 +29,13 @@ def write_edf(
         ],
         recording=edfio.Recording(startdate=begins.date()),
         starttime=begins.time(),
-        annotations=[edfio.EdfAnnotation(*mark) for mark in marks],
+        annotations=[edfio.EdfAnnotation(*annotation) for annotation in annotations],
     ).write(path)
     return path
 
 
 def patch(path, at, raw):
+    """Overwrite a file's bytes from offset `at`."""
     content = bytearray(path.read_bytes())
     content[at : at + len(raw)] = raw
     path.write_bytes(content)
@@ -47,4 +51,5 @@ def restamp(path, stamps, kind=b"EDF+D"):
 
 
 def samples(recording, seconds=3):
+    """Read a whole recording as (channels, samples), ignoring any gaps."""
     return np.concatenate([chunk.samples_uv for chunk in recording.chunks(seconds)], axis=1)

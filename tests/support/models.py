@@ -1,4 +1,4 @@
-"""Really trained models, each with a short simulated recording on which it warns before the seizure."""
+"""Models trained on a simulated patient, each with a short recording on which it warns before the seizure."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -23,7 +23,10 @@ ONSET_S = 3000
 
 @dataclass(frozen=True)
 class Example:
-    """`recording` follows `history`, lasts 52 minutes, and has its seizure at `ONSET_S`."""
+    """A trained model, the `history` that it was trained on, and a later recording.
+
+    The recording lasts 52 minutes, and has its seizure at `ONSET_S`.
+    """
 
     bundle: Bundle
     history: History
@@ -39,6 +42,7 @@ class Example:
 
 @cache
 def trained(method="baseline"):
+    """Train a model with this method on all but the last of the simulated patient's recordings."""
     timeline, chosen = simulate(PATIENT), method_named(method)
     past = replace(timeline, recordings=timeline.recordings[:-1], seizures=timeline.seizures[:-1])
     history = read(past, [chosen.feature_set]).data

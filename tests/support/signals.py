@@ -1,7 +1,7 @@
-"""Recordings whose story is known, and real models trained to tell its two moods apart.
+"""Synthetic EEG made of known states, and real models that tell those states apart.
 
-Calm is noise of 20 microvolts and stormy is noise of 60, which no feature set but correlation can miss.
-A seizure is a rhythm of 3 Hz on calm noise, and the rhythm detector knows nothing else.
+Interictal is noise of 20 microvolts and preictal is noise of 60, which every feature set but correlation
+separates. A seizure is a 3 Hz rhythm on interictal noise, which is all that the rhythm detector looks for.
 """
 
 import functools
@@ -39,21 +39,21 @@ RHYTHM_RULE = DetectionRule(
     max_s=60,
 )
 
-_MICROVOLTS = {"calm": 20, "stormy": 60, "flat": 0, "seizure": 20}
+_MICROVOLTS = {"interictal": 20, "preictal": 60, "flat": 0, "seizure": 20}
 
 
-def story(*parts, montage=MONTAGE, seed=0):
-    """(channels, samples) for parts such as ("calm", 600), in seconds."""
-    scale = np.concatenate([np.full(round(s * montage.rate_hz), _MICROVOLTS[mood]) for mood, s in parts])
-    seizure = np.concatenate([np.full(round(s * montage.rate_hz), mood == "seizure") for mood, s in parts])
+def synthetic_eeg(*parts, montage=MONTAGE, seed=0):
+    """Return (channels, samples) for parts such as ("interictal", 600), with lengths in seconds."""
+    scale = np.concatenate([np.full(round(s * montage.rate_hz), _MICROVOLTS[state]) for state, s in parts])
+    seizure = np.concatenate([np.full(round(s * montage.rate_hz), state == "seizure") for state, s in parts])
     rhythm_uv = 400 * seizure * np.sin(2 * np.pi * 3 * np.arange(len(scale)) / montage.rate_hz)
     noise_uv = np.random.default_rng(seed).normal(size=(len(montage.channels), len(scale))) * scale
     return (noise_uv + rhythm_uv).astype("f4")
 
 
-def write_story(path, *parts, montage=MONTAGE):
+def write_synthetic_eeg(path, *parts, montage=MONTAGE):
     return write_edf(
-        path, montage.channels, rate_hz=round(montage.rate_hz), data=story(*parts, montage=montage)
+        path, montage.channels, rate_hz=round(montage.rate_hz), data=synthetic_eeg(*parts, montage=montage)
     )
 
 
@@ -64,9 +64,9 @@ def chunks_of(samples_uv, start_s=0.0, seconds=10, rate_hz=MONTAGE.rate_hz):
 
 
 @functools.cache
-def storm_model(set_name="spectral6", montage=MONTAGE, rule=THREE_OF_FOUR, kind="logistic", seed=1):
-    """The bytes of a bundle whose risk is high in a storm."""
-    samples_uv = story(("calm", 1800), ("stormy", 1800), montage=montage, seed=seed)
+def amplitude_model(set_name="spectral6", montage=MONTAGE, rule=THREE_OF_FOUR, kind="logistic", seed=1):
+    """Return the bytes of a bundle whose risk is high on preictal noise."""
+    samples_uv = synthetic_eeg(("interictal", 1800), ("preictal", 1800), montage=montage, seed=seed)
     block = Extractor(set_name, montage).run([Chunk(0, samples_uv)])
     groups = (block.start_s // 300).astype(int)
     examples = Examples(block.names, block.values, block.start_s >= 1800, groups, montage.channels)
@@ -86,9 +86,9 @@ def storm_model(set_name="spectral6", montage=MONTAGE, rule=THREE_OF_FOUR, kind=
 
 @functools.cache
 def rhythm_detector(score=4.0, broken=False):
-    """The bytes of a detector that gives a seizure `score`, and any noise -4. It needs no background.
+    """Return the bytes of a detector that gives a seizure `score`, and noise -4. It needs no background.
 
-    A `broken` one passes its test vector, and gives no number for a seizure.
+    A `broken` one passes its test vector, but scores a seizure as NaN.
     """
     graph, column = Graph(len(COLUMNS)), COLUMNS.index("entropy")
     entropy = graph.cast(graph.columns(np.array([column])), np.float64)

@@ -1,1 +1,1 @@
-"""Reading EDF, EDF+ and BDF files."""
+"""The reader of EDF, EDF+ and BDF files. Read `reader` first."""

@@ -1,4 +1,4 @@
-"""The annotations of an EDF+ file: when each record starts, and what people marked."""
+"""The annotation signals of an EDF+ file: when each data record starts, and what people annotated."""
 
 import re
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ _JITTER_S = 0.002
 
 @dataclass
 class ContinuousRun:
-    """Records that follow one another without a gap."""
+    """A series of `count` data records without a gap, from record number `first`."""
 
     first: int
     count: int
@@ -24,16 +24,19 @@ class ContinuousRun:
 
 @dataclass
 class EdfAnnotations:
-    """Times count from the first sample, which is `lead_s` after the start in the header."""
+    """The continuous runs and the annotations of one file.
+
+    Times count from the first sample, which is `lead_s` after the start time in the header.
+    """
 
     lead_s: float = 0.0
     runs: list[ContinuousRun] = field(default_factory=list)
-    marks: list[Annotation] = field(default_factory=list)
+    annotations: list[Annotation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def read_annotations(header: EdfHeader) -> EdfAnnotations:
-    """Reads only the annotation bytes of each record, and keeps only marks that bear on seizures."""
+    """Read only the annotation bytes of each record, and keep the annotations that concern seizures."""
     signals = [signal for signal in header.signals if signal.is_annotations]
     if not signals:
         if header.discontinuous:
@@ -41,7 +44,7 @@ def read_annotations(header: EdfHeader) -> EdfAnnotations:
                 f"{header.path.name} is EDF+D but does not say where its gaps are. Export it again."
             )
         return EdfAnnotations(runs=[ContinuousRun(0, header.records, 0.0)])
-    keeper, marks = _RunTracker(header), []
+    tracker, annotations = _RunTracker(header), []
     first_byte, record_bytes = header.position(0), header.record_bytes
     with header.path.open("rb", buffering=0) as file:
         for record in range(header.records):
@@ -50,21 +53,24 @@ def read_annotations(header: EdfHeader) -> EdfAnnotations:
                 raw = file.read(signal.size).rstrip(b"\0")
                 stamp = _STAMP.match(raw)
                 if signal is signals[0]:
-                    keeper.add(record, float(stamp[1]) if stamp else None)
+                    tracker.add(record, float(stamp[1]) if stamp else None)
                 if stamp is None or stamp.end() < len(raw):
-                    marks += _parse_annotations(raw, keeper.lead_s)
+                    annotations += _parse_annotations(raw, tracker.lead_s)
     warning = (
-        f"{header.path.name}: {keeper.untimed} record(s) have no valid time, and are read without a gap."
+        f"{header.path.name}: {tracker.untimed} record(s) have no valid time, and are read without a gap."
     )
-    return EdfAnnotations(keeper.lead_s, keeper.runs, marks, [warning] if keeper.untimed else [])
+    return EdfAnnotations(tracker.lead_s, tracker.runs, annotations, [warning] if tracker.untimed else [])
 
 
 class _RunTracker:
-    """Compares each record's time with the last one's, so that a rounded record length opens no gap."""
+    """The grouping of records into continuous runs, by their time stamps.
+
+    Each stamp is compared with the previous one, so that a rounded record length does not add up to a gap.
+    """
 
     def __init__(self, header: EdfHeader) -> None:
         self._header = header
-        self._due_s = 0.0
+        self._expected_s = 0.0
         self.lead_s = 0.0
         self.runs = [ContinuousRun(0, 0, 0.0)]
         self.untimed = 0
@@ -74,7 +80,7 @@ class _RunTracker:
         if (
             stamp_s is None
             or abs(stamp_s) > MAX_DURATION_S
-            or (record and stamp_s < self._due_s - record_s / 2)
+            or (record and stamp_s < self._expected_s - record_s / 2)
         ):
             if stamp_s is not None and self._header.discontinuous:
                 raise InputError(
@@ -82,14 +88,14 @@ class _RunTracker:
                     "does not follow the record before. The file is damaged: export it again."
                 )
             self.untimed += bool(record_s)
-            stamp_s = self._due_s
+            stamp_s = self._expected_s
         if not record:
             self.lead_s = stamp_s
-        elif stamp_s - self._due_s > _JITTER_S:
+        elif stamp_s - self._expected_s > _JITTER_S:
             run = ContinuousRun(record, 0, max(stamp_s - self.lead_s, run.start_s + run.count * record_s))
             self.runs.append(run)
         run.count += 1
-        self._due_s = stamp_s + record_s
+        self._expected_s = stamp_s + record_s
 
 
 def _parse_annotations(raw: bytes, lead_s: float) -> list[Annotation]:

@@ -19,7 +19,11 @@ _BDF_MAGIC = b"\xffBIOSEMI"
 
 @dataclass(frozen=True)
 class EdfSignal:
-    """`offset` and `size` are its bytes within a record. `gain` is NaN if its ranges give no scale."""
+    """One signal's entry in the header. A digital value times `gain`, plus `zero`, is in `unit`.
+
+    `samples`, `offset` and `size` give its samples and its bytes within a record. `gain` is NaN if its ranges
+    give no scale.
+    """
 
     label: str
     unit: str
@@ -36,7 +40,7 @@ class EdfSignal:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    """`records` counts the whole records that are really in the file."""
+    """A parsed header. `records` counts the whole records in the file, whatever the header claims."""
 
     path: Path
     sample_bytes: int
@@ -52,15 +56,17 @@ class EdfHeader:
         return self.signals[-1].offset + self.signals[-1].size
 
     def position(self, record: int) -> int:
+        """Return the byte offset of a data record in the file."""
         return _BLOCK * (1 + len(self.signals)) + record * self.record_bytes
 
 
 def is_edf(head: bytes) -> bool:
-    """Whether a file's first bytes are those of EDF or BDF."""
+    """Return whether a file's first bytes are those of EDF or BDF."""
     return head.startswith(_BDF_MAGIC) or (head[:8].rstrip(b" \0") == b"0" and b"\n" not in head[8:88])
 
 
 def read_header(path: Path, zone: tzinfo) -> EdfHeader:
+    """Read and validate a header. Its start time is taken to be in `zone`."""
     with path.open("rb") as file:
         fixed = file.read(_BLOCK)
         if len(fixed) < _BLOCK:
@@ -96,7 +102,7 @@ def read_header(path: Path, zone: tzinfo) -> EdfHeader:
 
 
 def patient_code(path: Path) -> str:
-    """Whom the header names, or "" if it is anonymous. EDF+ writes X for each part that is not known."""
+    """Return the patient that the header names, or "" if it is anonymous. EDF+ writes X for unknown parts."""
     with path.open("rb") as file:
         fixed = file.read(_BLOCK)
     parts = _text(fixed[8:88]).split() if is_edf(fixed) else []
@@ -104,7 +110,7 @@ def patient_code(path: Path) -> str:
 
 
 def decode_text(raw: bytes) -> str:
-    """The standard asks for ASCII or UTF-8; Windows software writes its own code page."""
+    """Decode text as UTF-8, as the standard asks, or else as Latin-1, as Windows software writes it."""
     try:
         return raw.decode()
     except UnicodeDecodeError:

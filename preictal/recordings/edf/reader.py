@@ -32,6 +32,7 @@ _NO_UNIT = ("", "?", "n/a", "na", "none", "unknown", "-")
 
 
 def open_edf(path: Path, options: ReadOptions) -> Recording:
+    """Read the header and the annotations. Samples are read later, through the recording's `chunks`."""
     header = read_header(path, options.zone)
     if all(signal.is_annotations for signal in header.signals):
         raise InputError(
@@ -46,12 +47,14 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
     rate_hz = round(samples / header.record_s, 9)
     for count in counts:
         check_rate(path.name, count / header.record_s)
-    annotations = read_annotations(header)
-    seizures, doubts = find_seizures(path.name, () if options.ignore_annotations else annotations.marks)
+    parsed = read_annotations(header)
+    seizures, seizure_warnings = find_seizures(
+        path.name, () if options.ignore_annotations else parsed.annotations
+    )
     scales = [microvolts_per(signal.unit) or given_scale(options) or 1.0 for signal in signals]
-    records = _RecordReader(header, annotations.runs, signals, scales, samples)
-    last = annotations.runs[-1]
-    start = header.start and header.start.astimezone(UTC) + timedelta(seconds=annotations.lead_s)
+    records = _RecordReader(header, parsed.runs, signals, scales, samples)
+    last = parsed.runs[-1]
+    start = header.start and header.start.astimezone(UTC) + timedelta(seconds=parsed.lead_s)
     return Recording(
         path=path,
         montage=selection.montage(rate_hz, options),
@@ -64,21 +67,22 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
             *selection.warnings,
             *left_out,
             *records.warnings(options),
-            *annotations.warnings,
-            *doubts,
+            *parsed.warnings,
+            *seizure_warnings,
         ),
         reference=reference_of([signal.label for signal in signals]),
     )
 
 
 def _select(header: EdfHeader, options: ReadOptions) -> tuple[ChannelSelection, list[str]]:
+    """Select the channels, leaving out unusable ones. Return the selection and warnings about those."""
     name = header.path.name
     labels = ["-" if signal.is_annotations else signal.label for signal in header.signals]
-    unwanted = {} if options.channels else excluded_channels(header.path, options)
+    excluded = {} if options.channels else excluded_channels(header.path, options)
     chosen, kept, warnings = select_channels(name, labels, options), ["-"] * len(labels), []
     for row in chosen.rows:
         signal = header.signals[row]
-        fault = unwanted.get(signal.label) or _fault(signal, header.record_s, options)
+        fault = excluded.get(signal.label) or _fault(signal, header.record_s, options)
         if fault is None:
             kept[row] = labels[row]
         elif options.channels:
@@ -94,6 +98,7 @@ def _select(header: EdfHeader, options: ReadOptions) -> tuple[ChannelSelection, 
 
 
 def _fault(signal: EdfSignal, record_s: float, options: ReadOptions) -> str | None:
+    """Return the reason why a signal cannot be used, if there is one."""
     if not (0 < abs(signal.gain) < _MAX_SCALE and abs(signal.zero) < _MAX_SCALE):
         return "its physical and digital ranges give no scale"
     if signal.samples / record_s < MIN_RATE_HZ:
@@ -105,7 +110,7 @@ def _fault(signal: EdfSignal, record_s: float, options: ReadOptions) -> str | No
 
 @dataclass(frozen=True)
 class _RecordReader:
-    """The chosen signals of a file, all brought to `samples` a record."""
+    """A reader of the chosen signals, which resamples them all to `samples` per record."""
 
     header: EdfHeader
     runs: Sequence[ContinuousRun]
@@ -115,20 +120,21 @@ class _RecordReader:
 
     def warnings(self, options: ReadOptions) -> Iterator[str]:
         name, record_s = self.header.path.name, self.header.record_s
-        bare = [signal.label for signal in self.signals if microvolts_per(signal.unit) is None]
-        if bare and not options.units:
-            yield f"{name}: no unit is given for {short_list(bare)}; microvolts are assumed. See --units."
+        unitless = [signal.label for signal in self.signals if microvolts_per(signal.unit) is None]
+        if unitless and not options.units:
+            yield f"{name}: no unit is given for {short_list(unitless)}; microvolts are assumed. See --units."
         if odd := [signal.label for signal in self.signals if signal.samples != self.samples]:
-            yield f"{name}: resampled {short_list(odd)} to {self.samples / record_s:g} Hz, like the other channels."
+            rate_hz = self.samples / record_s
+            yield f"{name}: resampled {short_list(odd)} to {rate_hz:g} Hz, like the other channels."
         if len(self.runs) > 1:
             gaps_s = self.runs[-1].start_s - self.runs[-1].first * record_s
             yield f"{name}: {len(self.runs) - 1} gap(s) in the signal, {gaps_s:g} s in all."
 
     def chunks(self, seconds: float) -> Iterator[Chunk]:
         record_s = self.header.record_s
-        most = _MAX_READ_BYTES // self.header.record_bytes
-        step = max(1, round(min(seconds / record_s, most)))
-        # A record much longer than what was asked for is handed out in parts.
+        max_records = _MAX_READ_BYTES // self.header.record_bytes
+        step = max(1, round(min(seconds / record_s, max_records)))
+        # A record that is longer than the requested chunk is yielded in parts.
         part = max(1, round(seconds / record_s * self.samples)) if seconds < record_s else step * self.samples
         with self.header.path.open("rb", buffering=0) as file:
             for run in self.runs:
@@ -149,7 +155,7 @@ class _RecordReader:
         return output.reshape(len(output), -1)
 
     def _neighbours(self) -> Iterator[slice]:
-        """Signals that lie side by side at one rate, and so can be decoded together."""
+        """Yield each group of adjacent signals that have one rate, and so can be decoded together."""
         places = [
             (signal.samples, signal.offset - row * signal.size) for row, signal in enumerate(self.signals)
         ]
@@ -184,7 +190,7 @@ class _RecordReader:
         output += zero
 
     def _resampled(self, file: FileIO, run: ContinuousRun, first: int, count: int, rows: slice) -> Samples:
-        """Reads past both ends of the records, so that the filter's delay can be taken out."""
+        """Resample signals of another rate. It reads past both ends, to remove the filter's delay."""
         own = self.signals[rows.start].samples
         resampler = Resampler(own, self.samples)
         margin = math.ceil(resampler.delay / self.samples)

@@ -1,4 +1,4 @@
-"""Which files in a folder matter, and whether it holds one patient or several."""
+"""The search of a folder for recordings and seizure lists, and for the patients that it holds."""
 
 import re
 from collections.abc import Iterator
@@ -32,25 +32,30 @@ _SESSION = re.compile(
 
 @dataclass
 class FolderContents:
+    """The files of a known format in a folder, and what was wrong with the others."""
+
     files: dict[Path, FileFormat] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     unknown: dict[Path, str] = field(default_factory=dict)
     """Why each file of no known format was refused."""
     broken_lists: dict[Path, str] = field(default_factory=dict)
+    """Why each unreadable seizure list was refused."""
 
     def of(self, *kinds: FileFormat) -> list[Path]:
+        """Return the files that have one of these formats."""
         return [path for path, kind in self.files.items() if kind in kinds]
 
 
 def natural_order(path: Path) -> list[tuple[int, str]]:
-    """Puts run-2 before run-10."""
+    """Return a sort key that puts run-2 before run-10."""
     return [(int(digits or -1), rest) for digits, rest in re.findall(r"(\d*)(\D*)", str(path).lower())]
 
 
 def list_contents(folder: Path, options: ReadOptions, strict: bool = True) -> FolderContents:
-    """A seizure list that cannot be read is an error, since going on would lose seizures.
+    """Identify every file in and below a folder.
 
-    A caller that is not `strict` must deal with `broken_lists` itself.
+    A seizure list that cannot be read raises an error, since going on would lose seizures. With `strict`
+    false it is put in `broken_lists` instead, which the caller must check.
     """
     found = FolderContents()
     for path in _walk(folder):
@@ -84,13 +89,13 @@ def list_contents(folder: Path, options: ReadOptions, strict: bool = True) -> Fo
 
 
 def patient_folder(file: Path) -> Path:
-    """The nearest folder above a file that is not named like a session, such as `ses-01` or `eeg`."""
+    """Return the nearest folder above a file that is not named like a session, such as `ses-01` or `eeg`."""
     parents = file.parents
     return next((folder for folder in parents if not _SESSION.fullmatch(folder.name)), parents[0])
 
 
 def lists_beside(recording: Path, options: ReadOptions) -> dict[Path, FileFormat]:
-    """The lists that may name this one file."""
+    """Return the seizure lists in a recording's folder that may refer to it."""
     events = re.sub(r"_i?eeg$", "", recording.stem) + "_events.tsv"
     return {
         path: identify(path, options)
@@ -100,7 +105,7 @@ def lists_beside(recording: Path, options: ReadOptions) -> dict[Path, FileFormat
 
 
 def unread_diary_warnings(recording: Path) -> list[str]:
-    """A warning about each diary that is read with the whole folder, but not with this one file."""
+    """Warn about diaries that would be read with the whole folder, but are not read with this one file."""
     return [
         f"{path.name} is not read with one recording. Give the folder, or add --seizures {path}."
         for path in _files(recording.parent)
@@ -109,7 +114,7 @@ def unread_diary_warnings(recording: Path) -> list[str]:
 
 
 def patient_paths(path: Path, options: ReadOptions = DEFAULTS) -> list[Path]:
-    """A data set's patients: its clip tables and folders. One patient gives `[path]`."""
+    """Return the clip table or the folder of each patient in a data set. One patient gives `[path]`."""
     if not path.is_dir():
         return [path]
     own = {file: _format(file, options) for file in _files(path)}
@@ -130,13 +135,14 @@ def patient_paths(path: Path, options: ReadOptions = DEFAULTS) -> list[Path]:
 
 
 def _is_per_file_list(path: Path) -> bool:
+    """Return whether a file is named like a CHB-MIT, Siena or BIDS list, which refer to recordings."""
     return bool(
         re.fullmatch(r"(?:chb\w+-summary|seizures-list[^.]*)\.txt|[^.].*_events\.tsv", path.name, re.I)
     )
 
 
 def _is_about_seizures(path: Path, options: ReadOptions) -> bool:
-    """A table of dates in a patient's folder could as well be of doses, and one of onsets of sleep stages."""
+    """Return whether a table that looks like a diary lists seizures, and not doses or sleep stages."""
     sheet = find_diary(path, options)
     if sheet is None:
         return False
@@ -160,11 +166,11 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _folders(folder: Path) -> list[Path]:
-    """Links are followed, except back up the tree."""
+    """Return the subfolders to search. Links are followed, unless they lead back up the tree."""
     above = {parent.resolve() for parent in (folder, *folder.absolute().parents)}
     paths = (path for path in folder.iterdir() if path.is_dir() and path.resolve() not in above)
-    wanted = (path for path in paths if path.name[0] != "." and path.name.lower() not in _IGNORED_FOLDERS)
-    return sorted(wanted, key=natural_order)
+    searched = (path for path in paths if path.name[0] != "." and path.name.lower() not in _IGNORED_FOLDERS)
+    return sorted(searched, key=natural_order)
 
 
 def _walk(folder: Path) -> Iterator[Path]:

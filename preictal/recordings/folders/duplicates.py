@@ -17,9 +17,10 @@ _HEADER_RESOLUTION_S = 1.0
 def without_copies(
     recordings: Sequence[Recording], listed: Sequence[str]
 ) -> tuple[list[Recording], list[str]]:
-    """A copy must not become a second day of data, on which a model would be tested after learning it.
+    """Return the recordings that are not copies of another, and a warning for each copy.
 
-    A file that a list names is a recording in its own right.
+    A copy could become a second day of data, on which a model would be tested after training on the original.
+    A file that a seizure list names (`listed`) is never treated as a copy.
     """
     names = [recording.path.name for recording in recordings]
     named = {match_file_name(name, names) for name in listed}
@@ -31,7 +32,7 @@ def without_copies(
         )
         originals = () if recording.path.name in named else peers
         if original := next((peer for peer in originals if _same_samples(peer, recording)), None):
-            copies[recording.path] = f"{recording.path.name}: skipped, being a copy of {original.path.name}."
+            copies[recording.path] = f"{recording.path.name}: skipped, as a copy of {original.path.name}."
         else:
             peers.append(recording)
     return [recording for recording in recordings if recording.path not in copies], list(copies.values())
@@ -43,7 +44,7 @@ def _same_samples(one: Recording, other: Recording) -> bool:
 
 
 def without_overlaps(placed: Sequence[Placed]) -> tuple[list[Placed], list[str]]:
-    """In time order, each moment read from the first file that covers it."""
+    """Sort recordings by time, and trim or drop any that overlaps an earlier one. Return warnings too."""
     kept: list[Placed] = []
     warnings = []
     for item in sorted(placed, key=lambda item: (item.start_s, -item.recording.duration_s)):

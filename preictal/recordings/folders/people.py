@@ -1,4 +1,4 @@
-"""Sorting the files under a path by the person whom they belong to."""
+"""The grouping of the files under a path by the person that they belong to."""
 
 import os
 import re
@@ -17,7 +17,11 @@ _BIDS_CODE = re.compile(r"sub-[a-z\d]+", re.I)
 
 @dataclass(frozen=True)
 class Person:
-    """`home` tells people of one name apart. It is None for a code of CHB-MIT or Siena, which is unique."""
+    """A person, as identified by the names of files and folders.
+
+    `home` is the path that tells people of one name apart. It is None for a CHB-MIT or Siena code, which is
+    unique.
+    """
 
     name: str
     home: Path | None
@@ -25,7 +29,7 @@ class Person:
 
 @dataclass
 class FoundFiles:
-    """The files under a path. `unreadable` and `broken_lists` say what is wrong with each of theirs."""
+    """The files under a path. `unreadable` and `broken_lists` map each bad file to what is wrong with it."""
 
     recordings: dict[Person, dict[Path, FileFormat]] = field(default_factory=dict)
     lists: dict[Path, FileFormat] = field(default_factory=dict)
@@ -37,12 +41,12 @@ class FoundFiles:
 
 
 def absolute(path: Path) -> Path:
-    """Links are not followed, since git-annex keeps a data set's files under other names."""
+    """Return an absolute path without resolving links, since git-annex stores files under other names."""
     return Path(os.path.normpath(path.absolute()))
 
 
 def person_of(file: Path) -> Person:
-    """The code that a file's name starts with, or else its patient's folder."""
+    """Identify a file's person by the code that its name starts with, or else by its patient's folder."""
     folder = patient_folder(file)
     if code := _PUBLIC_CODE.match(file.name) or _PUBLIC_CODE.fullmatch(folder.name):
         return Person(code[1].lower().replace("pn", "PN"), None)
@@ -53,7 +57,10 @@ def person_of(file: Path) -> Person:
 
 
 def find_files(path: Path, options: ReadOptions) -> FoundFiles:
-    """A recording or a folder of any depth. In a folder, no bad file is an error. Paths are absolute."""
+    """Find the files at a path: one recording, or a folder of any depth. The paths returned are absolute.
+
+    A bad file in a folder is reported in the result, and raises no error.
+    """
     if not path.is_dir():
         return _one_file(absolute(path), identify(path, options), options)
     found = list_contents(absolute(path), options, strict=False)
@@ -65,15 +72,15 @@ def find_files(path: Path, options: ReadOptions) -> FoundFiles:
     files.other_tables = [
         file for file in found.unknown if file.suffix.lower() == ".csv" and file not in files.unreadable
     ]
-    told = {f"Skipped: {why}" for why in files.unreadable.values()}
-    files.warnings = [warning for warning in found.warnings if warning not in told]
+    reported = {f"Skipped: {why}" for why in files.unreadable.values()}
+    files.warnings = [warning for warning in found.warnings if warning not in reported]
     for file in found.of(*_SIGNALS):
         files.recordings.setdefault(person_of(file), {})[file] = found.files[file]
     return files
 
 
 def _one_file(path: Path, kind: FileFormat, options: ReadOptions) -> FoundFiles:
-    """A file that is given by itself is a person of its own, unless its name starts with a code."""
+    """Treat a file that is given alone as a person of its own, unless its name starts with a code."""
     person = person_of(path)
     if person.home == patient_folder(path) and not _BIDS_CODE.match(path.name):
         person = Person(path.stem, path)
@@ -84,6 +91,6 @@ def _one_file(path: Path, kind: FileFormat, options: ReadOptions) -> FoundFiles:
 
 
 def _may_hold_signal(file: Path, found: FolderContents) -> bool:
-    """A table that cannot be read counts only where the recordings are tables too."""
+    """Return whether an unreadable file may be a recording. A CSV file may, unless there are EDF files."""
     suffix = file.suffix.lower()
     return suffix in _SIGNAL_SUFFIXES or (suffix == ".csv" and not found.of(FileFormat.EDF))

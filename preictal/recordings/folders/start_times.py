@@ -1,4 +1,4 @@
-"""When each of a patient's files started, from its header or from the lists that describe it."""
+"""The start time of each of a patient's files, from its header or from the lists that describe it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ _ANONYMOUS_YEAR = 1985
 
 @dataclass(frozen=True)
 class StartTimes:
-    """Seconds since the Unix epoch. If `guessed`, only the order and the times of day are real."""
+    """Each file's start, in seconds since the Unix epoch.
+
+    If `guessed`, only the order and the times of day are real, and the dates are not.
+    """
 
     starts_s: dict[Path, float]
     guessed: bool = False
@@ -26,19 +29,20 @@ class StartTimes:
 
 
 def clock_s(start: datetime) -> float:
+    """Return the time of day, in seconds since midnight."""
     return start.hour * 3600 + start.minute * 60 + start.second
 
 
 def clock_difference_s(later_s: float, earlier_s: float) -> float:
-    """Between two times of day, the shorter way round."""
+    """Return the difference between two times of day, from -12 to 12 hours, in seconds."""
     return (later_s - earlier_s + DAY_S / 2) % DAY_S - DAY_S / 2
 
 
 def unwrap_clock_times(files: Sequence[tuple[float, float]]) -> list[float]:
-    """Times of day and lengths, in listed order, as seconds from the first midnight.
+    """Convert files' (time of day, length), in listed order, to starts in seconds from the first midnight.
 
-    Each follows the one before as soon as it can, unless it fills a recent hole: CHB-MIT lists chb03_25
-    after the file that it preceded.
+    Each file follows the previous one as soon as its time of day allows, unless it fits a recent gap: CHB-MIT
+    lists chb03_25 after the file that it preceded.
     """
     spans: list[tuple[float, float]] = []
     for at_s, length_s in files:
@@ -58,7 +62,7 @@ def unwrap_clock_times(files: Sequence[tuple[float, float]]) -> list[float]:
 
 
 def listed_starts(files: Sequence[ListedFile]) -> dict[str, float]:
-    """The starts of the files that have a time of day, on a clock of the list's own."""
+    """Return the start of each file that has a time of day, in seconds from the list's first midnight."""
     timed = {file.name: (file.clock_s, file.duration_s or 0.0) for file in files if file.clock_s is not None}
     return dict(zip(timed, unwrap_clock_times(list(timed.values())), strict=True))
 
@@ -66,7 +70,10 @@ def listed_starts(files: Sequence[ListedFile]) -> dict[str, float]:
 def find_start_times(
     recordings: Sequence[Recording], listed: Mapping[Path, ListedFile], files: Sequence[ListedFile]
 ) -> StartTimes:
-    """`recordings` are in name order. `listed` is what the lists, all of which is `files`, say of each."""
+    """Decide when each recording started. `recordings` must be in the order of their names.
+
+    `files` holds every file that the lists describe, and `listed` maps recordings to their entries in it.
+    """
     starts = {r.path: (r.path in listed and listed[r.path].start) or r.start for r in recordings}
     dated = {path: start for path, start in starts.items() if start}
     if len(recordings) == 1:
@@ -76,9 +83,9 @@ def find_start_times(
     first = next(iter(dated.values()), None)
     midnight_s = first.timestamp() - clock_s(first) if first else 0.0
     if len({start.date() for start in dated.values()}) <= 1:
-        rolled = listed_starts(files)
-        if all(path in listed and listed[path].name in rolled for path in starts):
-            return _by_list({path: rolled[listed[path].name] for path in starts}, dated, midnight_s)
+        unwrapped = listed_starts(files)
+        if all(path in listed and listed[path].name in unwrapped for path in starts):
+            return _by_list({path: unwrapped[listed[path].name] for path in starts}, dated, midnight_s)
         if first is None or _dates_are_blanked(first, [r for r in recordings if r.path in dated], dated):
             clocks = [(clock_s(dated[r.path]) if r.path in dated else 0.0, r.duration_s) for r in recordings]
             warning = (
@@ -91,9 +98,12 @@ def find_start_times(
     return StartTimes(_resolve_repeated_hour(recordings, dated), False, tuple(undated))
 
 
-def _by_list(rolled: Mapping[Path, float], dated: Mapping[Path, datetime], midnight_s: float) -> StartTimes:
-    shift_s = midnight_s - min(rolled.values()) // DAY_S * DAY_S
-    starts_s = {path: shift_s + at_s for path, at_s in rolled.items()}
+def _by_list(
+    unwrapped: Mapping[Path, float], dated: Mapping[Path, datetime], midnight_s: float
+) -> StartTimes:
+    """Place files by a list's order and times of day, unless their headers agree with it anyway."""
+    shift_s = midnight_s - min(unwrapped.values()) // DAY_S * DAY_S
+    starts_s = {path: shift_s + at_s for path, at_s in unwrapped.items()}
     if all(
         path in dated and abs(dated[path].timestamp() - at_s) < SLACK_S for path, at_s in starts_s.items()
     ):
@@ -108,7 +118,10 @@ def _by_list(rolled: Mapping[Path, float], dated: Mapping[Path, datetime], midni
 def _dates_are_blanked(
     first: datetime, recordings: Sequence[Recording], dated: Mapping[Path, datetime]
 ) -> bool:
-    """Anonymisers write 1 January: of 1985 by the standard, or of any year, which shows as overlaps."""
+    """Return whether an anonymiser has replaced the dates with 1 January.
+
+    The standard year is 1985. Any other year counts only if the recordings then overlap.
+    """
     spans = sorted((dated[r.path].timestamp(), r.duration_s) for r in recordings)
     overlap = any(b - a < max(1.0, length_s - SLACK_S) for (a, length_s), (b, _) in pairwise(spans))
     return (first.month, first.day) == (1, 1) and (first.year == _ANONYMOUS_YEAR or overlap)
@@ -117,7 +130,10 @@ def _dates_are_blanked(
 def _resolve_repeated_hour(
     recordings: Sequence[Recording], dated: Mapping[Path, datetime]
 ) -> dict[Path, float]:
-    """When the clocks go back an hour happens twice; a file takes the second if the first is taken."""
+    """Return the starts as Unix times, allowing for the hour that repeats when the clocks go back.
+
+    A file is put in the second pass of that hour if the first would start before the previous file ends.
+    """
     starts_s, free_s = {}, -np.inf
     for recording in recordings:
         if start := dated.get(recording.path):

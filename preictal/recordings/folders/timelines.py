@@ -1,4 +1,4 @@
-"""Putting one patient's recordings and seizure lists on one clock."""
+"""The assembly of one patient's recordings and seizure lists into a timeline."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,10 @@ from preictal.recordings.warning_text import condense_warnings
 
 @dataclass(frozen=True)
 class TimelineSurvey:
-    """A timeline, and every readable file whole, used or not. An unplaced one has no entry in `starts_s`."""
+    """A timeline, and every readable recording untrimmed, whether or not the timeline uses it.
+
+    A recording whose start is unknown has no entry in `starts_s`.
+    """
 
     timeline: RecordingTimeline
     recordings: tuple[Recording, ...]
@@ -29,21 +32,24 @@ class TimelineSurvey:
 def assemble_timeline(
     recordings: Sequence[Recording], lists: Sequence[ParsedSeizureList], notes: Sequence[str]
 ) -> TimelineSurvey:
-    """A seizure counts even if the file that it is in does not."""
+    """Put recordings and seizures on one clock. A seizure counts even if its file is skipped.
+
+    `notes` are earlier warnings, which go first among the timeline's.
+    """
     named = _listed_file_names(lists)
     distinct, copies = without_copies(recordings, sorted(named))
     locator = SeizureLocator(distinct, lists, named)
-    starts_s = locator.placement.starts_s
+    starts_s = locator.start_times.starts_s
     placed = [Placed(starts_s[r.path], r) for r in distinct if r.path in starts_s]
-    montage, unfit, changes = common_montage([item.recording for item in placed])
-    kept, overlaps = without_overlaps([item for item in placed if item.recording.path not in unfit])
+    montage, incompatible, changes = common_montage([item.recording for item in placed])
+    kept, overlaps = without_overlaps([item for item in placed if item.recording.path not in incompatible])
     seizures = merge_seizures(locator.seizures())
     warnings = [
         *notes,
         *(warning for recording in distinct for warning in recording.warnings),
         *(warning for listing in lists for warning in listing.warnings),
         *copies,
-        *locator.placement.warnings,
+        *locator.start_times.warnings,
         *changes,
         *overlaps,
         *locator.warnings,
@@ -55,7 +61,7 @@ def assemble_timeline(
 def seizures_by_file(
     recordings: Sequence[Recording], lists: Sequence[ParsedSeizureList]
 ) -> tuple[dict[Path, list[Seizure]], list[str]]:
-    """Each file's seizures from its own start, whatever its clock, and warnings about them."""
+    """Return each file's seizures in seconds from its own start, and warnings about them."""
     locator = SeizureLocator(recordings, lists, _listed_file_names(lists))
     return locator.by_file(), locator.warnings
 

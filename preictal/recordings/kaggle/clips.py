@@ -25,7 +25,10 @@ _MIN_DROPOUT_SAMPLES = 8
 
 @dataclass(frozen=True)
 class KaggleSegment:
-    """`kind` is preictal, interictal or test. `number` counts the subject's clips of that kind."""
+    """One clip's file. `kind` is preictal, interictal or test.
+
+    `number` counts the subject's clips of that kind, and `sequence` is the clip's position within its hour.
+    """
 
     recording: Recording
     subject: str
@@ -35,6 +38,7 @@ class KaggleSegment:
 
 
 def open_segment(path: Path, options: ReadOptions) -> KaggleSegment:
+    """Open one .mat clip. Its samples are read later, through the recording's `chunks`."""
     inner, fields = _struct(path)
     outer = _NAME.match(path.stem) or inner
     if outer[2].lower() != inner[2].lower():
@@ -63,6 +67,7 @@ def open_segment(path: Path, options: ReadOptions) -> KaggleSegment:
 
 
 def is_unlabelled(path: Path) -> bool:
+    """Return whether a file is named as one of the challenge's test clips, which have no label."""
     name = _NAME.match(path.stem)
     return name is not None and name[2].lower() == "test"
 
@@ -90,7 +95,10 @@ def gather_clips(name: str, segments: Sequence[KaggleSegment], notes: Sequence[s
 
 
 def _hours(segments: Sequence[KaggleSegment]) -> Iterator[str]:
-    """Within an hour, number and sequence rise together, so a missing file does not join two hours."""
+    """Yield the name of each segment's hour.
+
+    Within an hour, `number - sequence` is constant, so missing files cannot make two hours look like one.
+    """
     hours: dict[str, dict[int, int]] = {}
     for segment in segments:
         sequence = segment.sequence or (segment.number - 1) % _CLIPS_PER_HOUR + 1
@@ -99,13 +107,13 @@ def _hours(segments: Sequence[KaggleSegment]) -> Iterator[str]:
 
 
 def _struct(path: Path) -> tuple[re.Match[str], dict[str, MatValue]]:
-    held = []
+    names = []
     for name, value in variables(path):
         if (match := _NAME.fullmatch(name)) and isinstance(value, dict):
             return match, value
-        held.append(name)
+        names.append(name)
     raise InputError(
-        f"{path.name} holds {short_list(held) or 'nothing'}, not a struct such as preictal_segment_1."
+        f"{path.name} holds {short_list(names) or 'nothing'}, not a struct such as preictal_segment_1."
     )
 
 
@@ -130,19 +138,19 @@ def _scalar(path: Path, fields: dict[str, MatValue], name: str) -> float:
 
 
 def _without_dropouts(data: Matrix, step: int) -> Iterator[Samples]:
-    """The implant wrote zeros on every channel while its radio link was down. They become NaN.
+    """Yield the samples with NaN for dropouts: the implant wrote zeros while its radio link was down.
 
-    The end of each piece is held back, in case a dropout starts there.
+    A dropout affects every channel. The end of each piece is kept for the next, in case one starts there.
     """
-    held: Samples = np.empty((data.shape[0], 0), np.float32)
+    pending: Samples = np.empty((data.shape[0], 0), np.float32)
     for piece in data.columns(step):
         with np.errstate(over="ignore", invalid="ignore"):
-            signal = np.concatenate([held, piece.astype(np.float32, order="C")], axis=1)
-            silent = ~(np.abs(signal) > 0).any(axis=0)
-        edges = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2)
+            signal = np.concatenate([pending, piece.astype(np.float32, order="C")], axis=1)
+            zero = ~(np.abs(signal) > 0).any(axis=0)
+        edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
         for start, stop in edges[edges[:, 1] - edges[:, 0] >= _MIN_DROPOUT_SAMPLES]:
             signal[:, start:stop] = np.nan
-        held = signal[:, 1 - _MIN_DROPOUT_SAMPLES :]
+        pending = signal[:, 1 - _MIN_DROPOUT_SAMPLES :]
         if signal.shape[1] >= _MIN_DROPOUT_SAMPLES:
             yield signal[:, : 1 - _MIN_DROPOUT_SAMPLES]
-    yield held
+    yield pending

@@ -1,4 +1,4 @@
-"""As much of MATLAB's level 5 format as a struct of numbers and text needs.
+"""A reader of the part of MATLAB's level 5 format that a struct of numbers and text needs.
 
 scipy's `loadmat` holds a whole matrix in memory, and a damaged file can make it crash the process.
 """
@@ -30,7 +30,10 @@ _ENCODINGS = {4: "utf-16-le", 17: "utf-16-le", 18: "utf-32-le"}
 
 @dataclass(frozen=True)
 class Matrix:
-    """Numbers left in the file, `offset` bytes into the variable that starts at byte `variable`."""
+    """A numeric array that stays in the file until it is read. `scalar` is its value, if it has only one.
+
+    Its data is `offset` bytes into the variable that starts at byte `variable` of the file.
+    """
 
     path: Path
     variable: int
@@ -40,7 +43,7 @@ class Matrix:
     scalar: float | None
 
     def columns(self, count: int) -> Iterator[NDArray[Any]]:
-        """A two-dimensional matrix, `count` columns at a time."""
+        """Yield a two-dimensional matrix, `count` columns at a time."""
         rows, total = self.shape
         with self.path.open("rb") as file:
             stream = _Stream(self.path, file, self.variable)
@@ -51,10 +54,11 @@ class Matrix:
 
 
 MatValue = Matrix | list[str] | dict[str, "MatValue"] | None
-"""Text is a list of its rows or cells. What is of no use here is None."""
+"""A variable's value. Text is a list of its rows or cells, and an unsupported type is None."""
 
 
 def variables(path: Path) -> Iterator[tuple[str, MatValue]]:
+    """Yield the name and the value of each variable in a file."""
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if header.startswith(b"MATLAB 7.3") or header[126:] != b"IM":
@@ -69,7 +73,7 @@ def variables(path: Path) -> Iterator[tuple[str, MatValue]]:
 
 
 class _Stream:
-    """The bytes of one variable, inflated if need be."""
+    """The bytes of one variable, decompressed if necessary."""
 
     def __init__(self, path: Path, file: BinaryIO, start: int) -> None:
         self.path, self.start, self.position = path, start, 0
@@ -97,20 +101,20 @@ class _Stream:
             self.read(min(_PIECE_BYTES, position - self.position))
 
     def finish(self) -> None:
-        """The checksum comes after the last byte."""
+        """Check that compressed data ends here, which also verifies the checksum after its last byte."""
         if self._inflater and (self._next(8) or not self._inflater.eof):
             raise self.damaged("its compressed data does not end where it should")
 
     def damaged(self, cause: str) -> InputError:
         return InputError(f"{self.path.name} cannot be read as a MATLAB file: {cause}. Copy it again.")
 
-    def _next(self, most: int) -> bytes:
+    def _next(self, max_bytes: int) -> bytes:
         if self._inflater is None:
-            return self._file.read(min(most, _PIECE_BYTES))
+            return self._file.read(min(max_bytes, _PIECE_BYTES))
         try:
             while not self._inflater.eof:
                 packed = self._inflater.unconsumed_tail or self._file.read(_PIECE_BYTES)
-                if (piece := self._inflater.decompress(packed, most)) or not packed:
+                if (piece := self._inflater.decompress(packed, max_bytes)) or not packed:
                     return piece
         except zlib.error:
             raise self.damaged("its compressed data is damaged") from None
@@ -118,7 +122,7 @@ class _Stream:
 
 
 def _tag(stream: _Stream) -> tuple[int, int, int]:
-    """An element's type, its size, and where the next one starts. Up to 4 bytes fit in the tag itself."""
+    """Read an element's type, its size, and where the next one starts. Up to 4 bytes fit in the tag."""
     kind, size = struct.unpack("<HH", stream.read(4))
     if size:
         return kind, size, stream.position + 4

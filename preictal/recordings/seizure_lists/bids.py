@@ -20,13 +20,14 @@ _BRAIN_TYPES = ("EEG", "ECOG", "SEEG", "DBS")
 
 
 def read_events(path: Path, options: ReadOptions) -> ParsedSeizureList:
+    """Read the seizures in an `events.tsv`, in seconds from the start of its recording."""
     check_size(path, MAX_LIST_BYTES, "a seizure list")
     sheet = find_table(path, options, lambda keys: "onset" in keys)
     if sheet is None:
         raise InputError(f"{path.name} needs a header row with the columns onset, duration and trial_type.")
-    marks = _read_annotations(sheet)
-    seizures, warnings = find_seizures(path.name, marks)
-    kinds = sorted({mark.text for mark in marks} - {"bckg"})
+    annotations = _read_annotations(sheet)
+    seizures, warnings = find_seizures(path.name, annotations)
+    kinds = sorted({annotation.text for annotation in annotations} - {"bckg"})
     if kinds and not seizures:
         warnings.append(f"{path.name}: no event is a seizure; they are {short_list(list(map(repr, kinds)))}.")
     file = _listed_file(sheet)
@@ -40,7 +41,7 @@ def read_events(path: Path, options: ReadOptions) -> ParsedSeizureList:
 
 
 def read_scans(path: Path, options: ReadOptions) -> ParsedSeizureList:
-    """When each recording started."""
+    """Read the start of each EEG recording from a `scans.tsv`."""
     check_size(path, MAX_LIST_BYTES, "a list of scans")
     sheet = find_table(path, options, lambda keys: "filename" in keys)
     if sheet is None:
@@ -58,7 +59,7 @@ def read_scans(path: Path, options: ReadOptions) -> ParsedSeizureList:
 
 
 def excluded_channels(recording: Path, options: ReadOptions) -> dict[str, str]:
-    """The labels that the recording's `channels.tsv` rules out, each with the reason."""
+    """Return the labels that the recording's `channels.tsv` marks as bad or not EEG, each with the reason."""
     path = recording.with_name(re.sub(r"_i?eeg$", "", recording.stem) + "_channels.tsv")
     sheet = find_table(path, options, lambda keys: "name" in keys) if path.is_file() else None
     if sheet is None:
@@ -81,7 +82,7 @@ def _read_annotations(sheet: Sheet) -> list[Annotation]:
     if not kinds:
         raise InputError(f"{sheet.path.name} has no column trial_type to say which events are seizures.")
     numbers = NumberParser(sheet, [onset, duration or onset])
-    marks = []
+    annotations = []
     for line, cells in full_rows(sheet, max(onset, duration or 0, kinds[0]) + 1):
         text = next((cells[at] for at in kinds if at < len(cells) and not is_missing(cells[at])), "n/a")
         if is_missing(cells[onset]) and classify_annotation(text) is AnnotationKind.OTHER:
@@ -90,20 +91,20 @@ def _read_annotations(sheet: Sheet) -> list[Annotation]:
         duration_s = math.nan if duration is None else numbers.one(cells[duration], line, duration)
         if not abs(onset_s) < MAX_DURATION_S or duration_s < 0 or duration_s > MAX_DURATION_S:
             raise InputError(f"{sheet.place(line)} needs an onset and a duration in seconds. Correct it.")
-        marks.append(Annotation(onset_s, 0.0 if math.isnan(duration_s) else duration_s, text))
-    return marks
+        annotations.append(Annotation(onset_s, 0.0 if math.isnan(duration_s) else duration_s, text))
+    return annotations
 
 
 def _listed_file(sheet: Sheet) -> ListedFile:
-    """The recording that the file is named for. SzCORE repeats its start and length on every row."""
+    """Describe the recording that an events file is named for. SzCORE gives its start and length too."""
     stem = sheet.path.stem
     name = f"{stem.removesuffix('_events')}_eeg.edf" if stem.endswith("_events") else ""
     line, cells = next(sheet.rows(), (0, []))
-    told = {key: cell for key, cell in zip(sheet.keys, cells, strict=False) if not is_missing(cell)}
+    stated = {key: cell for key, cell in zip(sheet.keys, cells, strict=False) if not is_missing(cell)}
     start, length_s = None, math.nan
-    if "datetime" in told:
-        start = parse_times([WrittenTime(sheet.place(line), told["datetime"])], sheet.options)[0]
-    if "recordingduration" in told:
+    if "datetime" in stated:
+        start = parse_times([WrittenTime(sheet.place(line), stated["datetime"])], sheet.options)[0]
+    if "recordingduration" in stated:
         column = sheet.keys.index("recordingduration")
-        length_s = NumberParser(sheet, [column]).one(told["recordingduration"], line, column)
+        length_s = NumberParser(sheet, [column]).one(stated["recordingduration"], line, column)
     return ListedFile(name, start, duration_s=length_s if 0 < length_s < MAX_DURATION_S else None)

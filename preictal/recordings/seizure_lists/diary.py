@@ -52,6 +52,8 @@ _NAMED_ZONE = re.compile(rf"\b(?:{_AREA}/[\w/+-]+|(?:UTC|GMT)(?: ?[-+][\d:]+)?(?
 
 
 def find_diary(path: Path, options: ReadOptions) -> Sheet | None:
+    """Return the file's table if a header row has a column for when seizures began, or else None."""
+
     def is_header(keys: list[str]) -> bool:
         heads = any(
             re.fullmatch(f"{_SECONDS}|{_DATE}|{_START}|{_TIME}|{_STAMP}|offset_s", name) for name in keys
@@ -62,6 +64,7 @@ def find_diary(path: Path, options: ReadOptions) -> Sheet | None:
 
 
 def read_diary(path: Path, options: ReadOptions) -> ParsedSeizureList:
+    """Read a diary. An onset that is missing or ambiguous raises `InputError`."""
     check_size(path, MAX_LIST_BYTES, "a seizure list")
     sheet = find_diary(path, options)
     if sheet is None:
@@ -84,6 +87,7 @@ def read_diary(path: Path, options: ReadOptions) -> ParsedSeizureList:
 
 
 def _seizure_rows(sheet: Sheet) -> list[SheetRow]:
+    """Return the rows, without those whose type says that they are not seizures."""
     listed = [(line, cells + [""] * (len(sheet.header) - len(cells))) for line, cells in sheet.rows()]
     numbering = [str(number) for number in range(max(3, len(listed)))]
     kinds = [
@@ -103,18 +107,20 @@ def _seizure_rows(sheet: Sheet) -> list[SheetRow]:
 
 
 def _warn_of_other_events(sheet: Sheet, kinds: Sequence[str]) -> None:
-    """Where some rows say that they are seizures, the rest may be headaches or doses."""
+    """Warn of unclear event types. If only some rows say "seizure", the rest may be headaches or doses."""
     others = [
         kind for kind in dict.fromkeys(kinds) if classify_annotation(kind) is not AnnotationKind.SEIZURE
     ]
     unclear = [repr(kind) for kind in others if not is_missing(kind) and not _SEIZURE_TYPE.search(kind)]
     if unclear and len(others) < len(set(kinds)):
         sheet.warn(
-            f"{sheet.path.name}: rows marked {short_list(unclear)} count as seizures. Remove any that are not."
+            f"{sheet.path.name}: rows marked {short_list(unclear)} count as seizures. "
+            "Remove any that are not."
         )
 
 
 def _seconds_column(sheet: Sheet, rows: Sequence[SheetRow]) -> int | None:
+    """Return the column of onsets in seconds, or None if the diary uses dates and times."""
     column = sheet.column(_SECONDS)
     if column is not None or sheet.column(_DATE) is not None:
         return column
@@ -163,7 +169,7 @@ def _onsets(sheet: Sheet, rows: Sequence[SheetRow]) -> list[WrittenTime]:
     if day is None and start is not None and rows and not is_date(rows[0][1][start]):
         day = sheet.column("day")
     clock = _unnamed_clock(sheet, rows) if clock is None else clock
-    halves = _columns_of(rows, r"[ap]\.?m\.?")
+    am_pm_columns = _columns_of(rows, r"[ap]\.?m\.?")
     zone_column = sheet.column(r"time_?zone|tz|zone|utc_offset")
     zone = _stated_zone(sheet, [at for at in (clock, day) if at is not None])
     written = []
@@ -171,8 +177,8 @@ def _onsets(sheet: Sheet, rows: Sequence[SheetRow]) -> list[WrittenTime]:
         texts = [cells[at] for at in (day, clock) if at is not None]
         if len(texts) == 2 and is_date(texts[1]) and not is_clock(texts[1]):
             del texts[0]
-        if halves and not re.search(r"[ap]\.?m", texts[-1], re.I):
-            texts[-1] += f" {cells[halves[0]]}"
+        if am_pm_columns and not re.search(r"[ap]\.?m", texts[-1], re.I):
+            texts[-1] += f" {cells[am_pm_columns[0]]}"
         own_zone = "" if zone_column is None else cells[zone_column]
         written.append(
             WrittenTime(sheet.place(line), "".join(texts[:1]), "".join(texts[1:]), own_zone or zone)
@@ -181,7 +187,7 @@ def _onsets(sheet: Sheet, rows: Sequence[SheetRow]) -> list[WrittenTime]:
 
 
 def _stated_zone(sheet: Sheet, columns: Sequence[int]) -> str:
-    """The zone that a heading or a title row gives for all the times."""
+    """Return the time zone that a heading or a title row gives for all the times, or ""."""
     notes = [note for note in sheet.notes if re.search(r"\btimes\b|zone", note, re.I)]
     text = " ".join([*(sheet.header[at] for at in columns), *notes])
     if named := _NAMED_ZONE.search(re.sub(r"_(?=utc|gmt)", " ", text, flags=re.I)):
@@ -189,29 +195,30 @@ def _stated_zone(sheet: Sheet, columns: Sequence[int]) -> str:
     short = re.search(rf"(?<![A-Za-z]){_SHORT_ZONE.upper()}(?![A-Za-z])", text)
     if short and sheet.options.timezone is None:
         raise InputError(
-            f"{sheet.path.name} says that its times are in {short[0]}, which leaves summer time open. "
+            f"{sheet.path.name} gives its times in {short[0]}, which may or may not include summer time. "
             "Give --timezone a name such as Europe/Rome."
         )
     return ""
 
 
 def _unnamed_clock(sheet: Sheet, rows: Sequence[SheetRow]) -> int | None:
-    """The timestamps, or the one column of times of day, whatever its heading, as in 'Approx. time'."""
+    """Find the column of timestamps, or the only column of times of day under any other heading."""
     stamp = sheet.column(_STAMP)
     taken = (stamp, sheet.column(_END), sheet.column(_DURATION))
     if stamp is None:
         found = [column for column in _columns_of(rows, r"\d\d?:\d\d.{0,16}") if column not in taken]
         return found[0] if len(found) == 1 else None
-    # A form stamps each row with the time at which it was filled in.
-    if rivals := [at for at in _columns_of(rows, r"(?:.{0,24}\s)?\d\d?:\d\d.{0,16}") if at not in taken]:
+    # A web form stamps each row with the time at which it was filled in, which is not the onset.
+    if others := [at for at in _columns_of(rows, r"(?:.{0,24}\s)?\d\d?:\d\d.{0,16}") if at not in taken]:
         raise InputError(
             f"{sheet.path.name} has times under both {sheet.header[stamp]!r} and "
-            f"{sheet.header[rivals[0]]!r}. Rename the one that says when seizures began to onset."
+            f"{sheet.header[others[0]]!r}. Rename the one that says when seizures began to onset."
         )
     return stamp
 
 
 def _columns_of(rows: Sequence[SheetRow], pattern: str) -> list[int]:
+    """Return the columns that have values, all of which match `pattern`."""
     columns = enumerate(zip(*(cells for _, cells in rows), strict=False))
     return [
         at for at, cells in columns if any(cells) and all(re.fullmatch(f"|{pattern}", c, re.I) for c in cells)
@@ -220,9 +227,11 @@ def _columns_of(rows: Sequence[SheetRow], pattern: str) -> list[int]:
 
 def _by_date(sheet: Sheet, rows: Sequence[SheetRow], written: Sequence[WrittenTime]) -> list[ListedSeizure]:
     options, end = sheet.options, sheet.column(_END)
-    spelt = re.search(r"(d)d?_mm?_yy|mm?_dd?_yy", " ".join([*sheet.keys, *map(heading_key, sheet.units)]))
-    if spelt and options.date_order is None:
-        options = replace(options, date_order="dmy" if spelt[1] else "mdy")
+    stated_order = re.search(
+        r"(d)d?_mm?_yy|mm?_dd?_yy", " ".join([*sheet.keys, *map(heading_key, sheet.units)])
+    )
+    if stated_order and options.date_order is None:
+        options = replace(options, date_order="dmy" if stated_order[1] else "mdy")
     if any(re.fullmatch(r"\d{5}(?:[.,]\d+)?", moment.day) for moment in written):
         sheet.warn(f"{sheet.path.name}: dates are spreadsheet serial numbers, read as days since 1899-12-30.")
     ends = {line: cells[end] for line, cells in rows if end is not None and not is_missing(cells[end])}
@@ -242,7 +251,7 @@ def _by_date(sheet: Sheet, rows: Sequence[SheetRow], written: Sequence[WrittenTi
 
 
 def _end_after(onset: datetime, end: WrittenTime, options: ReadOptions) -> datetime:
-    """An end that is only a time of day is on the onset's day, or just past its midnight."""
+    """Give a date to an end that is only a time of day: the onset's date, or the next if past midnight."""
     zone = end.zone or ("" if options.timezone else f"{onset:%z}")
     days = (onset.date(), onset.date() + timedelta(days=1))
     same_day = parse_times([replace(end, day=days[0].isoformat(), zone=zone)], options)[0]
@@ -252,7 +261,7 @@ def _end_after(onset: datetime, end: WrittenTime, options: ReadOptions) -> datet
 
 
 class _Durations:
-    """A seizure counts even when its length cannot be read, so doubts here are warnings."""
+    """A reader of seizure durations. An unreadable one gives a warning, since the seizure still counts."""
 
     def __init__(self, sheet: Sheet, other_numbers: Sequence[int]) -> None:
         self._sheet = sheet
@@ -262,6 +271,7 @@ class _Durations:
         )
 
     def of(self, line: int, cells: Sequence[str], to_end_s: float) -> float:
+        """Return a row's duration in seconds, from its own column or else `to_end_s`. Zero means unknown."""
         column, length_s = self._column, to_end_s
         if column is not None and not is_missing(cells[column]):
             length_s = self._read(unicodedata.normalize("NFKC", cells[column][:64]).lower(), line, column)

@@ -20,21 +20,25 @@ _SEIZURE_TIME = re.compile(r"(?:seizure ?\d* )?(start|end) time")
 
 
 def is_summary(top: str) -> bool:
+    """Return whether a file's first lines are those of a CHB-MIT summary or a Siena seizure list."""
     return bool(_SUMMARY_LINE.search(top))
 
 
 def read_summary(path: Path, options: ReadOptions) -> ParsedSeizureList:
-    """Both are lines of `name: value`. CHB-MIT counts seconds into a file; Siena gives times of day."""
+    """Read either kind of file. Both consist of `name: value` lines.
+
+    CHB-MIT gives seizures in seconds from the start of a file, and Siena gives them as times of day.
+    """
     check_size(path, MAX_LIST_BYTES, "a seizure list")
-    reader = _SummaryParser(path.name)
+    parser = _SummaryParser(path.name)
     for number, line in enumerate(lines(path, options), 1):
         name, _, value = line[:500].partition(":")
-        reader.take(f"{path.name}, line {number}", " ".join(name.lower().split()), value.strip())
-    reader.close_file()
-    if not reader.files:
+        parser.parse_line(f"{path.name}, line {number}", " ".join(name.lower().split()), value.strip())
+    parser.close_file()
+    if not parser.files:
         raise InputError(f"{path.name} names no recording on a line 'File Name:'. Copy it again.")
-    files = tuple(reader.files.values())
-    return ParsedSeizureList(path, tuple(reader.entries), files, tuple(reader.warnings), reader.by_clock)
+    files = tuple(parser.files.values())
+    return ParsedSeizureList(path, tuple(parser.entries), files, tuple(parser.warnings), parser.by_clock)
 
 
 @dataclass
@@ -49,9 +53,9 @@ class _SummaryParser:
     _labels: dict[int, str] = field(default_factory=dict)
     _channels: tuple[str, ...] | None = None
     _onset: tuple[str, float] | None = None
-    _promised: tuple[str, int] | None = None
+    _expected_count: tuple[str, int] | None = None
 
-    def take(self, place: str, name: str, value: str) -> None:
+    def parse_line(self, place: str, name: str, value: str) -> None:
         if name == "data sampling rate" and (rate := re.match(r"\d{1,6}(?:\.\d+)?", value)):
             self._rate_hz = float(rate[0])
         elif name.startswith("channels"):
@@ -65,7 +69,7 @@ class _SummaryParser:
         elif name == "number of seizures in file":
             if not re.fullmatch(r"\d{1,6}", value):
                 raise InputError(f"{place}: {value!r} is not a number of seizures. Correct it.")
-            self._promised = (place, len(self.entries) + int(value))
+            self._expected_count = (place, len(self.entries) + int(value))
         elif edge := _SEIZURE_TIME.fullmatch(name):
             self._seizure_time(place, edge[1], value)
         elif "seizure" in name and re.search(r"start|end|time", name):
@@ -73,12 +77,12 @@ class _SummaryParser:
 
     def close_file(self) -> None:
         self._close_seizure()
-        if self._promised and self._promised[1] != len(self.entries):
+        if self._expected_count and self._expected_count[1] != len(self.entries):
             self.warnings.append(
-                f"{self._promised[0]}: the number of seizures in {self._file} differs from the times listed, "
-                "which are used. The file may be cut off."
+                f"{self._expected_count[0]}: the number of seizures in {self._file} differs from the times "
+                "listed, which are used. The file may be cut off."
             )
-        self._promised = None
+        self._expected_count = None
 
     def _open_file(self, place: str, name: str) -> None:
         self.close_file()

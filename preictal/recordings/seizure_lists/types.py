@@ -1,4 +1,4 @@
-"""What a list of seizures says, whatever its format."""
+"""The content of a seizure list, in the form that the readers of all formats return."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -6,12 +6,15 @@ from pathlib import Path
 
 DAY_S = 86_400
 UNIX_TIME_S = 6e8
-"""More seconds than this are a date, not an offset."""
+"""A number of seconds above this is a Unix time, and not an offset into a recording."""
 
 
 @dataclass(frozen=True)
 class ListedSeizure:
-    """A seizure at a moment, or some seconds into `file` (or into the whole source, if it names none)."""
+    """One seizure in a list. `place` is the list's name and line, for errors and warnings.
+
+    `onset` is a date and time, or seconds into `file`, or seconds into the whole source if `file` is None.
+    """
 
     place: str
     onset: datetime | float
@@ -33,7 +36,11 @@ class ListedFile:
 
 @dataclass(frozen=True)
 class ParsedSeizureList:
-    """With `by_clock`, the offsets were worked out from times of day and the listed starts."""
+    """The seizures and the recordings that one list describes.
+
+    `by_clock` is true if the offsets were computed from times of day and the listed starts. `zone_assumed` is
+    true if some times had no time zone and were read as UTC.
+    """
 
     path: Path
     entries: tuple[ListedSeizure, ...]

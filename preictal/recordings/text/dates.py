@@ -1,4 +1,4 @@
-"""Dates, times of day and zones as people spell them. What could mean two things is refused."""
+"""A parser of dates, times of day and time zones as people write them. Ambiguous ones are refused."""
 
 import re
 import unicodedata
@@ -50,7 +50,7 @@ _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 @dataclass(frozen=True)
 class WrittenTime:
-    """A moment as written at `place`: `day` may hold the time and zone too."""
+    """A date and time as text, found at `place` in a file. `day` may hold the time and the zone too."""
 
     place: str
     day: str
@@ -62,7 +62,10 @@ class WrittenTime:
 
 
 def parse_times(written: Sequence[WrittenTime], options: ReadOptions) -> list[datetime]:
-    """All of one file's moments together, since one date such as 31/01/2024 settles the order of the rest."""
+    """Parse dates and times into datetimes with fixed UTC offsets.
+
+    Pass all of a file's times together, since one date such as 31/01/2024 settles the order of the rest.
+    """
     parts = [_parts(moment) for moment in written]
     _check_am_pm(written)
     days = _days(written, [day for day, _, _ in parts], options.date_order)
@@ -73,25 +76,28 @@ def parse_times(written: Sequence[WrittenTime], options: ReadOptions) -> list[da
 
 
 def names_zone(moment: WrittenTime) -> bool:
+    """Return whether a written time states its time zone."""
     return bool(_parts(moment)[2])
 
 
 def is_clock(text: str) -> bool:
-    """Whether this is a time of day with no date."""
+    """Return whether the text is a time of day with no date."""
     return bool(_CLOCK.match(_with_colons(text)))
 
 
 def is_date(text: str) -> bool:
+    """Return whether the text starts with a valid date, in any order of day and month."""
     return bool(_candidate_dates(_CLOCK.split(text[:100])[0]))
 
 
 def clock_seconds(text: str) -> float | None:
+    """Return a time of day in seconds since midnight, or None if the text is not one."""
     match = _CLOCK.fullmatch(text)
     return _seconds(match) if match else None
 
 
 def _parts(moment: WrittenTime) -> tuple[str, float, str]:
-    """The date's text, the seconds since midnight and the zone's text."""
+    """Split a written time into the date's text, the seconds since midnight and the zone's text."""
     day, clock = (unicodedata.normalize("NFKC", text[:100]).strip() for text in (moment.day, moment.clock))
     if re.fullmatch(r"\d{10}(?:\.\d+)?|\d{13}", day) and not clock:
         instant = datetime.fromtimestamp(float(day) / (1000 if day.isdigit() and len(day) == 13 else 1), UTC)
@@ -101,7 +107,7 @@ def _parts(moment: WrittenTime) -> tuple[str, float, str]:
     if fraction := re.fullmatch(r"0[.,](\d{3,}|\d)", clock):
         return day, round(float(f"0.{fraction[1]}") * 86_400), moment.zone
     if clock:
-        # A spreadsheet's date cell often carries a midnight of its own.
+        # A spreadsheet often adds 00:00 to a cell that holds only a date.
         day = re.sub(r"[ T]0?0:00(?::00)?$", "", day)
     else:
         day = re.sub(r"(?<=\d[ T])\d{1,2}\.\d\d(?:\.\d\d)?$", lambda time: _with_colons(time[0]), day)
@@ -121,7 +127,7 @@ def _parts(moment: WrittenTime) -> tuple[str, float, str]:
 
 
 def _check_am_pm(written: Sequence[WrittenTime]) -> None:
-    """In a file kept on the 12-hour clock, a bare 7:30 could be morning or evening."""
+    """Refuse a bare 7:30 in a file that uses the 12-hour clock, since it could be morning or evening."""
     texts = (unicodedata.normalize("NFKC", f"{m.day[:100]} {_with_colons(m.clock[:100])}") for m in written)
     clocks = [(m, clock) for m, text in zip(written, texts, strict=True) if (clock := _CLOCK.search(text))]
     bare = [(moment, clock["h"]) for moment, clock in clocks if not clock["half"]]
@@ -131,7 +137,7 @@ def _check_am_pm(written: Sequence[WrittenTime]) -> None:
 
 def _with_colons(clock: str) -> str:
     match = re.fullmatch(r"(\d\d)(\d\d)|(\d{1,2})\.(\d\d)(?:\.(\d\d))?(\s*[a-z.]*)", clock, re.I)
-    if match is None or re.fullmatch(r"0\.\d\d", clock):  # Minutes past midnight, or a share of the day.
+    if match is None or re.fullmatch(r"0\.\d\d", clock):  # 0.25 could be 00:25 or a quarter of a day.
         return clock
     return ":".join(filter(None, match.groups()[:5])) + (match[6] or "")
 
@@ -147,28 +153,29 @@ def _seconds(clock: re.Match[str]) -> float | None:
 
 
 def _days(written: Sequence[WrittenTime], texts: Sequence[str], given: DateOrder | None) -> list[date]:
-    readings = [_candidate_dates(text, given) for text in texts]
+    """Parse the dates in the one order of day and month that fits them all."""
+    candidates = [_candidate_dates(text, given) for text in texts]
     orders = [given] if given else list(_ORDERS)
-    for moment, reading in zip(written, readings, strict=True):
-        if not reading:
+    for moment, by_order in zip(written, candidates, strict=True):
+        if not by_order:
             raise InputError(f"{moment} has no valid date with a year. Write it like 2024-03-31.")
-        if not any(order in reading for order in orders):
+        if not any(order in by_order for order in orders):
             basis = "--date-order" if given else "the dates above it"
             raise InputError(
                 f"{moment} orders day and month differently from {basis}. Write it like 2024-03-31."
             )
-        orders = [order for order in orders if order in reading]
-    for moment, reading in zip(written, readings, strict=True):
-        if len(choices := {reading[order]: order for order in reversed(orders)}) > 1:
+        orders = [order for order in orders if order in by_order]
+    for moment, by_order in zip(written, candidates, strict=True):
+        if len(choices := {by_order[order]: order for order in reversed(orders)}) > 1:
             either = " or ".join(
                 f"{day.day} {day:%B %Y} (--date-order {order})" for day, order in choices.items()
             )
             raise InputError(f"{moment} is ambiguous between day and month: {either}. Say which.")
-    return [reading[orders[0]] for reading in readings]
+    return [by_order[orders[0]] for by_order in candidates]
 
 
 def _candidate_dates(text: str, given: DateOrder | None = None) -> dict[DateOrder, date]:
-    """What the date is under each order that makes sense of it."""
+    """Return the date that the text means under each order in which it is valid."""
     tokens = [
         token for token in re.findall(r"\d+|[^\W\d_]+", heading_key(text)) if not _FILLER.fullmatch(token)
     ]
@@ -226,7 +233,7 @@ def _localise(
             f"{moment} happened twice in {wall.tzinfo}: the clocks went back. "
             f"Write {wall:%z} after the time for the first, or {wall.replace(fold=1):%z} for the second."
         )
-    # A fixed offset, because Python subtracts two times of one zone by the wall clock.
+    # Use a fixed offset, because Python ignores a change of clocks when it subtracts two times of one zone.
     return wall.replace(tzinfo=timezone(early))
 
 

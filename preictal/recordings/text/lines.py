@@ -1,4 +1,4 @@
-"""Lines of text, in whatever encoding and with whatever line ends a file was saved."""
+"""A reader of the lines of a text file, in any encoding and with any line endings."""
 
 import codecs
 from collections.abc import Iterator
@@ -20,7 +20,10 @@ _STRAY_BYTES = "preictal.cp1252"
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """Digits and separators are ASCII in every code page, so a wrong guess can garble only free text."""
+    """Decode invalid bytes as cp1252.
+
+    Digits and separators are ASCII in every code page, so a wrong guess can garble only free text.
+    """
     if not isinstance(error, UnicodeDecodeError):
         raise error
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -30,6 +33,7 @@ codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 def lines(path: Path, options: ReadOptions) -> Iterator[str]:
+    """Yield a file's lines, without NUL characters and byte order marks."""
     encoding = _encoding(path, options)
     try:
         with path.open(encoding=encoding, errors=_STRAY_BYTES) as file:
@@ -44,10 +48,12 @@ def lines(path: Path, options: ReadOptions) -> Iterator[str]:
 
 
 def head(path: Path, options: ReadOptions, count: int = 100) -> list[str]:
+    """Return a file's first `count` lines."""
     return list(islice(lines(path, options), count))
 
 
 def check_size(path: Path, limit_bytes: int, kind: str) -> None:
+    """Raise `InputError` if a file is larger than the limit for its `kind`."""
     if (size := path.stat().st_size) > limit_bytes:
         raise InputError(
             f"{path.name} is {size >> 20} MiB; the limit for {kind} is {limit_bytes >> 20} MiB. Split it."

@@ -1,4 +1,4 @@
-"""Numbers in a sheet, with either decimal mark."""
+"""A parser of the numbers in a sheet, with either decimal mark."""
 
 import math
 import re
@@ -21,25 +21,26 @@ _QUANTITY = re.compile(r"\W{0,3}\d[\d.,'\u2019\s]*(?:e[-+]?\d+)?[^\d]{0,8}|[-+]?
 
 
 def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, a placeholder such as n/a, or a spreadsheet's error."""
     return bool(_MISSING.fullmatch(cell))
 
 
 def holds_text(rows: Sequence[SheetRow], column: int) -> bool:
-    """Whether a column has values, none of which looks like a number."""
+    """Return whether a column has values, none of which looks like a number."""
     cells = [cells[column] for _, cells in rows if column < len(cells) and not is_missing(cells[column])]
     return bool(cells) and not any(_QUANTITY.fullmatch(cell[:64]) for cell in cells)
 
 
 class NumberParser:
-    """Reads `columns` of a sheet. A value such as 12,5 or 0.25 among them settles what 1,234 means."""
+    """A parser for `columns` of a sheet. A value such as 12,5 or 0.25 in them settles what 1,234 means."""
 
     def __init__(self, sheet: Sheet, columns: Sequence[int]) -> None:
         self._sheet = sheet
         self._columns = list(columns)
-        self._mark = {"point": ".", "comma": ",", None: None}[sheet.options.decimal] or self._evident_mark()
+        self._mark = {"point": ".", "comma": ",", None: None}[sheet.options.decimal] or self._infer_mark()
 
     def one(self, cell: str, line: int, column: int) -> float:
-        """NaN for an empty cell or a spreadsheet's error."""
+        """Parse one cell. An empty cell or a spreadsheet's error gives NaN."""
         if is_missing(cell):
             return math.nan
         text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
@@ -58,11 +59,12 @@ class NumberParser:
         raise InputError(f"{place} is not a number with {mark!r} as its decimal mark. Correct or empty it.")
 
     def blocks(self, rows: Iterator[SheetRow]) -> Iterator[tuple[list[SheetRow], NDArray[np.float64]]]:
-        """Some rows at a time, and their values as (rows, columns)."""
+        """Yield the rows in blocks, each with its values as (rows, columns)."""
         while block := list(islice(rows, max(1, _CELLS_AT_ONCE // len(self._sheet.header)))):
             yield block, self.all(block)
 
     def all(self, rows: Sequence[SheetRow]) -> NDArray[np.float64]:
+        """Parse the rows into an array of (rows, columns)."""
         return np.array([self._row(*row) for row in rows], np.float64)
 
     def _row(self, line: int, cells: list[str]) -> list[float]:
@@ -76,7 +78,7 @@ class NumberParser:
         except (ValueError, OverflowError):
             return [self.one(cell, line, column) for cell, column in zip(own, self._columns, strict=True)]
 
-    def _evident_mark(self) -> str | None:
+    def _infer_mark(self) -> str | None:
         marks = [
             match[1]
             for _, cells in self._sheet.sample()
@@ -89,7 +91,10 @@ class NumberParser:
 
 
 def full_rows(sheet: Sheet, width: int) -> Iterator[SheetRow]:
-    """Rows of at least `width` cells. Only the last may fall short, as when a recording was cut off."""
+    """Yield the rows, which must have at least `width` cells.
+
+    A short last row, as when a recording was cut off, is left out with a warning. Any other raises an error.
+    """
     short: SheetRow | None = None
     for row in sheet.rows():
         if short:

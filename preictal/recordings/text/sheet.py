@@ -33,7 +33,11 @@ _NUMBER_OR_CLOCK = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/ TZe+-]*|nan|n/a|-?inf"
 
 @dataclass(frozen=True)
 class Sheet:
-    """`header` is empty strings if the file has none. `notes` are the lines above it."""
+    """A table in a text file, whose data starts after `skip` lines.
+
+    `header` is empty strings if the file has none. `notes` are the lines above the header, and `units` is the
+    row of units below it, if there is one.
+    """
 
     path: Path
     options: ReadOptions
@@ -46,10 +50,11 @@ class Sheet:
 
     @property
     def keys(self) -> list[str]:
+        """The headings, normalised by `heading_key`."""
         return [heading_key(heading) for heading in self.header]
 
     def column(self, pattern: str) -> int | None:
-        """The one column whose key matches."""
+        """Return the column whose key matches `pattern`, or None. Raise `InputError` if several do."""
         found = [at for at, name in enumerate(self.keys) if re.fullmatch(pattern, name)]
         if len(found) > 1:
             raise InputError(
@@ -62,16 +67,21 @@ class Sheet:
         return self.units[column].strip("()[] ") if column < len(self.units) else ""
 
     def place(self, line: int) -> str:
+        """Return the file's name and a line number, for an error or a warning."""
         return f"{self.path.name}, line {line}"
 
     def warn(self, message: str) -> None:
         self.warnings[message] = None
 
     def sample(self, count: int = 200) -> list[SheetRow]:
+        """Return the first `count` rows of data."""
         return list(islice(self.rows(), count))
 
     def rows(self) -> Iterator[SheetRow]:
-        """The data. Cells are trimmed; a row may be shorter than the header, but holds nothing beyond it."""
+        """Yield the rows of data, with their cells trimmed.
+
+        A row may be shorter than the header, but one with values beyond it raises `InputError`.
+        """
         header, width = list(self.header), len(self.header)
         for line, cells in self._records():
             first = next(filter(None, cells), "")
@@ -103,7 +113,7 @@ class Sheet:
             raise self._open_quote(line) from None
 
     def _check_quotes(self, line: int, cells: Sequence[str]) -> None:
-        """A cell may hold line breaks, but not whole rows that a stray quote has swallowed."""
+        """Refuse a cell that holds whole rows because of an unclosed quote. Line breaks alone are allowed."""
         for swallowed in (part for cell in cells for part in cell.split("\n")[1:]):
             if swallowed.count(self.delimiter) >= len(self.header) - 1 and re.search(r"\d", swallowed):
                 raise self._open_quote(line)
@@ -113,13 +123,13 @@ class Sheet:
 
 
 def heading_key(heading: str) -> str:
-    """`Durée (s)` gives `duree_s`."""
+    """Normalise a heading for matching: `Durée (s)` gives `duree_s`."""
     letters = unicodedata.normalize("NFKD", heading[:200]).casefold()
     return "_".join(re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c))))
 
 
 def find_table(path: Path, options: ReadOptions, is_header: Callable[[list[str]], bool]) -> Sheet | None:
-    """The table under the row whose keys satisfy `is_header`."""
+    """Find the table under the row whose keys satisfy `is_header`, or return None."""
     top = head(path, options)
     found = []
     for at, line in enumerate(top):
@@ -137,16 +147,16 @@ def find_table(path: Path, options: ReadOptions, is_header: Callable[[list[str]]
 def find_numbers(
     path: Path, options: ReadOptions, delimiters: Sequence[str] = (*_DELIMITERS, " ")
 ) -> Sheet | None:
-    """The table that is mostly numbers, with its header if it has one."""
+    """Find the table that is mostly numbers, with its header if it has one, or return None."""
     top = head(path, options)
-    # Commas come late: where another separator also gives numbers, they are decimal marks.
+    # Commas are tried late: if another separator also gives numbers, the commas are decimal marks.
     for narrowest, delimiter in (*((2, delimiter) for delimiter in delimiters), (1, ";")):
         rows = [(at, cells) for at, line in enumerate(top) if any(cells := _split(line, delimiter))]
         numeric = [len(cells) >= narrowest and _mostly_numbers(cells) for _, cells in rows]
         first = next((row for row in range(len(rows) - 1) if all(numeric[row : row + 3])), None)
         if first is not None:
             sheet = _with_header(Sheet(path, options, delimiter, (), 0, ()), top, rows, first)
-            # One column of decimal commas splits into two, under a header that does not.
+            # A single column with decimal commas would split into two here, under a header of one cell.
             if delimiter != "," or any(sheet.header) or not _lone_heading(rows, first):
                 return sheet
     return None

@@ -23,7 +23,8 @@ from preictal.recordings.text_recordings.reader import RowLayout, open_rows
 from preictal.recordings.types import Recording
 
 _BOARD_SIZES = (16, 8, 4)
-# By BrainFlow's number of columns: the channels, and the lowest rate, of which the others are doublings.
+# For each number of BrainFlow columns: the board's channels and its lowest rate. Other rates are that rate
+# times a power of two.
 _BRAINFLOW_BOARDS = {15: (4, 200.0), 24: (8, 125.0), 32: (16, 125.0)}
 # The index repeats after about a second, so only the computer's clock shows a longer loss.
 _MIN_CLOCK_GAP_S = 1.0
@@ -33,10 +34,12 @@ _UNIX_TIME = re.compile(r"\d{10}(?:[.,]\d*)?|\d{13}(?:[.,]0*)?|\d[.,]\d+E\+?(?:0
 
 
 def is_openbci(top: str) -> bool:
+    """Return whether a file's first lines are those of an OpenBCI or BrainFlow recording."""
     return bool(re.match(r"\W*%\s*OpenBCI", top) or "EXG Channel 0" in top or _brainflow_board(top))
 
 
 def open_openbci(path: Path, options: ReadOptions) -> Recording:
+    """Open an OpenBCI or BrainFlow recording. Its channels are named Ch1, Ch2 and so on."""
     top = head(path, options, 20)
     commas = any(map(_DECIMAL_COMMAS.match, top))
     sheet = find_numbers(path, options, [", "]) if commas else find_numbers(path, options)
@@ -51,7 +54,7 @@ def open_openbci(path: Path, options: ReadOptions) -> Recording:
         channels, rate_hz = _channel_count(sheet, notes, cells, stamp), float(stated[1]) if stated else None
     line, first = sample[0]
     if all(re.fullmatch(r"0(?:[.,]0*)?", cell) for cell in first[: channels + 1]):
-        sheet = replace(sheet, skip=line)  # Version 5 starts with a row of zeros, which is no sample.
+        sheet = replace(sheet, skip=line)  # Version 5 starts with a row of zeros, which is not a sample.
     labels = ["-", *(f"Ch{number}" for number in range(1, channels + 1))]
     if not any(sheet.header):
         sheet = replace(sheet, header=("index", *labels[1:], *sheet.header[len(labels) :]))
@@ -65,7 +68,7 @@ def open_openbci(path: Path, options: ReadOptions) -> Recording:
         rate_hz=options.rate_hz or rate_hz,
         times_s=_unix_times(sheet, stamp) if stamp else TextTimes(sheet, clock) if clock else None,
         counter=0,
-        shortest_gap_s=_MIN_CLOCK_GAP_S,
+        min_gap_s=_MIN_CLOCK_GAP_S,
     )
     return open_rows(layout)
 
@@ -99,7 +102,7 @@ def _unix_times(sheet: Sheet, stamp: int) -> Callable[[list[SheetRow]], Times]:
 
 
 def _stamp_column(sheet: Sheet, cells: list[str]) -> int | None:
-    """None as well where a spreadsheet has rounded the times to a few digits."""
+    """Return the column of Unix times, or None if there is none or a spreadsheet has rounded it."""
     stamps = [at for at, cell in enumerate(cells) if _UNIX_TIME.fullmatch(cell) and len(cell) >= 10 and at]
     named = [at for at in stamps if sheet.keys[at] in ("timestamp", "")]
     return named[-1] if named and not re.fullmatch(r".{1,9}E.*", cells[named[-1]], re.I) else None

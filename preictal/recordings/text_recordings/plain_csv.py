@@ -46,6 +46,7 @@ _MIN_SPREAD_UV = 0.2
 
 
 def open_csv(path: Path, options: ReadOptions) -> Recording:
+    """Work out which columns are channels, times and counters, and open the file as a recording."""
     sheet = find_numbers(path, options)
     if sheet is None:
         raise InputError(
@@ -77,20 +78,23 @@ def open_csv(path: Path, options: ReadOptions) -> Recording:
 
 
 def _width(sheet: Sheet) -> int:
-    """Up to the last column that has a name or a value, and that most rows reach."""
+    """Return the number of columns, up to the last that has a name or a value."""
     rows = [cells for _, cells in sheet.sample()]
     filled = max(
         (at + 1 for cells in (sheet.header, *rows) for at, cell in enumerate(cells) if cell), default=1
     )
     usual = median_high(map(len, rows)) if rows else filled
-    # Anything but a last column of notes that the rows leave off is a fault, which `full_rows` reports.
+    # Rows may omit a last column of notes. Any other short row is an error, which `full_rows` reports.
     return usual if filled == usual + 1 and _NOTES.fullmatch(sheet.keys[usual]) else filled
 
 
 def _time_and_counter_columns(
     sheet: Sheet, sample: list[SheetRow], width: int
 ) -> tuple[list[int], list[int]]:
-    """The time columns and the counter columns. With no header, a rising first column is one."""
+    """Return the time columns and the counter columns.
+
+    In a file with no header, a first column that keeps rising is taken to be one of these.
+    """
     if any(sheet.header):
         keys = sheet.keys[:width]
         counters = [
@@ -118,14 +122,14 @@ def _values(sheet: Sheet, rows: list[SheetRow], columns: Sequence[int]) -> Times
     return np.where(np.abs(values) < 1e30, values, np.nan)
 
 
-def _labels(sheet: Sheet, sample: list[SheetRow], width: int, bookkeeping: set[int]) -> list[str]:
+def _labels(sheet: Sheet, sample: list[SheetRow], width: int, non_channels: set[int]) -> list[str]:
     labels: list[str] = []
     for column, heading in enumerate(sheet.header[:width]):
         empty = all(is_missing(cells[column]) for _, cells in sample) and not _has_values(sheet, column)
-        idle = column not in bookkeeping and (empty or holds_text(sample, column))
+        idle = column not in non_channels and (empty or holds_text(sample, column))
         if idle and heading:
             sheet.warn(f"{sheet.path.name}: left out the column {heading}, which holds no numbers.")
-        if idle or column in bookkeeping or (any(sheet.header) and not heading):
+        if idle or column in non_channels or (any(sheet.header) and not heading):
             labels.append("-")
         else:
             labels.append(heading or f"Ch{len(labels) - labels.count('-') + 1}")
@@ -139,9 +143,11 @@ def _has_values(sheet: Sheet, column: int) -> bool:
 def _scales(sheet: Sheet, sample: list[SheetRow], columns: Sequence[int]) -> list[float]:
     given = given_scale(sheet.options)
     scales = [microvolts_per(split_unit(sheet.header[at])[1] or sheet.unit(at)) or given for at in columns]
-    if bare := [column for column, scale in zip(columns, scales, strict=True) if scale is None]:
+    if unitless := [column for column, scale in zip(columns, scales, strict=True) if scale is None]:
         spreads = [
-            np.std(own) for values in _values(sheet, sample, bare).T if len(own := values[~np.isnan(values)])
+            np.std(own)
+            for values in _values(sheet, sample, unitless).T
+            if len(own := values[~np.isnan(values)])
         ]
         moving = [spread for spread in spreads if spread > 1e-9]
         if moving and (spread := np.median(moving)) < _MIN_SPREAD_UV:
@@ -155,7 +161,7 @@ def _scales(sheet: Sheet, sample: list[SheetRow], columns: Sequence[int]) -> lis
 def _time_reader(
     sheet: Sheet, sample: list[SheetRow], column: int, rate_hz: float | None
 ) -> Callable[[list[SheetRow]], Times] | None:
-    """None if the column turns out to count samples."""
+    """Return a function that reads rows' times in seconds, or None if the column only counts samples."""
     if ":" in sample[0][1][column]:
         return TextTimes(sheet, column)
     words = [*sheet.keys[column].split("_"), heading_key(sheet.unit(column))]
@@ -168,7 +174,10 @@ def _time_reader(
 
 
 def _infer_unit_s(sheet: Sheet, times: Times, rate_hz: float | None) -> float | None:
-    """The rates that are read span less than a factor of 1,000, so at most one unit fits."""
+    """Infer the unit of a time column from its step, in seconds. None means that it counts samples.
+
+    The supported rates span less than a factor of 1,000, so at most one unit fits.
+    """
     name, steps = sheet.path.name, np.diff(times[~np.isnan(times)])
     if not len(steps):
         return 1.0
@@ -188,7 +197,7 @@ def _infer_unit_s(sheet: Sheet, times: Times, rate_hz: float | None) -> float | 
 
 
 class TextTimes:
-    """Times of day, which may pass midnight, or dates with times."""
+    """A reader, in seconds, of a column of dates with times, or of times of day that may pass midnight."""
 
     def __init__(self, sheet: Sheet, column: int) -> None:
         self._sheet, self._column = sheet, column

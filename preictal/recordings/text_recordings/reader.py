@@ -23,7 +23,12 @@ _UNIX_TIMES_S = (6e8, 5e9)
 
 @dataclass(frozen=True)
 class RowLayout:
-    """`selection.rows` are columns of the sheet. A row has at least `width` cells."""
+    """How to read a text recording. Each row has at least `width` cells.
+
+    `selection.rows` are columns of the sheet, and `scales` converts each to microvolts. `rate_hz` is the
+    stated rate, `times_s` reads the time column, and `counter` is the column that counts samples; each is
+    None if there is none. A jump in time below `min_gap_s` is not a gap.
+    """
 
     sheet: Sheet
     width: int
@@ -32,20 +37,23 @@ class RowLayout:
     rate_hz: float | None
     times_s: Callable[[list[SheetRow]], Times] | None
     counter: int | None
-    shortest_gap_s: float = 0.0
+    min_gap_s: float = 0.0
 
 
 def open_rows(layout: RowLayout) -> Recording:
-    """Goes through the file once, so that a bad cell is found now and not hours into a replay."""
+    """Open a text recording.
+
+    The whole file is read once here, so that a bad cell is found at once and not hours into a replay.
+    """
     sheet, name = layout.sheet, layout.sheet.path.name
     if layout.rate_hz:
         check_rate(name, layout.rate_hz, "Check its header, or give --rate.")
     rows, clock, counter = _scan(layout)
     rate_hz = _rate(layout, clock, rows)
-    breaks = clock.breaks if clock else []
+    gaps = clock.gaps if clock else []
     if counter and not (clock and clock.even):
-        breaks = breaks + counter.breaks
-    starts = run_starts(breaks, rate_hz)
+        gaps = gaps + counter.gaps
+    starts = run_starts(gaps, rate_hz)
     last = max(starts)
     duration_s = starts[last] + (rows - last) / rate_hz
     if duration_s > MAX_DURATION_S:
@@ -66,13 +74,14 @@ def open_rows(layout: RowLayout) -> Recording:
 
 
 def _sample_rows(layout: RowLayout) -> Iterator[SheetRow]:
-    """Mind Monitor notes a blink on a row of its own, which holds a time and no sample."""
+    """Yield the rows that hold samples. Mind Monitor notes a blink on a row with a time and no sample."""
     for line, cells in full_rows(layout.sheet, layout.width):
         if any(cells[1 : layout.width]) or layout.width == 1 or not any(cells[layout.width :]):
             yield line, cells
 
 
 def _scan(layout: RowLayout) -> tuple[int, TimeColumn | None, CounterColumn | None]:
+    """Read every row, and return their number and what the time and counter columns showed."""
     sheet, name = layout.sheet, layout.sheet.path.name
     columns = layout.selection.rows
     numbers = NumberParser(sheet, [*columns, *([] if layout.counter is None else [layout.counter])])
@@ -85,11 +94,11 @@ def _scan(layout: RowLayout) -> tuple[int, TimeColumn | None, CounterColumn | No
             times_s = layout.times_s(block)
             if len(bad := np.flatnonzero(~(np.abs(times_s) < 1e12))):
                 raise InputError(f"{sheet.place(block[bad[0]][0])} has no valid time. Correct or remove it.")
-            clock = clock or TimeColumn.like(name, times_s, layout.shortest_gap_s, layout.rate_hz)
-            clock.follow(rows, times_s, [line for line, _ in block])
+            clock = clock or TimeColumn.from_first_block(name, times_s, layout.min_gap_s, layout.rate_hz)
+            clock.add_block(rows, times_s, [line for line, _ in block])
         if layout.counter is not None:
-            counter = counter or CounterColumn.like(np.nan_to_num(values[:, -1]).clip(0, 1e15))
-            counter.follow(rows, values[:, -1])
+            counter = counter or CounterColumn.from_first_block(np.nan_to_num(values[:, -1]).clip(0, 1e15))
+            counter.add_block(rows, values[:, -1])
         missing += (~np.isfinite(values[:, : len(columns)])).sum(axis=0)
         rows += len(block)
     if not rows:
@@ -105,17 +114,18 @@ def _scan(layout: RowLayout) -> tuple[int, TimeColumn | None, CounterColumn | No
 
 
 def _rate(layout: RowLayout, clock: TimeColumn | None, rows: int) -> float:
+    """Choose the stated rate, or else the measured one, and check it against the time column."""
     name = layout.sheet.path.name
-    measured_hz = clock.rate_hz if clock and clock.doubt < _RATE_TOLERANCE else None
+    measured_hz = clock.rate_hz if clock and clock.uncertainty < _RATE_TOLERANCE else None
     rate_hz = layout.rate_hz or measured_hz
     if rate_hz is None:
         raise InputError(f"{name} has no time column fine enough to tell its sampling rate. Give --rate.")
     check_rate(name, rate_hz, "Check its time column, or give --rate.")
     if clock is None:
         return rate_hz
-    if clock.even and len(clock.breaks) > rows / 10:
+    if clock.even and len(clock.gaps) > rows / 10:
         raise InputError(f"{name} is not sampled at one rate throughout. Split it where the rate changes.")
-    if abs(clock.rate_hz / rate_hz - 1) > _RATE_TOLERANCE + 2 * clock.doubt:
+    if abs(clock.rate_hz / rate_hz - 1) > _RATE_TOLERANCE + 2 * clock.uncertainty:
         disagreement = f"{name}: its times show {clock.rate_hz:g} Hz, not the {rate_hz:g} Hz stated."
         if clock.even:
             raise InputError(f"{disagreement} Correct one of them, or leave out --rate.")

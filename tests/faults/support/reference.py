@@ -12,11 +12,11 @@ from preictal.alarms.warner import ANNOUNCE_S
 from preictal.montage import Montage
 from tests.support.cli import preictal, preictal_json
 from tests.support.fleet import versions
-from tests.support.signals import storm_model, write_story
+from tests.support.signals import amplitude_model, write_synthetic_eeg
 
 MONTAGE = Montage(channels=("F3", "F4", "C3", "C4", "P3", "P4"), rate_hz=100)
 FEATURE_SET = "spectral6+relative+tangent"
-STORM_S = 600
+PREICTAL_SIGNAL_S = 600
 
 _CYCLE_S = 3 * 3600
 
@@ -30,7 +30,7 @@ def alerts_of(cloud, patient):
 class ReferenceRecording:
     """A recording, its model, and the features and alarms that the offline commands give.
 
-    Every three hours end in `STORM_S` of high-risk signal, so the recording ends during a warning.
+    Every three hours end in `PREICTAL_SIGNAL_S` of high-risk signal, so the recording ends during a warning.
     """
 
     recording: Path
@@ -41,9 +41,17 @@ class ReferenceRecording:
 
     @classmethod
     def record(cls, folder, hours):
-        parts = hours * 3600 // _CYCLE_S * [("calm", _CYCLE_S - STORM_S), ("stormy", STORM_S)]
-        recording, model = write_story(folder / "night.edf", *parts, montage=MONTAGE), folder / "storm.model"
-        model.write_bytes(storm_model(montage=MONTAGE))
+        parts = (
+            hours
+            * 3600
+            // _CYCLE_S
+            * [("interictal", _CYCLE_S - PREICTAL_SIGNAL_S), ("preictal", PREICTAL_SIGNAL_S)]
+        )
+        recording, model = (
+            write_synthetic_eeg(folder / "night.edf", *parts, montage=MONTAGE),
+            folder / "storm.model",
+        )
+        model.write_bytes(amplitude_model(montage=MONTAGE))
         result = preictal("features", recording, "--set", FEATURE_SET, "--out", folder / "features.npz")
         assert result.returncode == 0, result.stderr
         alarms = preictal_json("predict", recording, "--model", model)["alarms"]

@@ -4,7 +4,7 @@ import pytest
 
 from preictal.montage import Montage
 from tests.support.cli import preictal_here
-from tests.support.signals import write_story
+from tests.support.signals import write_synthetic_eeg
 
 
 def junk(path):
@@ -16,13 +16,15 @@ def junk(path):
     [
         (lambda path: None, [], "night.edf"),
         (junk, [], "night.edf"),
-        (lambda path: write_story(path, ("calm", 2)), [], "lasts only 2 s"),
+        (lambda path: write_synthetic_eeg(path, ("interictal", 2)), [], "lasts only 2 s"),
         (
-            lambda path: write_story(path, ("calm", 9), montage=Montage(channels=("C3",), rate_hz=64)),
+            lambda path: write_synthetic_eeg(
+                path, ("interictal", 9), montage=Montage(channels=("C3",), rate_hz=64)
+            ),
             [],
             "64 Hz",
         ),
-        (lambda path: write_story(path, ("calm", 9)), ["--channels", "O1"], "O1"),
+        (lambda path: write_synthetic_eeg(path, ("interictal", 9)), ["--channels", "O1"], "O1"),
     ],
     ids=["missing", "junk", "too short", "too slow", "no such channel"],
 )
@@ -38,7 +40,9 @@ def test_a_bad_file_is_refused_before_anything_is_deployed(tmp_path, make, flags
 
 @pytest.mark.parametrize(("flags", "code"), [([], 0), (["--check"], 1)])
 def test_a_recording_with_no_seizure_is_said_to_have_paged_nobody(tmp_path, flags, code):
-    done = preictal_here("demo", "--recording", write_story(tmp_path / "calm.edf", ("calm", 90)), *flags)
+    done = preictal_here(
+        "demo", "--recording", write_synthetic_eeg(tmp_path / "calm.edf", ("interictal", 90)), *flags
+    )
 
     assert done.returncode == code
     assert "No seizure was detected in calm.edf" in done.stdout

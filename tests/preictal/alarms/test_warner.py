@@ -54,7 +54,7 @@ def test_a_vote_that_could_never_fire_is_refused():
         Vote(k=5)
 
 
-def test_the_hours_share_needs_126_of_180_windows_as_in_the_paper():
+def test_the_share_rule_needs_126_of_180_windows_as_in_the_paper():
     assert warnings(Share(), [0] * 180 + [1] * 125 + [0] * 180, step_s=20) == []
     assert [each.started_s for each in warnings(Share(), [0] * 180 + [1] * 126, step_s=20)] == [306 * 20]
 
@@ -65,11 +65,11 @@ def test_firing_again_lengthens_an_open_warning_and_begins_a_new_one_after_it_ha
     assert minutes(rule, [1, *[0] * 35, 1]) == [(1, 36), (37, 72)]
 
 
-def test_six_levels_is_silent_for_ten_minutes_and_then_climbs_a_level_every_ten():
+def test_six_levels_does_not_fire_for_ten_minutes_and_then_climbs_a_level_every_ten():
     warner, first_minute = Warner(SixLevels(), HORIZON, 60), {}
     for minute in range(1, 90):
-        if news := warner.step(minute * 60, 1.0):
-            first_minute.setdefault(news.level, (minute, (news.due_s - minute * 60) / 60))
+        if warning := warner.step(minute * 60, 1.0):
+            first_minute.setdefault(warning.level, (minute, (warning.due_s - minute * 60) / 60))
     assert first_minute == {2: (10, 50), 3: (20, 40), 4: (30, 30), 5: (40, 20), 6: (50, 10)}
 
 
@@ -78,18 +78,18 @@ def test_before_level_four_interictal_signal_withdraws_the_warning_and_the_count
     assert minutes(SixLevels(), [1] * 25 + [0] * 5 + [1] * 11) == [(10, 27), (41, 76)]
 
 
-def test_from_level_four_the_warning_runs_its_course():
+def test_from_level_four_a_warning_cannot_be_withdrawn():
     assert minutes(SixLevels(), [1] * 30 + [0] * 60) == [(10, 31 + 35)]
 
 
-def test_neither_a_gap_nor_one_low_window_after_it_returns_a_patient_to_safe():
+def test_neither_a_gap_nor_one_low_window_after_it_withdraws_a_warning():
     assert minutes(SixLevels(), [1] * 15 + [UNKNOWN] * 10 + [0]) == [(10, 50)]
 
 
 def test_a_growing_warning_is_announced_once_a_minute_with_a_rising_revision():
     warner = Warner(Vote(k=1, n=1), HORIZON, 5)
-    news = [told for time_s in range(5, 130, 5) if (told := warner.step(time_s, 1.0))]
-    assert [(each.started_s, each.fired_s, each.revision) for each in news] == [
+    announced = [warning for time_s in range(5, 130, 5) if (warning := warner.step(time_s, 1.0))]
+    assert [(each.started_s, each.fired_s, each.revision) for each in announced] == [
         (5, 5, 0),
         (5, 65, 12),
         (5, 125, 24),
@@ -106,15 +106,15 @@ risk_lists = st.lists(st.sampled_from([0.0, 0.3, 0.9, 1.0, 1.0, UNKNOWN]), min_s
 
 @given(rule=st.sampled_from(RULES), risks=risk_lists)
 def test_saving_and_restoring_the_state_at_every_step_changes_nothing(rule, risks):
-    steady, saved = Warner(rule, HORIZON, 60), WarnerState().dump()
+    uninterrupted, saved = Warner(rule, HORIZON, 60), WarnerState().dump()
     for minute, risk in enumerate(risks):
         restarted = Warner(rule, HORIZON, 60, WarnerState.load(saved))
-        assert restarted.step(minute * 60.0, risk) == steady.step(minute * 60.0, risk)
+        assert restarted.step(minute * 60.0, risk) == uninterrupted.step(minute * 60.0, risk)
         saved = restarted.state.dump()
 
 
 @given(rule=st.sampled_from(RULES), risks=risk_lists)
-def test_a_files_clock_and_the_epochs_give_the_same_warnings(rule, risks):
+def test_times_within_a_file_and_unix_times_give_the_same_warnings(rule, risks):
     origin_s = 1_800_000_000.123
     from_zero = [each.started_s for each in warnings(rule, risks)]
     shifted = [each.started_s - origin_s for each in warnings(rule, risks, origin_s=origin_s)]

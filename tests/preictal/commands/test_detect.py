@@ -11,7 +11,7 @@ from preictal.recordings import ReadOptions
 from tests.support.cli import preictal_here, preictal_json
 from tests.support.detection_files import UNDATED, loudness_detector, write_night
 from tests.support.edf_files import patch
-from tests.support.signals import storm_model
+from tests.support.signals import amplitude_model
 
 near = partial(pytest.approx, abs=4)
 SZCORE_COLUMNS = ["onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration"]
@@ -62,9 +62,9 @@ def test_a_long_event_is_a_seizure_and_a_brief_one_is_possible(detect, tmp_path,
 
 
 def test_annotations_change_nothing_even_when_broken(detect, tmp_path):
-    plain = detect(write_night(tmp_path / "a.edf", 200, (100, 150), marks=()))
-    marks = [(20, 30, "seizure"), (60, 0, "seizure?"), (70, 0, "seizure end")]
-    path = write_night(tmp_path / "a.edf", 200, (100, 150), marks=marks)
+    plain = detect(write_night(tmp_path / "a.edf", 200, (100, 150), annotations=()))
+    annotations = [(20, 30, "seizure"), (60, 0, "seizure?"), (70, 0, "seizure end")]
+    path = write_night(tmp_path / "a.edf", 200, (100, 150), annotations=annotations)
     path.write_bytes(path.read_bytes().replace(b"+20\x1530", b"+2x\x15?0"))
     (tmp_path / "a_events.tsv").write_text("")
     (tmp_path / "chb01-summary.txt").write_text("File Name: a.edf\nSeizure Start Time: soon\n")
@@ -73,7 +73,7 @@ def test_annotations_change_nothing_even_when_broken(detect, tmp_path):
     assert len(plain["seizures"]) == 1
 
 
-def test_a_seizure_runs_on_through_files_that_adjoin(detect, tmp_path):
+def test_a_seizure_continues_across_adjacent_files(detect, tmp_path):
     write_night(tmp_path / "in" / "b.edf", 120, (110, 120))
     write_night(tmp_path / "in" / "a.edf", 120, (0, 40), start="2024-03-14 08:02:00")
     result = detect(tmp_path / "in", "--out", tmp_path / "out")
@@ -85,7 +85,7 @@ def test_a_seizure_runs_on_through_files_that_adjoin(detect, tmp_path):
     assert spans_of(tmp_path / "out" / "a_events.tsv") == [("sz", 0, near(40))]
 
 
-def test_a_gap_on_the_clock_is_not_closed(detect, tmp_path):
+def test_an_event_does_not_continue_across_a_gap_between_files(detect, tmp_path):
     write_night(tmp_path / "a.edf", 120, (108, 120))
     write_night(tmp_path / "b.edf", 60, (0, 12), start="2024-03-14 08:04:00")
     result = detect(tmp_path)
@@ -182,12 +182,12 @@ def test_a_file_that_fails_while_it_is_read_keeps_what_came_before(model, tmp_pa
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 8 // 10])
     result = scan(found, load_detector(model))
     assert (result.verdict, result.complete) == ("seizure", False)
-    assert result.coverage[0].unseen == [(600, 900)]
+    assert result.coverage[0].unusable_periods == [(600, 900)]
     assert "became shorter" in result.skipped[path]
 
 
 def test_the_events_file_has_szcores_columns_and_inspect_reads_it_back(detect, tmp_path):
-    path = write_night(tmp_path / "a.edf", 300, (60, 66), (180, 230), marks=())
+    path = write_night(tmp_path / "a.edf", 300, (60, 66), (180, 230), annotations=())
     (seizure,) = detect(path, "--out", tmp_path / "found.tsv")["seizures"]
     (row,) = rows_of(tmp_path / "found.tsv")
     assert list(row) == SZCORE_COLUMNS
@@ -205,8 +205,8 @@ def test_a_bids_subject_gives_the_tree_that_szcore_compares(detect, tmp_path):
 
 
 def test_one_events_file_for_a_folder_counts_from_the_first_start(detect, tmp_path):
-    write_night(tmp_path / "in" / "a.edf", 100, marks=())
-    write_night(tmp_path / "in" / "=b.edf", 150, (50, 100), start="2024-03-14 08:10:00", marks=())
+    write_night(tmp_path / "in" / "a.edf", 100, annotations=())
+    write_night(tmp_path / "in" / "=b.edf", 150, (50, 100), start="2024-03-14 08:10:00", annotations=())
     detect(tmp_path / "in", "--out", tmp_path / "all.tsv")
     assert spans_of(tmp_path / "all.tsv") == [("bckg", 0, 100), ("sz", near(650), near(52))]
     assert [(row["recording"], row["recordingDuration"]) for row in rows_of(tmp_path / "all.tsv")] == [
@@ -240,14 +240,14 @@ def test_bad_input_exits_with_2_and_one_line(tmp_path, arguments, message):
     write_night(tmp_path / "slow.edf", 20, rate_hz=64)
     write_night(tmp_path / "set" / "sub-1_eeg.edf", 20)
     (tmp_path / "set" / "sub-1_events.tsv").write_text("onset\tduration\teventType\n1\t5\tsz\n")
-    (tmp_path / "predictor").write_bytes(storm_model())
+    (tmp_path / "predictor").write_bytes(amplitude_model())
     loudness_detector().save(tmp_path / "detector")
     result = preictal_here(*arguments.split(), "--json", cwd=tmp_path)
     assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, "", 1)
     assert message in result.stderr
 
 
-def test_it_needs_no_extra(tmp_path):
+def test_detect_needs_no_extra(tmp_path):
     absent = [
         "edfio",
         "jinja2",

@@ -18,7 +18,9 @@ def recording(tmp_path):
     return tmp_path / "short.edf"
 
 
-def test_it_writes_the_features_of_a_real_recording_and_names_the_dropped_band(shared_data, tmp_path):
+def test_the_command_writes_the_features_of_a_real_recording_and_names_the_dropped_band(
+    shared_data, tmp_path
+):
     path, out = shared_data / "michigan" / "seizure.edf", tmp_path / "new" / "f.npz"
     result = preictal("features", path, "--set", "spectral6", "--out", out)
     assert result.returncode == 0, result.stderr
@@ -46,7 +48,7 @@ def test_a_recording_shorter_than_a_window_is_refused(recording, tmp_path):
     assert not (tmp_path / "f.npz").exists()
 
 
-def test_it_will_not_write_over_the_recording(recording):
+def test_the_command_refuses_to_overwrite_the_recording(recording):
     before = recording.read_bytes()
     assert preictal("features", recording, "--set", "temporal", "--out", recording).returncode == 2
     assert recording.read_bytes() == before

@@ -16,7 +16,7 @@ MONTAGE = Montage(channels=("C3", "C4"), rate_hz=100)
 
 
 def eeg(gains, seed=0):
-    """Noise, with a gain for each 30 s window. Here a gain of 3 is preictal."""
+    """Return noise with a gain for each 30 s window. Here a gain of 3 is preictal."""
     return np.random.default_rng(seed).normal(0, 10, (2, 3000 * len(gains))) * np.repeat(gains, 3000)
 
 
@@ -41,7 +41,7 @@ def models(tmp_path_factory):
     return folder
 
 
-def test_it_alarms_when_the_third_preictal_window_ends(models, tmp_path):
+def test_an_alarm_begins_when_the_third_preictal_window_ends(models, tmp_path):
     path = write(tmp_path / "night.edf", [1, 0, 1, 1, 3, 3, 3, 1, 1])
     assert preictal_json("predict", path, "--model", models / "eeg") == {
         "windows": 9,

@@ -14,17 +14,15 @@ RISE, KNOWN, RESUMED = (COLUMNS.index(name) for name in ("log_rms-median", "has_
 
 
 def block_of(values, start_s=None):
-    """`values` is (windows, 2, quantities)."""
+    """Build a block from `values`, which is (windows, 2, quantities)."""
     start_s = np.arange(len(values), dtype=float) if start_s is None else np.asarray(start_s, float)
     flat = values.reshape(len(values), -1).astype(np.float32)
     return FeatureBlock(NAMES, 4.0, start_s, flat, values[..., -1].any(axis=1))
 
 
-def steady(*stretches):
-    """Usable windows, from (count, the value of every quantity)."""
-    values = np.concatenate(
-        [np.full((count, 2, len(QUANTITIES)), float(level)) for count, level in stretches]
-    )
+def steady(*periods):
+    """Build usable windows from pairs of (count, the value of every quantity)."""
+    values = np.concatenate([np.full((count, 2, len(QUANTITIES)), float(level)) for count, level in periods])
     values[..., -1] = 1
     return values
 
@@ -76,7 +74,7 @@ def test_after_a_break_the_new_background_takes_over_while_the_rows_are_marked()
 
 
 @pytest.mark.parametrize(("missed", "resumed"), [(5, 0), (12, 1)])
-def test_only_a_channel_that_was_away_for_a_while_counts_as_resumed(missed, resumed):
+def test_only_a_channel_that_was_unusable_for_a_while_counts_as_resumed(missed, resumed):
     values = steady((200, 3))
     values[100 : 100 + missed, 1] = 0
     assert rows_of(block_of(values))[120, :, RESUMED].tolist() == [0, resumed]

@@ -47,11 +47,11 @@ def test_a_detector_fails_with_its_reason(own, generic, reason):
     assert reason in given
 
 
-def test_a_short_test_gives_no_verdict():
+def test_a_trial_of_too_few_hours_gives_no_verdict():
     assert "23.0 hours" in judge(figures(9, 9), figures(None, None), hours=23)[0]
 
 
-def test_the_present_detector_must_be_beaten_too():
+def test_a_new_detector_must_also_beat_the_current_one():
     [reason] = judge(figures(9, 9), figures(None, None), present=figures(9, 9), present_version=4)
     assert "not clearly better than detector 4" in reason
 

@@ -21,7 +21,7 @@ RULE = DetectionRule(
 START_S, HOUR_S, DAY_S = 1_800_000_000, 3600, 86_400
 
 
-def having_seen(peaks, every_h=1):
+def threshold_with_peaks(peaks, every_h=1):
     hours = [(START_S + index * every_h * HOUR_S, float(peak)) for index, peak in enumerate(peaks)]
     return PersonalThreshold(RULE, ThresholdMemory(hourly_peaks=hours))
 
@@ -31,13 +31,13 @@ def answer(score, seizure=False, day=0):
     return DetectionAnswer(onset_s=onset_s, end_s=onset_s + 30, seizure=seizure, score=score)
 
 
-def test_it_starts_at_the_default():
-    threshold = having_seen([])
+def test_the_threshold_starts_at_the_default():
+    threshold = threshold_with_peaks([])
     assert (threshold.value, threshold.reason) == (1, "default")
 
 
-def test_a_false_alarm_over_the_budget_would_not_alarm_again_until_the_answer_is_taken_back():
-    threshold = having_seen([])
+def test_a_false_alarm_over_the_budget_raises_the_threshold_until_the_answer_is_withdrawn():
+    threshold = threshold_with_peaks([])
     threshold.configure(1, [answer(1.6)])
     assert threshold.value > 1.6
     assert threshold.reason == "false-alarms"
@@ -46,19 +46,19 @@ def test_a_false_alarm_over_the_budget_would_not_alarm_again_until_the_answer_is
 
 
 def test_a_false_alarm_within_the_budget_does_not_have_to_be_avoided():
-    threshold = having_seen([-3] * 168)
+    threshold = threshold_with_peaks([-3] * 168)
     threshold.configure(7, [answer(1.6)])
     assert threshold.value < 1.6
 
 
-def test_a_false_alarm_that_no_allowed_threshold_avoids_does_not_make_it_deaf():
-    threshold = having_seen([])
+def test_a_false_alarm_that_no_allowed_threshold_avoids_does_not_raise_the_threshold():
+    threshold = threshold_with_peaks([])
     threshold.configure(1, [answer(4.5)])
     assert threshold.value == 1
 
 
 def test_an_answer_with_no_score_takes_that_of_the_event_at_its_time():
-    threshold = having_seen([])
+    threshold = threshold_with_peaks([])
     threshold.record_event(SeizureEvent(START_S, START_S + 30, 1.6, START_S + 20, "ended"))
     assert threshold.value == 1
     threshold.configure(1, [answer(None)])
@@ -68,7 +68,7 @@ def test_an_answer_with_no_score_takes_that_of_the_event_at_its_time():
 
 
 def test_a_confirmed_seizure_that_was_only_listed_would_alarm_next_time():
-    threshold = having_seen([])
+    threshold = threshold_with_peaks([])
     threshold.configure(1, [answer(0.6, seizure=True)])
     assert threshold.value < 0.6
     assert threshold.reason == "confirmed-seizure"
@@ -80,21 +80,23 @@ def test_a_confirmed_seizure_that_was_only_listed_would_alarm_next_time():
     st.lists(st.floats(-2, 5), max_size=5),
     st.floats(0.05, 50),
 )
-def test_it_stays_within_its_bounds_and_under_every_confirmed_seizure(peaks, false, seizures, budget):
-    threshold = having_seen(peaks)
+def test_the_threshold_stays_within_its_bounds_and_under_every_confirmed_seizure(
+    peaks, false, seizures, budget
+):
+    threshold = threshold_with_peaks(peaks)
     threshold.configure(budget, [*map(answer, false), *(answer(score, True, 1) for score in seizures)])
     assert 0 <= threshold.value <= 3
     assert all(threshold.value <= score for score in seizures if score >= 0)
 
 
-def test_a_quiet_background_lowers_it_only_after_a_week():
-    assert having_seen([-3] * 100).value == 1
-    assert having_seen([-3] * 168).value == 0
+def test_a_quiet_background_lowers_the_threshold_only_after_a_week():
+    assert threshold_with_peaks([-3] * 100).value == 1
+    assert threshold_with_peaks([-3] * 168).value == 0
 
 
 def test_a_week_of_nights_counts_as_a_week_but_a_few_scattered_hours_do_not():
-    assert having_seen([-3] * 60, every_h=3).value == 0
-    assert having_seen([-3] * 20, every_h=24).value == 1
+    assert threshold_with_peaks([-3] * 60, every_h=3).value == 0
+    assert threshold_with_peaks([-3] * 20, every_h=24).value == 1
 
 
 @pytest.mark.parametrize("budget", [1, 5])
@@ -102,14 +104,14 @@ def test_on_simulated_peaks_the_background_alone_brings_the_rate_near_the_budget
     rng = np.random.default_rng(0)
     rates = []
     for _ in range(20):
-        threshold = having_seen(rng.exponential(0.6, 672) - 1)
+        threshold = threshold_with_peaks(rng.exponential(0.6, 672) - 1)
         threshold.configure(budget, [])
         rates.append(168 * np.exp(-(threshold.value + 1) / 0.6))
     assert np.mean(rates) == pytest.approx(budget, rel=0.35)
 
 
 def test_a_false_alarm_is_forgotten_after_four_weeks_and_a_seizure_is_not():
-    threshold = having_seen([-3] * 5)
+    threshold = threshold_with_peaks([-3] * 5)
     threshold.record_event(
         SeizureEvent(START_S + DAY_S, START_S + DAY_S + 30, 2.5, START_S + DAY_S + 9, "ended")
     )

@@ -9,7 +9,7 @@ from preictal.montage import Montage
 
 
 def measure(wave, rate_hz=256):
-    """The quantities of one 4 s window of `wave`, a function of time."""
+    """Return the quantities of one 4 s window of `wave`, a function of time."""
     samples = wave(np.arange(4 * rate_hz) / rate_hz).astype(np.float32)[None]
     block = Extractor("detection", Montage(channels=("C3",), rate_hz=rate_hz)).push(Chunk(0, samples))
     return dict(zip(QUANTITIES, block.values[0], strict=True))

@@ -1,4 +1,4 @@
-"""What every feature set promises."""
+"""Properties that every feature set must have."""
 
 import subprocess
 import sys
@@ -11,7 +11,7 @@ from preictal.features import FEATURE_SETS, feature_set
 from preictal.features.naming import is_magnitude
 from preictal.montage import Montage
 
-every = pytest.mark.parametrize("name", FEATURE_SETS)
+for_every_set = pytest.mark.parametrize("name", FEATURE_SETS)
 ROUNDING = {"samples": 1, "detection": 1 / 16}
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,7 +21,7 @@ def montage_of(channels=2, rate_hz=256, mains_hz=None):
 
 
 def background(name, montage, windows=1):
-    """30 microvolts of noise whose power falls with frequency."""
+    """Return 30 microvolts of noise whose power falls with frequency."""
     size = round(feature_set(name).window_s * montage.rate_hz)
     white = np.random.default_rng(0).normal(size=(windows, len(montage.channels), size))
     hz = np.fft.rfftfreq(size, 1 / montage.rate_hz)
@@ -30,14 +30,14 @@ def background(name, montage, windows=1):
 
 
 def hum(size, rate_hz, mains_hz):
-    """200 microvolts that swell and fade, with every harmonic that the rate can hold."""
+    """Return 200 microvolts of hum whose amplitude drifts, with every harmonic below Nyquist."""
     time_s = np.arange(size) / rate_hz
     orders = range(1, max(2, int(rate_hz / 2 / mains_hz) + 1))
     tones = sum(200 / order**2 * np.sin(2 * np.pi * mains_hz * order * time_s + order) for order in orders)
     return (tones * (1 + 0.1 * np.sin(time_s / 2))).astype(np.float32)
 
 
-@every
+@for_every_set
 @pytest.mark.parametrize(
     ("rate_hz", "setting", "mains_hz"),
     [
@@ -66,9 +66,9 @@ def test_with_mains_at_60_hz_a_rhythm_at_50_hz_is_signal():
     )
 
 
-@every
+@for_every_set
 @pytest.mark.parametrize(("channels", "rate_hz"), [(1, 100), (3, 173.61), (5, 256)])
-def test_a_windows_features_do_not_depend_on_its_company_or_its_layout(name, channels, rate_hz):
+def test_a_windows_features_do_not_depend_on_its_batch_or_its_memory_layout(name, channels, rate_hz):
     montage = montage_of(2 if name == "mic" else max(channels, 2 * (name == "correlation")), rate_hz)
     windows = background(name, montage, windows=3 if name == "mic" else 7) + 61_000
     compute = feature_set(name).compute
@@ -77,9 +77,9 @@ def test_a_windows_features_do_not_depend_on_its_company_or_its_layout(name, cha
     np.testing.assert_array_equal(together[1:], compute(np.asfortranarray(windows[1:]), montage))
 
 
-@every
+@for_every_set
 @pytest.mark.parametrize(("channels", "rate_hz"), [(2, 5000), (256, 100), (2, 102), (2, 141)])
-def test_it_works_at_the_ends_of_the_range(name, channels, rate_hz):
+def test_features_are_finite_at_extreme_rates_and_channel_counts(name, channels, rate_hz):
     montage = montage_of(2 if name == "mic" else channels, rate_hz)
     values, names = (
         feature_set(name).compute(background(name, montage), montage),
@@ -91,7 +91,7 @@ def test_it_works_at_the_ends_of_the_range(name, channels, rate_hz):
     assert (values[0, [is_magnitude(each) for each in names]] > 0).all()
 
 
-@every
+@for_every_set
 def test_a_flat_window_gives_numbers_and_no_windows_give_no_rows(name):
     montage = montage_of()
     flat = np.zeros_like(background(name, montage))
@@ -148,7 +148,7 @@ def test_a_set_of_pairs_says_that_it_needs_two_channels(name):
         feature_set(name).names(montage_of(1))
 
 
-def test_raw_samples_and_whatever_is_joined_to_an_offline_set_stay_home():
+def test_raw_samples_and_any_set_joined_to_a_local_only_set_cannot_be_uploaded():
     assert not feature_set("samples").uploadable
     assert not feature_set("correlation+mic").uploadable
     assert feature_set("temporal+bandpower").uploadable

@@ -1,4 +1,4 @@
-"""Each set against scipy, mne-features or a closed form, on real EEG where there can be one."""
+"""Each feature set compared with scipy, mne-features or a closed form, on real EEG where possible."""
 
 from itertools import combinations
 
@@ -23,7 +23,7 @@ def eeg(shared_data):
 
 
 def measured(name, eeg, montage=MONTAGE):
-    """The set's first window in float64, and its features."""
+    """Return the set's first window in float64, and its features."""
     window = eeg[:, : round(feature_set(name).window_s * montage.rate_hz)]
     return window.astype(np.float64), feature_set(name).compute(window[None], montage)[0]
 
@@ -39,7 +39,7 @@ def gain(hz, *design):
 
 
 def without_hum(window, blocks):
-    """By least squares on the slopes of each block, with cubic envelopes on 60 and 120 Hz."""
+    """Remove hum by least squares on the slopes of each block, with cubic envelopes on 60 and 120 Hz."""
     cleaned = []
     for block in np.split(signal.detrend(window, type="constant"), blocks, axis=1):
         time_s = np.arange(block.shape[1]) / RATE_HZ
@@ -157,7 +157,7 @@ def test_temporal_matches_scipys_peaks_and_mne_features(eeg):
         np.testing.assert_allclose(found, expected, rtol=2e-3, atol=3e-4)
 
 
-def test_temporal_measures_of_short_waves_worked_out_on_paper():
+def test_temporal_measures_of_short_waves_match_values_worked_out_on_paper():
     # The first has peaks of 4, 3 and 2 and valleys of 0, -2 and -4. It falls by 6 in 1 s, and by 7 in 2 s.
     waves = [[1, 0, 4, -2, 3, 0, -4, 2, 1], list(range(9)), list(range(9, 0, -1))]
     found = shape_measures(np.array([waves], np.float32), rate_hz=1)[0]
@@ -181,11 +181,11 @@ def test_mic_is_one_for_noiseless_functions_that_pearson_misses_and_small_for_no
 def test_mic_matches_a_search_of_every_grid(eeg):
     def best(x, y):
         scores = []
-        for rows, most_columns in ((2, 4), (3, 2), (4, 2)):
+        for rows, max_columns in ((2, 4), (3, 2), (4, 2)):
             row = (stats.rankdata(y, "min") - 1) * rows // len(y)
-            strip = (stats.rankdata(x, "min") - 1) * 3 * most_columns // len(x)
-            for columns in range(2, most_columns + 1):
-                for cuts in combinations(range(1, 3 * most_columns), columns - 1):
+            strip = (stats.rankdata(x, "min") - 1) * 3 * max_columns // len(x)
+            for columns in range(2, max_columns + 1):
+                for cuts in combinations(range(1, 3 * max_columns), columns - 1):
                     joint = np.histogram2d(strip, row, [[0, *cuts, 99], range(rows + 1)])[0]
                     apart = sum(stats.entropy(joint.sum(axis)) for axis in (0, 1))
                     scores.append((apart - stats.entropy(joint.ravel())) / np.log(min(rows, columns)))

@@ -31,7 +31,7 @@ def test_usable_windows_get_the_trained_models_risk_and_the_rest_are_unknown(fit
     assert np.isnan(Model(bundle).risk(BLOCK.rows(~BLOCK.usable))).all()
 
 
-def test_the_second_stage_can_run_elsewhere_on_the_firsts_risk(bundle):
+def test_the_second_stage_can_run_elsewhere_on_the_risk_of_the_first(bundle):
     first = Model(bundle).risk(BLOCK, slice(1))
     np.testing.assert_array_equal(Model(bundle).risk(BLOCK, slice(1, None), first), Model(bundle).risk(BLOCK))
 

@@ -30,7 +30,21 @@ TOKENS = [
     b"24:00",
     b"00",
 ]
-DEBRIS = [b'"', b",", b";", b"\t", b"\n", b"\0", b":", b".", b"-", b"\xff\xfe", "²٣".encode(), b"\x14", b" "]
+STRAY_BYTES = [
+    b'"',
+    b",",
+    b";",
+    b"\t",
+    b"\n",
+    b"\0",
+    b":",
+    b".",
+    b"-",
+    b"\xff\xfe",
+    "²٣".encode(),
+    b"\x14",
+    b" ",
+]
 TEXTS = {
     "eeg.csv": "time,C3 (uV),C4\n" + "".join(f"{n / 100},{n % 7}.5,{n % 5}\n" for n in range(12)),
     "dated.csv": "time;C3\n" + "".join(f"2024-03-14 08:00:00.{n:02d};{n % 7},5\n" for n in range(14)),
@@ -56,18 +70,18 @@ TEXTS = {
 }
 
 
-def damaged(content, dice, keep_size):
+def damaged(content, rng, keep_size):
     content = bytearray(content)
-    for _ in range(dice.randint(1, 3)):
+    for _ in range(rng.randint(1, 3)):
         spans = [match.span() for match in re.finditer(rb"[\d.]+|[A-Za-z_]+", content)] or [(0, 0)]
-        at = dice.randrange(len(content) + 1)
-        (start, stop), new = dice.choice(
+        at = rng.randrange(len(content) + 1)
+        (start, stop), new = rng.choice(
             [
-                (dice.choice(spans), dice.choice(TOKENS)),
-                (dice.choice(spans), dice.choice(TOKENS)),
-                ((at, at), dice.choice(DEBRIS)),
-                ((at, at + 1), dice.randbytes(1)),
-                ((at, at + dice.choice([3, 30, len(content)])), b""),
+                (rng.choice(spans), rng.choice(TOKENS)),
+                (rng.choice(spans), rng.choice(TOKENS)),
+                ((at, at), rng.choice(STRAY_BYTES)),
+                ((at, at + 1), rng.randbytes(1)),
+                ((at, at + rng.choice([3, 30, len(content)])), b""),
             ]
         )
         content[start : start + len(new[:8]) if keep_size and new else stop] = new[:8] if keep_size else new
@@ -76,7 +90,7 @@ def damaged(content, dice, keep_size):
 
 def original(path):
     if path.suffix == ".edf":
-        restamp(write_edf(path, seconds=3, rate_hz=50, marks=[(1, 1, "seizure")]), {2: 7})
+        restamp(write_edf(path, seconds=3, rate_hz=50, annotations=[(1, 1, "seizure")]), {2: 7})
     elif path.suffix == ".mat":
         fields = {"data": noise(2, 9), "sampling_frequency": 400, "channels": ["c1", "c2"], "sequence": 1}
         savemat(path, {"preictal_segment_1": fields}, do_compression=path.stem == "packed")
@@ -88,16 +102,16 @@ def original(path):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["b.edf", "clip.mat", "packed.mat", *TEXTS])
 def test_damage_gives_nothing_but_clear_errors(tmp_path, name):
-    path, dice = tmp_path / name, random.Random(name)
+    path, rng = tmp_path / name, random.Random(name)
     write_edf(tmp_path / "a.edf", seconds=3)
     if name == "features.csv":
         (tmp_path / "seizures.csv").write_text("onset_s\n20\n")
     content, refused = original(path), 0
     inspect_path(path, ReadOptions())
     for _ in range(ROUNDS):
-        path.write_bytes(damaged(content, dice, keep_size=path.suffix in (".edf", ".mat")))
+        path.write_bytes(damaged(content, rng, keep_size=path.suffix in (".edf", ".mat")))
         try:
-            found = inspect_path(dice.choice([path, path, tmp_path]), ReadOptions(timezone="Europe/Rome"))
+            found = inspect_path(rng.choice([path, path, tmp_path]), ReadOptions(timezone="Europe/Rome"))
             json.dumps(asdict(found), allow_nan=False)
         except InputError:
             refused += 1

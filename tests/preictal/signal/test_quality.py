@@ -12,7 +12,7 @@ def tone(hz):
     return np.sin(2 * np.pi * hz * TIME_S)
 
 
-def with_stretch(value, start_s, seconds):
+def with_period(value, start_s, seconds):
     return np.where((start_s <= TIME_S) & (start_s + seconds > TIME_S), value, NOISE)
 
 
@@ -21,14 +21,14 @@ CASES = {
     "a large offset": (NOISE + 61_000, Quality.GOOD),
     "coarse steps": (np.round(NOISE / 10) * 10, Quality.GOOD),
     "a test tone": (50 * tone(32), Quality.GOOD),
-    "a clipped blink": (with_stretch(500, 3, 0.3), Quality.GOOD),
+    "a clipped blink": (with_period(500, 3, 0.3), Quality.GOOD),
     "a constant": (0 * NOISE + 187_500, Quality.FLAT),
-    "two still seconds": (with_stretch(0, 3.5, 2), Quality.FLAT),
+    "two still seconds": (with_period(0, 3.5, 2), Quality.FLAT),
     "clipped slow waves": (np.clip(300 * tone(1) + NOISE, -250, 250), Quality.RAILED),
     "one rail": (np.minimum(300 * tone(1) + NOISE, 200), Quality.RAILED),
     "hum from rail to rail": (np.clip(5000 * tone(60), -1000, 1000), Quality.RAILED),
-    "one NaN": (with_stretch(np.nan, 3, 0.001), Quality.MISSING),
-    "an infinity": (with_stretch(-np.inf, 3, 0.001), Quality.MISSING),
+    "one NaN": (with_period(np.nan, 3, 0.001), Quality.MISSING),
+    "an infinity": (with_period(-np.inf, 3, 0.001), Quality.MISSING),
     "only infinities": (NOISE + np.inf, Quality.MISSING),
 }
 

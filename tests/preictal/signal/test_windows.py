@@ -5,7 +5,7 @@ from preictal.signal.windows import Windower
 
 
 def counting(start_s, count):
-    """At 10 Hz, each sample holding its own time in tenths of a second."""
+    """Return a chunk at 10 Hz in which each sample holds its own time in tenths of a second."""
     return Chunk(start_s, np.arange(count, dtype=np.float32)[None] + round(start_s * 10))
 
 

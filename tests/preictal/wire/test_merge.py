@@ -32,7 +32,7 @@ def test_repeated_overlapping_and_disordered_blocks_give_each_window_once():
     assert rows(merged) == [(0, 0, True), (30, 30, True), (60, 60, True), (90, 90, True)]
 
 
-def test_a_usable_window_outlives_an_unusable_one_for_the_same_time():
+def test_a_usable_window_replaces_an_unusable_one_for_the_same_time():
     assert rows(merge_blocks([block_of([0], [0], [False]), block_of([0], [5])])) == [(0, 5, True)]
 
 

@@ -33,6 +33,6 @@ def test_a_bad_field_is_named(field, value):
 
 
 @pytest.mark.parametrize("payload", [b"", b"\xff\xfe", b"[]", json.dumps(ALARM).encode()])
-def test_what_does_not_belong_on_a_lane_is_malformed(payload):
+def test_a_payload_that_does_not_belong_on_a_lane_is_refused_as_malformed(payload):
     with pytest.raises(InputError, match="malformed"):
         decode_status(payload)

@@ -11,9 +11,9 @@ from preictal.recordings import ReadOptions
 from tests.support.cli import preictal_here, preictal_json
 from tests.support.detection_files import loudness_detector, write_night
 from training.detection import study
-from training.detection.cache import FeatureCache
 from training.detection.corpus import read_corpus
 from training.detection.provenance import was_fitted_on
+from training.detection.study import FeatureCache
 
 MARKUP = "<b>$p_3^{$"
 
@@ -43,7 +43,7 @@ def corpus(tmp_path_factory):
 def test_a_given_detector_is_scored_at_both_levels_over_usable_time(tmp_path):
     marks = [(100, 50, "seizure"), (400, 8, "seizure"), (900, 40, "seizure")]
     events = [(100, 150), (400, 408), (650, 700), (1100, 1108)]
-    write_night(tmp_path / "p1" / "a.edf", 1200, *events, marks=marks, flat=[(850, 1000)])
+    write_night(tmp_path / "p1" / "a.edf", 1200, *events, annotations=marks, flat=[(850, 1000)])
     write_night(tmp_path / "p2" / "a.edf", 150)
     loudness_detector().save(tmp_path / "loud.model")
     result = detector("evaluate", tmp_path / "p1", tmp_path / "p2", "--model", tmp_path / "loud.model")
@@ -91,9 +91,9 @@ def test_no_fit_sees_the_rows_of_a_person_that_it_scores(corpus, tmp_path, monke
         assert [fits[-1] <= fits[fold - 1] for fold in (1, 2)] == [fold != scored.fold for fold in (1, 2)]
 
 
-def test_folds_share_out_the_people_with_seizures():
+def test_patients_with_seizures_are_spread_over_the_folds():
     for seed in range(10):
-        folds = study.deal([0, 9, 0, 0, 4, 0], 2, seed)
+        folds = study.assign_folds([0, 9, 0, 0, 4, 0], 2, seed)
         assert (folds[1] != folds[4], sorted(folds)) == (True, [1, 1, 1, 2, 2, 2])
 
 
@@ -126,13 +126,13 @@ def test_a_seizure_in_the_unread_rest_of_a_file_is_not_scored(tmp_path):
     assert (counts(result.total("alarm").summary()), list(result.skipped)) == ((1, 1, 0), [path])
 
 
-def test_the_cache_gives_back_exactly_what_it_was_given(tmp_path):
+def test_the_feature_cache_is_lossless(tmp_path):
     blocks = [
         FeatureBlock(names, 4.0, 1.7e9 + np.arange(2.0), np.float32(values), np.array([True, False]))
         for names, values in ((("a",), [[0.0625], [0]]), (("a", "b"), [[0.1, 3e4], [0, 0]]))
     ]
     cache = FeatureCache(tmp_path / "features")
-    assert len(list(cache.keep(blocks))) == 2
+    assert len(list(cache.write_through(blocks))) == 2
     for given, back in zip(blocks, cache.blocks(), strict=True):
         assert back.names == given.names
         for name in ("start_s", "values", "usable"):

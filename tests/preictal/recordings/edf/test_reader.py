@@ -84,8 +84,8 @@ def test_eeg_at_another_rate_is_resampled_without_a_delay(tmp_path):
     np.testing.assert_allclose(samples(recording)[1, 40:-40], tone(200)[40:-40], atol=0.2)
 
 
-def test_gaps_stay_gaps(tmp_path):
-    path = write_edf(tmp_path / "a.edf", seconds=14, marks=[(12.5, 1, "seizure")])
+def test_a_gap_between_edf_d_records_is_kept_in_the_chunks(tmp_path):
+    path = write_edf(tmp_path / "a.edf", seconds=14, annotations=[(12.5, 1, "seizure")])
     restamp(path, {12: 62, 13: 63})
     path.write_bytes(path.read_bytes().replace(b"+12.5", b"+62.5"))
     recording = open_recording(path)

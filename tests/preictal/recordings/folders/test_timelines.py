@@ -21,12 +21,12 @@ def onsets(timeline):
     return [seizure.onset_s - timeline.recordings[0].start_s for seizure in timeline.seizures]
 
 
-def said(timeline):
+def warnings_of(timeline):
     return " ".join(timeline.warnings)
 
 
-def test_files_are_placed_by_their_clocks_and_strays_are_ignored(tmp_path):
-    write_edf(tmp_path / "day2/a.edf", start="2024-03-15 08:00:00", marks=SEIZURE)
+def test_files_are_placed_by_their_clocks_and_unrelated_files_are_ignored(tmp_path):
+    write_edf(tmp_path / "day2/a.edf", start="2024-03-15 08:00:00", annotations=SEIZURE)
     write_edf(tmp_path / "day1/b.EDF")
     for stray in ("._b.edf", "README.txt", ".DS_Store", "notes.txt", "b.json"):
         (tmp_path / stray).write_bytes(b"\0\5\26 nothing")
@@ -40,14 +40,14 @@ def test_files_are_placed_by_their_clocks_and_strays_are_ignored(tmp_path):
 
 def test_an_unreadable_recording_is_skipped_but_an_unreadable_list_is_refused(tmp_path):
     (tmp_path / "b.edf").write_bytes(write_edf(tmp_path / "a.edf").read_bytes()[:300])
-    assert "Skipped: b.edf" in said(open_timeline(tmp_path))
+    assert "Skipped: b.edf" in warnings_of(open_timeline(tmp_path))
     (tmp_path / "seizures.xlsx").write_bytes(b"PK\3\4")
     with pytest.raises(InputError, match="Save it as CSV"):
         open_timeline(tmp_path)
 
 
 def test_no_moment_is_read_twice(tmp_path):
-    shutil.copy(write_edf(tmp_path / "a.edf", marks=SEIZURE), tmp_path / "a copy.edf")
+    shutil.copy(write_edf(tmp_path / "a.edf", annotations=SEIZURE), tmp_path / "a copy.edf")
     write_edf(tmp_path / "inside.edf", seconds=2, start="2024-03-14 08:00:01")
     data = noise(2, 1000)
     write_edf(tmp_path / "b.edf", data=data, start="2024-03-14 08:00:06")
@@ -59,12 +59,12 @@ def test_no_moment_is_read_twice(tmp_path):
 def test_a_changed_montage_gives_what_is_common_and_a_skipped_file_keeps_its_seizure(tmp_path):
     write_edf(tmp_path / "a.edf", ("F7-T7", "T7-P7", "P7-O1", "T7-FT9"), rate_hz=200)
     write_edf(tmp_path / "b.edf", ("F7", "T3", "T5", "O1"), rate_hz=400, start="2024-03-14 09:00:00")
-    write_edf(tmp_path / "c.edf", ("Cz",), start="2024-03-14 10:00:00", marks=SEIZURE)
-    write_edf(tmp_path / "d.edf", ("ECG",), start="2024-03-14 11:00:00", marks=SEIZURE)
+    write_edf(tmp_path / "c.edf", ("Cz",), start="2024-03-14 10:00:00", annotations=SEIZURE)
+    write_edf(tmp_path / "d.edf", ("ECG",), start="2024-03-14 11:00:00", annotations=SEIZURE)
     timeline = open_timeline(tmp_path)
     assert (timeline.montage.channels, timeline.montage.rate_hz) == (("F7-T7", "T7-P7", "P7-O1"), 200)
     assert (starts(timeline), onsets(timeline)) == ([("a", 0), ("b", 3600)], [7204, 10_804])
-    assert "c.edf: skipped, since it lacks F7-T7" in said(timeline)
+    assert "c.edf: skipped, since it lacks F7-T7" in warnings_of(timeline)
 
 
 def test_files_with_blanked_dates_follow_their_names(tmp_path):
@@ -72,7 +72,7 @@ def test_files_with_blanked_dates_follow_their_names(tmp_path):
     write_edf(tmp_path / "run-10.edf", start="1985-01-01 01:00:00")
     timeline = open_timeline(tmp_path)
     assert starts(timeline) == [("run-9", 0), ("run-10", 7200)]
-    assert "no real dates" in said(timeline)
+    assert "no real dates" in warnings_of(timeline)
     (tmp_path / "diary.csv").write_text("date,time\n2024-03-14,08:00\n")
     with pytest.raises(InputError, match="recordings have none"):
         open_timeline(tmp_path)
@@ -90,11 +90,13 @@ def test_a_diary_is_checked_against_the_recordings(tmp_path):
     (tmp_path / "doses.csv").write_text("date,time,mg\n2024-03-14,09:00,500\n")
     timeline = open_timeline(tmp_path, ReadOptions(timezone="Europe/Rome"))
     assert onsets(timeline) == [5, 86_405]
-    assert re.fullmatch(r"doses\.csv: skipped.*line 3: the seizure falls in no recording.*", said(timeline))
-    assert "name no zone" in said(open_timeline(tmp_path))
+    assert re.fullmatch(
+        r"doses\.csv: skipped.*line 3: the seizure falls in no recording.*", warnings_of(timeline)
+    )
+    assert "name no zone" in warnings_of(open_timeline(tmp_path))
 
 
-def chb(shared_data, folder, patient, starts_by_number):
+def open_chb_mit_folder(shared_data, folder, patient, starts_by_number):
     labels = ("FP1-F7", "-", "T8-P8", "-", "T8-P8", "ECG")
     for number, start in starts_by_number.items():
         write_edf(folder / f"{patient}_{number:02d}.edf", labels, start=start)
@@ -105,25 +107,29 @@ def chb(shared_data, folder, patient, starts_by_number):
 
 @pytest.mark.parametrize("dates", [("2076-11-06", "2076-11-07"), ("1985-01-01", "1985-01-01")])
 def test_a_partial_chb_mit_folder_keeps_all_seven_seizures_where_bids_has_them(shared_data, tmp_path, dates):
-    timeline = chb(shared_data, tmp_path, "chb01", {3: f"{dates[0]} 13:43:04", 15: f"{dates[1]} 01:44:44"})
+    timeline = open_chb_mit_folder(
+        shared_data, tmp_path, "chb01", {3: f"{dates[0]} 13:43:04", 15: f"{dates[1]} 01:44:44"}
+    )
     bids = inspect_path(shared_data / "bids", ReadOptions())
-    begun = {row.file: datetime.fromisoformat(row.start).timestamp() for row in bids.recordings}
-    expected = [begun[row.file] + row.offset_s - begun[bids.seizures[0].file] for row in bids.seizures]
+    starts_s = {row.file: datetime.fromisoformat(row.start).timestamp() for row in bids.recordings}
+    expected = [starts_s[row.file] + row.offset_s - starts_s[bids.seizures[0].file] for row in bids.seizures]
     assert (onsets(timeline), len(expected)) == (expected, 7)
     assert timeline.montage.channels == ("Fp1-F7", "T8-P8")
 
 
 def test_a_file_listed_after_its_successor_is_not_moved_a_day(shared_data, tmp_path):
-    timeline = chb(shared_data, tmp_path, "chb03", dict.fromkeys((24, 25, 26), "1985-01-01 00:00:00"))
+    timeline = open_chb_mit_folder(
+        shared_data, tmp_path, "chb03", dict.fromkeys((24, 25, 26), "1985-01-01 00:00:00")
+    )
     assert starts(timeline) == [("chb03_25", 0), ("chb03_24", 3608), ("chb03_26", 7215)]
 
 
 def test_one_file_takes_its_own_seizures_from_the_summary_beside_it(shared_data, tmp_path):
-    chb(shared_data, tmp_path, "chb01", {3: "2076-11-06 13:43:04"})
+    open_chb_mit_folder(shared_data, tmp_path, "chb01", {3: "2076-11-06 13:43:04"})
     assert onsets(open_timeline(tmp_path / "chb01_03.edf")) == [2996]
 
 
-def test_the_typing_slips_of_siena_lists_are_understood(tmp_path):
+def test_the_typing_errors_in_siena_lists_are_understood(tmp_path):
     write_edf(tmp_path / "PN06-1.edf", seconds=20, start="2016-01-01 23:59:50")
     write_edf(tmp_path / "PN06-2.edf", seconds=20, start="2016-01-01 19:17:45")
     (tmp_path / "Seizures-list-PN06.txt").write_text(
@@ -160,7 +166,7 @@ def test_a_change_of_reference_is_reported_unless_pairs_cancel_it(tmp_path, chan
     write_edf(tmp_path / "a.edf", ("EEG C3-REF", "EEG C4-REF"))
     write_edf(tmp_path / "b.edf", ("EEG C3-LE", "EEG C4-LE"), start="2024-03-15 08:00:00")
     timeline = open_timeline(tmp_path, ReadOptions(channels=channels))
-    assert ("linked ears in b.edf, recorded in a.edf" in said(timeline)) == warned
+    assert ("linked ears in b.edf, recorded in a.edf" in warnings_of(timeline)) == warned
 
 
 def test_a_bids_list_of_channels_rules_out_bad_ones_and_other_signals(tmp_path):
@@ -180,16 +186,16 @@ def test_bids_events_may_leave_cells_unfilled(tmp_path):
     assert onsets(open_timeline(tmp_path)) == [4]
 
 
-def test_a_seizure_marked_only_by_its_type_is_not_passed_over_in_silence(tmp_path):
-    marks = [(1, None, "tonic-clonic"), (4, None, "Anfallsbeginn"), (6, None, "Anfallsende")]
-    timeline = open_timeline(write_edf(tmp_path / "a.edf", marks=marks))
+def test_a_seizure_marked_only_by_its_type_gives_a_warning(tmp_path):
+    annotations = [(1, None, "tonic-clonic"), (4, None, "Anfallsbeginn"), (6, None, "Anfallsende")]
+    timeline = open_timeline(write_edf(tmp_path / "a.edf", annotations=annotations))
     assert (onsets(timeline), timeline.seizures[0].duration_s) == ([4], 2)
-    assert "'tonic-clonic'" in said(timeline)
+    assert "'tonic-clonic'" in warnings_of(timeline)
 
 
 def test_a_diary_beside_a_single_recording_is_pointed_out(tmp_path):
     (tmp_path / "seizures.csv").write_text("onset_s\n4\n")
-    assert "seizures.csv is not read" in said(open_timeline(write_edf(tmp_path / "a.edf")))
+    assert "seizures.csv is not read" in warnings_of(open_timeline(write_edf(tmp_path / "a.edf")))
     assert onsets(open_timeline(tmp_path)) == [4]
 
 

@@ -25,7 +25,7 @@ def write_clip(folder, kind, number, sequence=None, data=DATA, subject="Dog_1"):
     return path
 
 
-def test_a_clip_gives_its_samples_with_all_zero_stretches_unknown(tmp_path):
+def test_a_clip_gives_its_samples_with_all_zero_periods_unknown(tmp_path):
     data = DATA.copy()
     data[:, 100:300] = data[:, 500] = data[0, 600:700] = 0
     recording = open_recording(write_clip(tmp_path, "preictal", 1, 1, data))
