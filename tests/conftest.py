@@ -1,5 +1,7 @@
 import gc
+import logging
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,10 @@ from hypothesis import settings
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 LONGEST_FIRST = ("e2e", "faults", "browser", "infra", "edge_agent")
+
+# `--unit` leaves out these folders, the tests that use these fixtures, and the tests marked `slow`.
+SLOW_FOLDERS = ("browser", "e2e", "faults")
+SLOW_FIXTURES = {"board", "shared_data", "stack"}
 
 # With torch and moto loaded, the collector's default pace takes a tenth of the time.
 gc.set_threshold(100_000)
@@ -32,10 +38,39 @@ os.environ.update(
 )
 
 
-def pytest_collection_modifyitems(items):
-    """Long tests that wait on real timers go first, so that short ones fill the cores to the end."""
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--unit", action="store_true", help="run only the fast tests, as `make unit` does")
+
+
+def pytest_ignore_collect(collection_path: Path, config: pytest.Config) -> bool | None:
+    """With `--unit`, do not import slow folders and files, because their packages may not be installed."""
+    if not config.getoption("unit"):
+        return None
+    if collection_path.is_dir():
+        slow = collection_path in [Path(__file__).with_name(name) for name in SLOW_FOLDERS]
+    else:
+        source = collection_path.read_text("utf-8") if collection_path.match("test_*.py") else ""
+        slow = bool(re.search(r"^pytestmark = .*pytest\.mark\.slow", source, re.MULTILINE))
+    return slow or None
+
+
+def _is_slow(item: pytest.Item) -> bool:
+    return bool(item.get_closest_marker("slow") or SLOW_FIXTURES & set(getattr(item, "fixturenames", ())))
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    """Apply `--unit`, and start the tests that wait on real timers first, so that the cores stay busy."""
+    if config.getoption("unit"):
+        config.hook.pytest_deselected(items=[item for item in items if _is_slow(item)])
+        items[:] = [item for item in items if not _is_slow(item)]
     order = {name: rank for rank, name in enumerate(LONGEST_FIRST)}
     items.sort(key=lambda item: order.get(item.path.parent.name, len(order)))
+
+
+@pytest.fixture(autouse=True)
+def _enable_logging() -> None:
+    """Some commands disable logging, and an earlier test may have run one in this process."""
+    logging.disable(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

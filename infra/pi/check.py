@@ -1,4 +1,4 @@
-"""What can be checked of a Pi without one: `python -m infra.pi.check [wheels] [unit]`, in a checkout."""
+"""Check the Pi's lock and service file without a Pi: `python -m infra.pi.check [wheels] [unit]`."""
 
 import json
 import re
@@ -6,12 +6,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
 UNIT = Path(__file__).with_name("preictal-edge.service")
+LOCK = Path(__file__).with_name("constraints.txt")
 
-_EXTRAS = ("edge", "gpio", "lsl")
 # Each release of Raspberry Pi OS, by its Python and the minor version of its glibc.
 _RELEASES = {"Bookworm": ("3.11", 36), "Trixie": ("3.13", 41)}
 _OLDEST_GLIBC = 17
@@ -22,17 +21,23 @@ class CheckError(Exception):
 
 
 def check_wheels() -> None:
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    extras = project["optional-dependencies"]
-    requirements = [*project["dependencies"], *(each for extra in _EXTRAS for each in extras[extra])]
+    """Check that the Pi's lock is complete, and that each locked version has a wheel for each release."""
     for release, (python, glibc) in _RELEASES.items():
-        wheels = resolve(requirements, python, glibc)
+        wheels = resolve([f"--requirement={LOCK}"], python, glibc)
+        if unlocked := unlocked_wheels(wheels, LOCK.read_text()):
+            raise CheckError(f"{LOCK} does not lock {', '.join(unlocked)}. Run `make lock`.")
         native = sum("aarch64" in wheel for wheel in wheels)
-        print(f"{release}, Python {python}: {len(wheels)} wheels, of which {native} are for aarch64.")
+        print(f"{release}, Python {python}: {len(wheels)} locked wheels, of which {native} are for aarch64.")
+
+
+def unlocked_wheels(wheels: list[str], lock: str) -> list[str]:
+    """List the wheel file names whose package has no version in the text of a lock."""
+    locked = {line.partition("==")[0] for line in lock.splitlines()}
+    return [each for each in wheels if re.sub(r"[_.]", "-", each.partition("-")[0]).lower() not in locked]
 
 
 def resolve(requirements: list[str], python: str, glibc: int) -> list[str]:
-    """The wheels that pip would install. It fails if anything would have to be built."""
+    """List the wheels that pip would install on a Pi. Fail if a package would have to be built."""
     platforms = ["manylinux2014", *(f"manylinux_2_{minor}" for minor in range(_OLDEST_GLIBC, glibc + 1))]
     with tempfile.TemporaryDirectory() as target:
         report = _run(
@@ -45,7 +50,7 @@ def resolve(requirements: list[str], python: str, glibc: int) -> list[str]:
 
 
 def check_unit(text: str | None = None) -> None:
-    """systemd only warns of a misspelt key or a bad value, so here any word about the unit is a failure."""
+    """Verify the service file. A warning fails the check, because systemd only warns of a misspelt key."""
     if shutil.which("systemd-analyze") is None:
         raise CheckError("systemd-analyze is missing. Install the systemd package.")
     # It insists that the program exists, and the agent is not installed where the Pi has it.

@@ -39,7 +39,10 @@ done
 
 # gpiozero drives the pins through the system's lgpio, which is built for this kernel.
 python3 -m venv --system-site-packages "$venv"
-"$venv/bin/pip" install --no-cache-dir --prefer-binary "$here/../..[edge,$extras]"
+# The variables lock the build back end too: older releases of pip read the first, and newer ones the second.
+# pip splits their values at spaces, so the path is relative.
+env -C "$here" PIP_CONSTRAINT=constraints.txt PIP_BUILD_CONSTRAINT=constraints.txt \
+    "$venv/bin/pip" install --no-cache-dir --prefer-binary "../..[edge,$extras]"
 ln -sf "$venv/bin/preictal" /usr/local/bin/preictal
 
 install -d -o root -g preictal -m 0750 "$settings"
