@@ -52,6 +52,7 @@ def test_a_job_runs_once_without_credentials_and_its_model_folder_is_uploaded(cl
     assert drain_queue(cloud, "training") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "options", "reason"),
     [

@@ -268,6 +268,7 @@ def test_detect_needs_no_extra(tmp_path):
     assert "Usable: 0:01:00 of 0:01:00 (100%)." in result.stdout
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length(model, tmp_path):
     peaks, detector = [], load_detector(model)
     for seconds in (1200, 4800):

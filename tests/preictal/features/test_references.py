@@ -12,6 +12,8 @@ from preictal.features.mic import coefficients
 from preictal.features.temporal import shape_measures
 from preictal.montage import Montage
 
+pytestmark = pytest.mark.slow
+
 RATE_HZ = 256
 MONTAGE = Montage(channels=tuple(f"C{index}" for index in range(23)), rate_hz=RATE_HZ, mains_hz=60)
 

@@ -15,6 +15,8 @@ from preictal.recordings import ReadOptions, open_recording, read_seizure_list
 from preictal.recordings.inspection import inspect_path
 from tests.support.edf_files import noise, restamp, write_edf
 
+pytestmark = pytest.mark.slow
+
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "120"))
 TOKENS = [
     b"",

@@ -57,6 +57,7 @@ def test_a_given_detector_is_scored_at_both_levels_over_usable_time(tmp_path):
     assert result["method"].startswith("It is not recorded whom")
 
 
+@pytest.mark.slow
 def test_patients_are_left_out_in_turn_and_each_file_is_read_once(corpus, tmp_path):
     arguments = ("evaluate", corpus, "--scratch", tmp_path, "--report", tmp_path / "r.html", "--json")
     run = preictal_here("detector", *arguments)
