@@ -1,4 +1,8 @@
-"""Whom to page about a live alert that nobody has taken, and when."""
+"""Decide whom to page, and when, about an alert that nobody has acknowledged.
+
+Paging starts with the lowest tier of contacts and repeats in rounds. Each time `escalate_after_s` passes, or
+as soon as everyone paged so far is unreachable, the next tier is added.
+"""
 
 from collections.abc import Iterable
 
@@ -7,68 +11,74 @@ from functions.store.care_team import CareTeam, Contact
 from functions.store.notifications import AlertNotification, SeizureNotification, ToContact, ToOperator
 from preictal.alarms.rules import ALARM
 
-News = AlertNotification | SeizureNotification
+PageOrUpdate = AlertNotification | SeizureNotification
 
-# On the last tier, the pauses between rounds, as multiples of the escalation time. The last goes on.
+# The pauses between rounds on the last tier, as multiples of `escalate_after_s`. The final one repeats.
 _LAST_TIER_PAUSES = (0.5, 1, 2, 4, 5)
 
 
-def page_as_due(alert: Alert, page: News, team: CareTeam, escalate_after_s: float, now_s: float) -> float:
-    """Post whatever pages are due, and return when the next one is."""
+def page_if_due(
+    alert: Alert, page: PageOrUpdate, team: CareTeam, escalate_after_s: float, now_s: float
+) -> float:
+    """Add the pages that are due to the outbox, and return when to call this again."""
     if not team.contacts:
-        _tell_operator(alert, now_s)
-        return now_s + escalate_after_s / 2  # someone may yet be added
+        _notify_operator(alert, now_s)
+        return now_s + escalate_after_s / 2  # a contact may be added meanwhile
     repeats = alert.level >= ALARM
     if alert.level > alert.paged_level or (repeats and now_s >= alert.next_page_s):
         _start_round(alert, page, team, escalate_after_s, now_s)
-    while all(_is_unreachable(alert, contact) for contact in _reached_tiers(alert, team)):
-        if not _move_up(alert, team, now_s):
-            _tell_operator(alert, now_s)
+    while all(_is_unreachable(alert, contact) for contact in _contacts_up_to_tier(alert, team)):
+        if not _escalate(alert, team, now_s):
+            _notify_operator(alert, now_s)
             break
         _page(alert, page, [contact for contact in team.contacts if contact.tier == alert.tier], now_s)
-        _plan_round(alert, team, escalate_after_s, now_s)
+        _schedule_next_round(alert, team, escalate_after_s, now_s)
     return alert.next_page_s if repeats else alert.live_until_s
 
 
-def page_test(alert: Alert, page: News, team: CareTeam, now_s: float) -> None:
+def page_test(alert: Alert, page: PageOrUpdate, team: CareTeam, now_s: float) -> None:
+    """Page every contact, or the one that the test is for, once."""
     if not alert.announced:
         _page(alert, page, [contact for contact in team.contacts if alert.only in (None, contact.id)], now_s)
 
 
-def informed_contacts(alert: Alert, team: CareTeam) -> list[Contact]:
-    """Those who have been sent this alert. If nobody has, the first tier is taken in."""
-    if informed := [contact for contact in team.contacts if contact.id in alert.deliveries]:
-        return informed
+def contacts_to_update(alert: Alert, team: CareTeam) -> list[Contact]:
+    """Return the contacts who were sent this alert, or else select and return the first tier."""
+    if notified := [contact for contact in team.contacts if contact.id in alert.deliveries]:
+        return notified
     alert.tier = team.tier_after(0) or 0
     return [contact for contact in team.contacts if contact.tier == alert.tier]
 
 
-def tell(alert: Alert, contacts: Iterable[Contact], news: News, now_s: float) -> None:
+def notify(alert: Alert, contacts: Iterable[Contact], notification: PageOrUpdate, now_s: float) -> None:
+    """Add a notification to the alert's outbox for each of the contacts."""
     for contact in contacts:
         alert.deliveries.setdefault(contact.id, Delivery())
-        alert.post(contact.id, ToContact(contact=contact.id, saying=news), now_s)
+        alert.add_to_outbox(contact.id, ToContact(contact=contact.id, saying=notification), now_s)
         alert.announced = True
 
 
-def _start_round(alert: Alert, page: News, team: CareTeam, escalate_after_s: float, now_s: float) -> None:
+def _start_round(
+    alert: Alert, page: PageOrUpdate, team: CareTeam, escalate_after_s: float, now_s: float
+) -> None:
     if alert.paged_level < ALARM or alert.acknowledged_level >= alert.paged_level:
-        # Nobody has been leaving an urgent page unanswered, so the clock starts now.
+        # No urgent page is waiting for an answer, so the time until escalation starts now.
         alert.tier = max(alert.tier, team.tier_after(0) or 0)
         alert.tier_since_s, alert.rounds = now_s, 0
     elif now_s >= alert.tier_since_s + escalate_after_s:
-        _move_up(alert, team, now_s)
-    _page(alert, page, _reached_tiers(alert, team), now_s)
-    _plan_round(alert, team, escalate_after_s, now_s)
+        _escalate(alert, team, now_s)
+    _page(alert, page, _contacts_up_to_tier(alert, team), now_s)
+    _schedule_next_round(alert, team, escalate_after_s, now_s)
 
 
-def _page(alert: Alert, page: News, contacts: list[Contact], now_s: float) -> None:
+def _page(alert: Alert, page: PageOrUpdate, contacts: list[Contact], now_s: float) -> None:
     received_s = None if alert.announced or alert.held or alert.operator_told else alert.received_s
     repeat = alert.level <= alert.paged_level
-    tell(alert, contacts, page.model_copy(update={"repeat": repeat, "received_s": received_s}), now_s)
+    notify(alert, contacts, page.model_copy(update={"repeat": repeat, "received_s": received_s}), now_s)
     alert.paged_level = max(alert.paged_level, alert.level)
 
 
-def _plan_round(alert: Alert, team: CareTeam, escalate_after_s: float, now_s: float) -> None:
+def _schedule_next_round(alert: Alert, team: CareTeam, escalate_after_s: float, now_s: float) -> None:
     if team.tier_after(alert.tier) is None:
         pause = _LAST_TIER_PAUSES[min(alert.rounds, len(_LAST_TIER_PAUSES) - 1)]
         alert.next_page_s = now_s + pause * escalate_after_s
@@ -77,14 +87,15 @@ def _plan_round(alert: Alert, team: CareTeam, escalate_after_s: float, now_s: fl
     alert.rounds += 1
 
 
-def _move_up(alert: Alert, team: CareTeam, now_s: float) -> bool:
+def _escalate(alert: Alert, team: CareTeam, now_s: float) -> bool:
+    """Move the alert to the next tier. Return False if there is none."""
     if (tier := team.tier_after(alert.tier)) is None:
         return False
     alert.tier, alert.tier_since_s, alert.rounds = tier, now_s, 0
     return True
 
 
-def _reached_tiers(alert: Alert, team: CareTeam) -> list[Contact]:
+def _contacts_up_to_tier(alert: Alert, team: CareTeam) -> list[Contact]:
     return [contact for contact in team.contacts if contact.tier <= alert.tier]
 
 
@@ -92,7 +103,7 @@ def _is_unreachable(alert: Alert, contact: Contact) -> bool:
     return contact.id in alert.deliveries and alert.deliveries[contact.id].unreachable
 
 
-def _tell_operator(alert: Alert, now_s: float) -> None:
+def _notify_operator(alert: Alert, now_s: float) -> None:
     if not alert.operator_told:
         alert.operator_told = True
-        alert.post("operator", ToOperator(problem="alert-unheard"), now_s)
+        alert.add_to_outbox("operator", ToOperator(problem="alert-unheard"), now_s)

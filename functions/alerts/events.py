@@ -1,4 +1,4 @@
-"""What can happen to an alert. Any of it can come twice, late or out of order."""
+"""The events that change an alert. Any of them can arrive twice, late or out of order."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,10 @@ from preictal.wire.messages import Alarm, Detection
 
 @dataclass(frozen=True)
 class Reported:
-    """A copy of the alarm reached the broker at `received_s`. A test can be for `only` one contact."""
+    """A revision of a warning's alarm reached the cloud at `received_s`.
+
+    `only` names the one contact whom a test alert is for.
+    """
 
     alarm: Alarm
     device: str | None
@@ -18,7 +21,7 @@ class Reported:
 
 @dataclass(frozen=True)
 class Detected:
-    """A copy of a seizure alarm reached the broker at `received_s`."""
+    """A revision of a seizure alarm reached the broker at `received_s`."""
 
     detection: Detection
     device: str
@@ -27,7 +30,10 @@ class Detected:
 
 @dataclass(frozen=True)
 class Acknowledged:
-    """`level` is the one that the person saw. `pressed_s` is when the device's button was, by its clock."""
+    """Someone took the alert, or pressed the device's button.
+
+    `level` is the level that they saw. `pressed_s` is when the button was pressed, by the device's clock.
+    """
 
     level: int
     by: Responder
@@ -36,6 +42,8 @@ class Acknowledged:
 
 @dataclass(frozen=True)
 class Answered:
+    """Someone said whether there was a seizure. `level` is the level that they saw."""
+
     outcome: AlertOutcome
     level: int
     by: Responder
@@ -43,7 +51,11 @@ class Answered:
 
 @dataclass(frozen=True)
 class Delivered:
-    """`sent` is whether SNS took a message; `reachable` is None when this says nothing about that."""
+    """A notification to a contact was attempted, or bounced.
+
+    `sent` is whether SNS accepted it. `reachable` is None if the attempt does not show whether the contact
+    can be reached.
+    """
 
     contact: str
     sent: bool
@@ -52,14 +64,15 @@ class Delivered:
 
 @dataclass(frozen=True)
 class Ticked:
-    """Time has passed."""
+    """A timer fired, and nothing else happened."""
 
 
 @dataclass(frozen=True)
 class MonitorChecked:
-    """A look at the monitor, without which no alert closes.
+    """The device's state was read after a warning ended. A warning's alert closes only on this event.
 
-    `watching_s` is when the monitor last said that it can predict, if that still stands.
+    `watching_s` is the time of the device's latest heartbeat, or None if the device is not known to be able
+    to predict. `newer_warning` and `seizure_alert` say that another warning is live, or a seizure alert open.
     """
 
     watching_s: float | None = None

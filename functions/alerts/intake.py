@@ -1,16 +1,18 @@
-"""The alerts function's four sources: devices, other functions and timers, bounces, and the minute tick."""
+"""The alerts function's inputs: messages from devices, tasks and timers, bounces, and the minute tick."""
 
 import time
 
 from pydantic import BaseModel, Field, TypeAdapter
 
-from functions.alerts.dispatchers import AlertDispatcher, BulletinDispatcher
+from functions.alerts.alert_dispatcher import AlertDispatcher
+from functions.alerts.bulletin_dispatcher import BulletinDispatcher
+from functions.alerts.channels.contact import record_failure
+from functions.alerts.channels.diary import list_for_review
+from functions.alerts.channels.sns_topics import contact_of_topic
 from functions.alerts.events import Acknowledged, Delivered, Detected, Reported
-from functions.alerts.failures import record_failure
-from functions.alerts.review_list import list_for_review
-from functions.alerts.seizure_state_machine import button_of
+from functions.alerts.seizure_state_machine import button_responder
 from functions.alerts.tasks import AlertTask, Notify, RaiseAlarm, ReportLate, RequestClip, Timer
-from functions.alerts.topics import contact_of_topic
+from functions.alerts.tokens import link_key
 from functions.aws.cloud import Cloud
 from functions.aws.queues import send
 from functions.aws.telemetry import logger
@@ -26,7 +28,7 @@ from functions.store.seizure_log import load_seizure_log
 from preictal.wire.messages import Alarm, Detection, decode_urgent
 
 _OVERDUE_S = 5
-_REQUEST: TypeAdapter[AlertTask] = TypeAdapter(AlertTask)
+_TASK_ADAPTER: TypeAdapter[AlertTask] = TypeAdapter(AlertTask)
 
 
 class _Bounce(BaseModel):
@@ -34,51 +36,50 @@ class _Bounce(BaseModel):
     message_id: str = Field(alias="MessageId")
 
 
-def take_urgent(cloud: Cloud, body: str) -> None:
-    """A warning, a detection, or a press of the device's button."""
+def handle_urgent_message(cloud: Cloud, body: str) -> None:
+    """Handle a message from a device: a warning, a detection or a press of its button."""
     uplink = open_envelope(cloud, body)
     message, device = decode_urgent(uplink.payload), uplink.device
     if isinstance(message, Detection):
-        _take_detection(cloud, uplink, message)
+        _handle_detection(cloud, uplink, message)
         return
     at_s = message.started_s if isinstance(message, Alarm) else message.at_s
-    if (patient := _patient(cloud, device.patient_at(at_s), device=device.id)) is None:
+    if (patient := _find_patient_or_log(cloud, device.patient_at(at_s), device=device.id)) is None:
         return
     dispatcher = AlertDispatcher(cloud, patient, alert_id_for(device.id, message.warning_id))
     if isinstance(message, Alarm):
         dispatcher.run(Reported(message, device.id, uplink.received_s))
     else:
-        dispatcher.run(Acknowledged(message.level, button_of(device.id), message.at_s))
+        dispatcher.run(Acknowledged(message.level, button_responder(device.id), message.at_s))
 
 
-def take_request(cloud: Cloud, body: str) -> None:
-    request = _REQUEST.validate_json(body)
-    if (patient := _patient(cloud, request.patient)) is None:
+def handle_task(cloud: Cloud, body: str) -> None:
+    """Handle a task from the alerts queue."""
+    task = _TASK_ADAPTER.validate_json(body)
+    if (patient := _find_patient_or_log(cloud, task.patient)) is None:
         return
-    match request:
+    match task:
         case RaiseAlarm():
-            dispatcher = AlertDispatcher(
-                cloud, patient, alert_id_for(request.device, request.alarm.warning_id)
-            )
-            dispatcher.run(Reported(request.alarm, request.device, request.received_s, request.only))
+            dispatcher = AlertDispatcher(cloud, patient, alert_id_for(task.device, task.alarm.warning_id))
+            dispatcher.run(Reported(task.alarm, task.device, task.received_s, task.only))
         case Timer(alert=str(alert_id)):
-            AlertDispatcher(cloud, patient, alert_id, request.at_s).wake()
+            AlertDispatcher(cloud, patient, alert_id, task.at_s).wake()
         case Timer():
-            BulletinDispatcher(cloud, patient, request.at_s).run(None)
+            BulletinDispatcher(cloud, patient, task.at_s).run(None)
         case Notify():
-            BulletinDispatcher(cloud, patient).run(request.notice)
+            BulletinDispatcher(cloud, patient).run(task.notice)
         case ReportLate():
-            BulletinDispatcher(cloud, patient).run(request.late)
+            BulletinDispatcher(cloud, patient).run(task.late)
         case RequestClip():
-            if record := cloud.table.get(DetectionRecord, detection_key(patient.id, request.detection)):
+            if record := cloud.table.get(DetectionRecord, detection_key(patient.id, task.detection)):
                 send_clip_request(cloud, patient, record)
 
 
-def take_bounce(cloud: Cloud, body: str) -> None:
-    """A message that SNS gave up on. An open alert stops waiting for that contact."""
+def handle_bounce(cloud: Cloud, body: str) -> None:
+    """Record a notification that SNS could not deliver, so that open alerts stop waiting for that contact."""
     bounce = _Bounce.model_validate_json(body)
     contact_id = contact_of_topic(cloud, bounce.topic_arn)
-    if (patient := _patient(cloud, patient_of_contact(contact_id))) is None:
+    if (patient := _find_patient_or_log(cloud, patient_of_contact(contact_id))) is None:
         return
     record_failure(cloud, contact_id, "SNS could not deliver a message", bounce.message_id)
     seizures, warnings = (
@@ -91,8 +92,8 @@ def take_bounce(cloud: Cloud, body: str) -> None:
             dispatcher.run(Delivered(contact_id, sent=False, reachable=False))
 
 
-def sweep(cloud: Cloud) -> None:
-    """The net under the timers: wake whatever should have been woken already."""
+def wake_overdue(cloud: Cloud) -> None:
+    """Queue a timer for each alert, and each patient's bulletins, whose own timer was lost."""
     for partition in DUE_SHARDS.partitions:
         for key in cloud.table.due(partition, time.time() - _OVERDUE_S):
             alert_id = key.sort.removeprefix(ALERT_PREFIX) if key.sort.startswith(ALERT_PREFIX) else None
@@ -100,14 +101,25 @@ def sweep(cloud: Cloud) -> None:
             send(cloud, "alerts", Timer(patient=patient_id, alert=alert_id))
 
 
-def _take_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> None:
-    """The device decides: if it sounded in the room, the team is paged whatever the switch says now."""
+def warm_up(cloud: Cloud) -> None:
+    """Create the SNS and SQS clients and fetch the link key, so that the first alert need not wait."""
+    _ = cloud.sns, cloud.sqs, link_key(cloud)
+
+
+def _handle_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> None:
+    """Pass a detection that alarmed to its alert, and list any other for review.
+
+    The device decides what alarms. If it sounded in the room, the team is paged even if the patient's seizure
+    alarm has since been switched off.
+    """
     device = uplink.device
-    if (patient := _patient(cloud, device.patient_at(detection.onset_s), device=device.id)) is None:
+    if (
+        patient := _find_patient_or_log(cloud, device.patient_at(detection.onset_s), device=device.id)
+    ) is None:
         return
     alert_id = alert_id_for(device.id, detection.detection_id)
     dispatcher = AlertDispatcher(cloud, patient, alert_id)
-    # If the alarm was switched off during a seizure, its end comes at level 0.
+    # If the alarm was switched off during a seizure, the report of its end has level 0.
     if detection.level or dispatcher.load().seizure:
         dispatcher.run(Detected(detection, device.id, uplink.received_s))
     else:
@@ -121,8 +133,12 @@ def _take_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> None:
         list_for_review(cloud, patient, report)
 
 
-def _patient(cloud: Cloud, patient_id: str | None, device: str | None = None) -> PatientRecord | None:
+def _find_patient_or_log(
+    cloud: Cloud, patient_id: str | None, device: str | None = None
+) -> PatientRecord | None:
     patient = find_patient(cloud.table, patient_id) if patient_id else None
     if patient is None:
-        logger.warning("A message is for no patient", patient=patient_id, device=device)
+        logger.warning(
+            "A message was ignored because it belongs to no patient", patient=patient_id, device=device
+        )
     return patient

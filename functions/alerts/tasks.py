@@ -1,4 +1,4 @@
-"""What other functions ask of the alerts function. Each call only enqueues, and is safe to repeat."""
+"""The tasks of the alerts queue, and helpers that queue them. Every task is safe to repeat."""
 
 import time
 from typing import Annotated, Literal
@@ -12,6 +12,11 @@ from preictal.wire.messages import Alarm
 
 
 class RaiseAlarm(Task):
+    """Open or update the alert of a warning that was raised in the cloud.
+
+    `only` names the one contact whom a test alert is for.
+    """
+
     task: Literal["raise"] = "raise"
     patient: str
     device: str | None
@@ -21,13 +26,15 @@ class RaiseAlarm(Task):
 
 
 class Notify(Task):
+    """Send the bulletin in `notice` to the patient's care team."""
+
     task: Literal["tell"] = "tell"
     patient: str
     notice: Bulletin
 
 
 class Timer(Task):
-    """A timer for one alert, or with no `alert` for the patient's bulletins."""
+    """Wake one alert, or the patient's bulletins if `alert` is None."""
 
     task: Literal["wake"] = "wake"
     patient: str
@@ -36,13 +43,15 @@ class Timer(Task):
 
 
 class ReportLate(Task):
+    """Report in a bulletin a warning that ended before anyone was paged."""
+
     task: Literal["report-late"] = "report-late"
     patient: str
     late: LateNotification
 
 
 class RequestClip(Task):
-    """A timer for the moment when the device has recorded all of a detection's clip."""
+    """Ask the device for a detection's clip. It is delayed until the device has recorded all of the clip."""
 
     task: Literal["ask-for-clip"] = "ask-for-clip"
     patient: str
@@ -53,10 +62,12 @@ AlertTask = Annotated[RaiseAlarm | Notify | Timer | ReportLate | RequestClip, Fi
 
 
 def raise_alarm(cloud: Cloud, patient_id: str, device_id: str, alarm: Alarm) -> None:
+    """Queue a warning's alarm for the alerts function."""
     send(
         cloud, "alerts", RaiseAlarm(patient=patient_id, device=device_id, alarm=alarm, received_s=time.time())
     )
 
 
-def notify_care_team(cloud: Cloud, patient_id: str, notice: Bulletin) -> None:
-    send(cloud, "alerts", Notify(patient=patient_id, notice=notice))
+def notify_care_team(cloud: Cloud, patient_id: str, bulletin: Bulletin) -> None:
+    """Queue a bulletin for the patient's care team."""
+    send(cloud, "alerts", Notify(patient=patient_id, notice=bulletin))

@@ -1,4 +1,4 @@
-"""An alert as people see it."""
+"""An alert as the API, the command line and the link page show it."""
 
 import time
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from functions.store.notifications import AlertOutcome, Backlog, Phase
 
 
 class DeliveryView(BaseModel):
-    """`name` is None for a contact who has been removed."""
+    """The results of an alert's notifications to one contact. `name` is None if the contact was removed."""
 
     contact: str
     name: str | None
@@ -23,8 +23,9 @@ class DeliveryView(BaseModel):
 
 
 class SeizureView(BaseModel):
-    """With no further report, an `ongoing` seizure is `silent` from `live_until_s` on.
+    """The details of a detected seizure.
 
+    If the device reports nothing more, the `phase` changes from `ongoing` to `silent` at `live_until_s`.
     `cluster` is the number of alarms in its cluster, or 0. `backlog` describes the late seizures that this
     alert's page covered, and each of the others names this alert in `reported_with`.
     """
@@ -41,10 +42,13 @@ class SeizureView(BaseModel):
 
 
 class AlertView(BaseModel):
-    """A warning expects a seizure from `expected_s` to `ends_s`, and is `live` while it runs.
+    """An alert for a warning or for a detected seizure.
 
-    The EEG showed a detected seizure from `started_s` to `ends_s`, and it is `live` while it still does.
-    Only that kind has `seizure`, and only a warning has a `risk`.
+    A warning expects a seizure from `expected_s` to `ends_s`, and is `live` until it ends. Only a warning has
+    a `risk`.
+
+    The EEG showed a detected seizure from `started_s` to `ends_s`, and it is `live` while the EEG still shows
+    it. Only a detected seizure has `seizure`.
     """
 
     id: str
@@ -73,9 +77,9 @@ class AlertView(BaseModel):
     seizure: SeizureView | None = None
 
 
-def view_of(alert: Alert, team: CareTeam) -> AlertView:
+def alert_view(alert: Alert, team: CareTeam) -> AlertView:
     now_s = time.time()
-    waiting = {parcel.slot for parcel in alert.outbox}
+    waiting = {entry.slot for entry in alert.outbox}
     names = {contact.id: contact.name for contact in team.contacts}
     return AlertView(
         **alert.model_dump(
@@ -86,8 +90,13 @@ def view_of(alert: Alert, team: CareTeam) -> AlertView:
         state=alert.state,
         live=alert.closed_s is None and now_s < alert.live_until_s,
         deliveries=[
-            DeliveryView(contact=who, name=names.get(who), waiting=who in waiting, **delivery.model_dump())
-            for who, delivery in alert.deliveries.items()
+            DeliveryView(
+                contact=contact_id,
+                name=names.get(contact_id),
+                waiting=contact_id in waiting,
+                **delivery.model_dump(),
+            )
+            for contact_id, delivery in alert.deliveries.items()
         ],
         acknowledged_level=alert.acknowledged_level or None,
         taken_by=alert.taken_by.name if alert.taken_by else None,

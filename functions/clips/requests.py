@@ -1,6 +1,6 @@
-"""Raw clips of episodes and detections: asking a device for one, and noting its answer.
+"""Ask a device for the raw clip of an episode or a detection, and record its reply.
 
-Both need the second consent.
+A clip needs the patient's consent to clips as well as to features.
 """
 
 from functions.aws.cloud import Cloud
@@ -15,8 +15,8 @@ from functions.store.patients import PatientRecord, find_patient
 from preictal.wire.messages import ClipReport, ClipRequest
 
 MARGIN_S = 30
-URL_LIFE_S = 3600
-LONGEST_CLIP_S = 599
+URL_LIFETIME_S = 3600
+MAX_CLIP_S = 599
 """A device refuses more than ten minutes, so a longer seizure's clip shows its beginning."""
 
 
@@ -30,6 +30,7 @@ def require_clip_consent(patient: PatientRecord) -> None:
 
 
 def require_clip_source(patient: PatientRecord) -> None:
+    """Raise ConflictError unless the patient consents to clips and has a device to ask."""
     require_clip_consent(patient)
     if patient.device is None:
         raise ConflictError("The patient has no device, and only the device holds raw EEG.")
@@ -40,29 +41,34 @@ def clip_key(owner: ClipOwner) -> str:
 
 
 def clip_span_s(owner: ClipOwner) -> tuple[float, float]:
+    """Return the start and end of the clip: the event with a margin on each side, cut to `MAX_CLIP_S`."""
     start_s = max(0, owner.span_s[0] - MARGIN_S)
-    return start_s, min(owner.span_s[1] + MARGIN_S, start_s + LONGEST_CLIP_S)
+    return start_s, min(owner.span_s[1] + MARGIN_S, start_s + MAX_CLIP_S)
 
 
 def expect_clip(owner: ClipOwner, patient: PatientRecord) -> bool:
-    """Mark the item as waiting for its clip, where there is consent and a device to ask."""
+    """Mark the clip as requested if there is consent and a device. Return whether it is requested."""
     if allows_clips(patient) and patient.device and owner.clip != "stored":
         owner.clip, owner.clip_device, owner.clip_reason = "requested", patient.device, ""
     return owner.clip == "requested"
 
 
 def send_clip_request(cloud: Cloud, patient: PatientRecord, owner: ClipOwner) -> None:
+    """Send the device a presigned URL to which it uploads a requested clip."""
     if owner.clip != "requested" or not allows_clips(patient) or patient.device is None:
         return
     url = cloud.s3.generate_presigned_url(
-        "put_object", {"Bucket": cloud.settings.bucket, "Key": clip_key(owner)}, URL_LIFE_S
+        "put_object", {"Bucket": cloud.settings.bucket, "Key": clip_key(owner)}, URL_LIFETIME_S
     )
     start_s, end_s = clip_span_s(owner)
     send_down(cloud, patient.device, ClipRequest(episode=owner.id, start_s=start_s, end_s=end_s, url=url))
 
 
 def record_clip(cloud: Cloud, uplink: Uplink, report: ClipReport) -> None:
-    """A report counts only from the device that was asked, and a failure never undoes an upload."""
+    """Record a device's report that it uploaded a clip, or could not.
+
+    A report counts only from the device that was asked, and a failure never undoes an upload.
+    """
     device, table = uplink.device, cloud.table
     if (patient := find_patient(table, device.patient) if device.patient else None) is None:
         return

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from functions.aws.cloud import Cloud
 from functions.aws.table import Item
-from functions.diary.answers import answers_of
+from functions.diary.answers import select_answers
 from functions.diary.merging import merge_entries
 from functions.iot.downlink import sync_shadow
 from functions.store.detections import DetectionRecord, DetectionVerdict, detection_key
@@ -14,10 +14,10 @@ from functions.store.training import load_training
 
 
 class DiaryEdit:
-    """Change `entries` in place, then call `save`. Use it inside `retrying`.
+    """A patient's whole diary, loaded for one change. Change `entries` in place, then call `save`.
 
-    The patient's training item is read first and written with every change, so that two edits cannot both
-    add one seizure.
+    Use it inside `retrying`. The patient's training item is read first and written with every change. It acts
+    as a lock, so that two concurrent edits cannot both add the same seizure.
     """
 
     def __init__(self, cloud: Cloud, patient_id: str, now_s: float) -> None:
@@ -28,28 +28,32 @@ class DiaryEdit:
         self._stored = {entry.id: entry.model_copy() for entry in self.entries.values()}
 
     def add(self, entry: DiaryEntry) -> DiaryEntry:
-        """Returns the entry with that id, which is the stored one if there is one."""
+        """Add an entry unless one with its id exists, and return the one that the diary holds."""
         return self.entries.setdefault(entry.id, entry)
 
     def find(self, entry_id: str) -> DiaryEntry | None:
-        """The entry, or the one that it was merged into. None if it was removed."""
+        """Return the entry, or the one that it was merged into. Return None if it is missing or removed."""
         entry = self.entries.get(entry_id)
         if entry and entry.merged_into:
             entry = self.entries.get(entry.merged_into)
         return None if entry is None or entry.removed else entry
 
-    def merged(self, entry: DiaryEntry) -> DiaryEntry:
-        """Merge what belongs together, and return the entry that now stands for this one."""
+    def merge(self, entry: DiaryEntry) -> DiaryEntry:
+        """Merge entries that describe the same seizure, and return the one that now represents `entry`."""
         merge_entries(self.entries.values())
         return self.find(entry.id) or entry
 
     def save(self, *others: Item) -> None:
-        """Also asks for training if the confirmed seizures changed, and updates the device's answers."""
+        """Save the changed entries and `others` in one transaction.
+
+        Also request training if the confirmed seizures changed, and update the answers in the device's
+        shadow.
+        """
         merge_entries(self.entries.values())
         changed = [entry for entry in self.entries.values() if entry != self._stored.get(entry.id)]
-        self._want_training()
-        items = [*changed, *self._reviewed_records(changed, others), *others]
-        answers = answers_of(self.entries.values())
+        self._request_training_if_needed()
+        items = [*changed, *self._update_verdicts(changed, others), *others]
+        answers = select_answers(self.entries.values())
         if new_answers := answers != self.patient.detection_answers:
             self.patient.detection_answers = answers
             items.append(self.patient)
@@ -58,7 +62,7 @@ class DiaryEdit:
         if new_answers:
             sync_shadow(self._cloud, self.patient.device)
 
-    def _want_training(self) -> None:
+    def _request_training_if_needed(self) -> None:
         before, after = (
             {(entry.onset_s, entry.duration_s) for entry in entries.values() if entry.trains}
             for entries in (self._stored, self.entries)
@@ -66,8 +70,8 @@ class DiaryEdit:
         if before != after:
             self.training.want("diary" if before - after else "seizure", self._now_s)
 
-    def _reviewed_records(self, changed: list[DiaryEntry], others: Sequence[Item]) -> list[DetectionRecord]:
-        """A detection's verdict follows its entry. Returns the records that are not among `others`."""
+    def _update_verdicts(self, changed: list[DiaryEntry], others: Sequence[Item]) -> list[DetectionRecord]:
+        """Make each detection's verdict match its entry. Return the changed records not in `others`."""
         given = {item.id for item in others if isinstance(item, DetectionRecord)}
         records = []
         for entry in changed:

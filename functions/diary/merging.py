@@ -5,15 +5,18 @@ from collections.abc import Collection
 from functions.store.diary import DetectionSummary, DiaryEntry
 
 TOLERANCE_S = 120
-"""How far outside the EEG's span a person's onset may lie."""
+"""How far outside a detection's period the onset that a person logged may lie, for the same seizure."""
 LOGGED_AFTER_S = 600
-"""The same after the span, for an unconfirmed entry: people log "just now" once the patient is safe."""
+"""The tolerance after the period for an unconfirmed entry. People log "just now" once the patient is safe."""
 
-_LONGEST_NOTE = 1000
+_MAX_NOTE_LENGTH = 1000
 
 
 def merge_entries(entries: Collection[DiaryEntry]) -> None:
-    """Change the entries in place. The detector's entry stays, and takes the other's note."""
+    """Merge matching entries in place. The detector's entry stays, and takes the other's note.
+
+    An earlier merge is undone if the detector's entry has since become a false alarm.
+    """
     detections = {entry.id: entry for entry in entries if entry.detected and not entry.removed}
     for entry in entries:
         if (target := detections.get(entry.merged_into or "")) and target.kind != "seizure":
@@ -25,7 +28,7 @@ def merge_entries(entries: Collection[DiaryEntry]) -> None:
             for target in detections.values()
             if target.detected
             and is_same_seizure(entry, target.detected, strict=target.id in logged)
-            and _can_take(target, entry)
+            and _can_merge_into(target, entry)
         ]
         if matches:
             _merge(entry, detections[min(matches)[1]])
@@ -34,11 +37,12 @@ def merge_entries(entries: Collection[DiaryEntry]) -> None:
 
 
 def gap_s(entry: DiaryEntry, detected: DetectionSummary) -> float:
-    """The time between an entry's onset, or its period, and the EEG's span. It is 0 if they overlap."""
+    """Return the time between an entry's onset, or its period, and the detection. It is 0 if they overlap."""
     return max(0, detected.onset_s - entry.onset_s, (entry.earliest_s or entry.onset_s) - detected.end_s)
 
 
 def is_same_seizure(entry: DiaryEntry, detected: DetectionSummary, *, strict: bool = False) -> bool:
+    """Return whether an entry is close enough to a detection. With `strict`, allow no late logging."""
     logged_late = entry.confirmed_by is None and entry.earliest_s is None and entry.onset_s > detected.end_s
     return gap_s(entry, detected) <= (LOGGED_AFTER_S if logged_late and not strict else TOLERANCE_S)
 
@@ -48,9 +52,12 @@ def _can_merge(entry: DiaryEntry) -> bool:
     return entry.kind == "seizure" and not (entry.removed or entry.detected or follows_a_label)
 
 
-def _can_take(target: DiaryEntry, entry: DiaryEntry) -> bool:
-    """Only a clinician's word overrules a false alarm, and two confirmed seizures stay two."""
-    if len(_joined_notes(target, entry)) > _LONGEST_NOTE:
+def _can_merge_into(target: DiaryEntry, entry: DiaryEntry) -> bool:
+    """Return whether `entry` may be merged into the detector's entry `target`.
+
+    Only a confirmed seizure overrules a false alarm, and two confirmed seizures are never merged.
+    """
+    if len(_joined_notes(target, entry)) > _MAX_NOTE_LENGTH:
         return False
     return not target.trains if entry.trains else target.kind == "seizure"
 

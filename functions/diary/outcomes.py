@@ -1,4 +1,4 @@
-"""Put the answer to a warning in the diary."""
+"""Record in the diary whether a seizure followed a warning."""
 
 from functions.aws.cloud import Cloud
 from functions.aws.table import retrying
@@ -17,7 +17,10 @@ def record_outcome(
     answered_s: float,
     by: str,
 ) -> DiaryEntry:
-    """One entry for each alert. The latest answer holds, until a clinician confirms or removes the entry."""
+    """Add or update the alert's one diary entry, and return it.
+
+    The latest answer holds, until a clinician confirms or removes the entry.
+    """
     new = DiaryEntry(
         patient=patient_id,
         id=f"alert-{alert_id}",

@@ -1,12 +1,12 @@
-"""The HTTP API."""
+"""The API function. It serves the HTTP API."""
 
 from typing import Any
 
 from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from functions.aws.cloud import lambda_cloud
-from functions.web.api.app import answer
+from functions.web.api.app import handle_request
 
 
 def handler(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
-    return answer(lambda_cloud(), event, context)
+    return handle_request(lambda_cloud(), event, context)

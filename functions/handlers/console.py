@@ -1,4 +1,4 @@
-"""The web console's files, and signing in."""
+"""The console function. It serves the web console's files, and signs users in and out."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ def handler(event: dict[str, Any], context: object) -> Response:
         from functions.aws.cloud import lambda_cloud
         from functions.web.console import sessions
 
-        return sessions.answer(lambda_cloud(), event)
+        return sessions.handle_request(lambda_cloud(), event)
     if method not in ("GET", "HEAD"):
         return respond(405, "Open this address in a browser.\n", {"Allow": "GET, HEAD, POST"})
     response = files.serve(event["rawPath"], event.get("headers", {}).get("if-none-match", ""))

@@ -1,4 +1,7 @@
-"""Training: requests from the jobs queue, SageMaker's word that a job has ended, and the tick."""
+"""The jobs function. It starts and checks training jobs.
+
+It is called by the jobs queue, by SageMaker's event that a job has ended, and on a schedule.
+"""
 
 import time
 from collections.abc import Mapping
@@ -8,10 +11,10 @@ from pydantic import TypeAdapter
 
 from functions.aws.cloud import Cloud, lambda_cloud
 from functions.aws.queues import consume
-from functions.learning.jobs.lifecycle import check, start, tick
+from functions.learning.jobs.lifecycle import advance_all_jobs, check_job, start_job
 from functions.learning.jobs.tasks import JobTask, StartJob
 
-_REQUEST: TypeAdapter[JobTask] = TypeAdapter(JobTask)
+_TASK_ADAPTER: TypeAdapter[JobTask] = TypeAdapter(JobTask)
 
 
 def handler(event: dict[str, Any], context: object) -> Mapping[str, Any]:
@@ -19,15 +22,15 @@ def handler(event: dict[str, Any], context: object) -> Mapping[str, Any]:
     if "Records" in event:
         return consume(cloud, "jobs", event, lambda body: _handle(cloud, body))
     if event.get("source") == "aws.sagemaker":
-        check(cloud, event["detail"]["TrainingJobName"], time.time())
+        check_job(cloud, event["detail"]["TrainingJobName"], time.time())
     else:
-        tick(cloud, time.time())
+        advance_all_jobs(cloud, time.time())
     return {}
 
 
 def _handle(cloud: Cloud, body: str) -> None:
-    request = _REQUEST.validate_json(body)
-    if isinstance(request, StartJob):
-        start(cloud, request.patient, time.time())
+    task = _TASK_ADAPTER.validate_json(body)
+    if isinstance(task, StartJob):
+        start_job(cloud, task.patient, time.time())
     else:
-        check(cloud, request.name, time.time())
+        check_job(cloud, task.name, time.time())

@@ -1,4 +1,4 @@
-"""The page behind the link in an alert."""
+"""The links function. It serves the page behind the link in an alert, and accepts answers from it."""
 
 import time
 from typing import Any
@@ -12,8 +12,8 @@ from functions.aws.cloud import lambda_cloud
 from functions.aws.table import StaleError
 from functions.aws.telemetry import log_failure
 from functions.errors import NotFoundError
-from functions.web.links.page import alert_page, refusal_page
-from functions.web.links.visit import open_link, submit
+from functions.web.links.page import alert_page, error_page
+from functions.web.links.visit import open_link, submit_answer
 from preictal.errors import InputError
 
 _HEADERS = {
@@ -37,28 +37,30 @@ def handler(event: dict[str, Any], context: object) -> dict[str, Any]:
 
 def _respond(request: APIGatewayProxyEventV2) -> dict[str, Any]:
     if request.http_method not in ("GET", "HEAD", "POST"):
-        return _page(
-            405, refusal_page("Not possible", "Open the link in a browser."), Allow="GET, HEAD, POST"
+        return _html_response(
+            405, error_page("Not possible", "Open the link in a browser."), Allow="GET, HEAD, POST"
         )
     cloud, now_s, token = lambda_cloud(), time.time(), request.path_parameters.get("token", "")
     try:
         visit = open_link(cloud, token, now_s)
         if request.http_method != "POST":
-            return _page(200, alert_page(visit.patient, visit.alert, visit.other_seizures, now_s))
-        submit(cloud, visit, request.decoded_body or "")
-        return _page(303, "", Location=f"/a/{token}")  # so that reloading does not answer again
+            return _html_response(200, alert_page(visit.patient, visit.alert, visit.other_seizures, now_s))
+        submit_answer(cloud, visit, request.decoded_body or "")
+        return _html_response(303, "", Location=f"/a/{token}")  # so that reloading does not answer again
     except ExpiredLinkError as error:
-        return _page(410, refusal_page("Link expired", str(error)))
+        return _html_response(410, error_page("Link expired", str(error)))
     except NotFoundError as error:
-        return _page(404, refusal_page("Link not valid", str(error)))
+        return _html_response(404, error_page("Link not valid", str(error)))
     except (InputError, ValidationError, UnicodeDecodeError):
-        return _page(400, refusal_page("Answer not understood", "Open the link again and use its buttons."))
+        return _html_response(
+            400, error_page("Answer not understood", "Open the link again and use its buttons.")
+        )
     except (BotoCoreError, ClientError, StaleError) as error:
         log_failure("A link could not be served", error)
-        return _page(
-            503, refusal_page("Please try again", "That may not have gone through. Reload this page.")
+        return _html_response(
+            503, error_page("Please try again", "That may not have gone through. Reload this page.")
         )
 
 
-def _page(status: int, html: str, **headers: str) -> dict[str, Any]:
+def _html_response(status: int, html: str, **headers: str) -> dict[str, Any]:
     return {"statusCode": status, "headers": _HEADERS | headers, "body": html}

@@ -1,4 +1,4 @@
-"""The status queue: heartbeats, requests for models and reports of clips."""
+"""The status function. It consumes the status queue: heartbeats, requests for models and reports of clips."""
 
 import time
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Any
 from functions.aws.cloud import Cloud, lambda_cloud
 from functions.aws.queues import consume
 from functions.clips.requests import record_clip
-from functions.fleet.heartbeats import take_heartbeat
+from functions.fleet.status import handle_heartbeat
 from functions.iot.uplink import open_envelope
 from functions.learning.models.delivery import offer_model
 from preictal.wire.messages import ClipReport, Heartbeat, ModelRequest, decode_status
@@ -22,8 +22,8 @@ def handler(event: dict[str, Any], context: object) -> Mapping[str, Any]:
 def _handle(cloud: Cloud, body: str) -> None:
     uplink = open_envelope(cloud, body)
     match decode_status(uplink.payload):
-        case Heartbeat() as beat:
-            take_heartbeat(cloud, uplink, beat, time.time())
+        case Heartbeat() as heartbeat:
+            handle_heartbeat(cloud, uplink, heartbeat, time.time())
         case ModelRequest() as request:
             offer_model(cloud, uplink, request)
         case ClipReport() as report:

@@ -1,11 +1,12 @@
-"""From a live batch to an alarm: run the model, keep the rule's state, and send what it raises.
+"""Turn a live batch of features into alarms: run the model, apply the alarm rule and send what it raises.
 
-Risks are not stored here: the device uploads its own under every placement, in far fewer objects.
+Risks are not stored here, because the device uploads its own under every placement, in far fewer objects.
 """
 
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -14,15 +15,17 @@ from functions.alerts.tasks import notify_care_team, raise_alarm
 from functions.aws.cloud import Cloud
 from functions.aws.queues import Task, send
 from functions.aws.table import StaleError
-from functions.inference.loading import loaded_model
-from functions.inference.ordering import admit, advance, gives_up_s
+from functions.inference.ordering import add_batch, apply_ready_batches, wait_deadline_s
 from functions.iot.downlink import send_down
 from functions.iot.uplink import Uplink
+from functions.learning.models.registry import read_bundle
 from functions.store.live import BatchRisks, LiveState, load_live
+from functions.store.models import load_model
 from functions.store.notifications import Bulletin
 from functions.store.patients import PatientRecord, find_patient
 from preictal.arrays import Risks
 from preictal.errors import InputError
+from preictal.model.bundle import Bundle
 from preictal.model.runner import Model
 from preictal.wire.batches import STAGE_COLUMN, FeatureBatch
 
@@ -31,11 +34,14 @@ _CAUSE: Literal["cloud-model-failed"] = "cloud-model-failed"
 
 
 class StopWaiting(Task):
+    """A timer that ends the wait for a missing batch."""
+
     task: Literal["stop-waiting"] = "stop-waiting"
     patient: str
 
 
-def take_batch(cloud: Cloud, uplink: Uplink) -> None:
+def handle_batch(cloud: Cloud, uplink: Uplink) -> None:
+    """Run the patient's model on a live batch. Notify the care team when the model fails or recovers."""
     batch = FeatureBatch.decode(uplink.payload)
     header, block = batch.header, batch.block
     if header.stream is None or header.model_version is None:
@@ -47,13 +53,13 @@ def take_batch(cloud: Cloud, uplink: Uplink) -> None:
     if patient is None or not patient.consent.features or patient.active_model is None:
         return
     try:
-        model = loaded_model(cloud, patient, header.model_version)
-        risk = _risk(model, batch)
+        model = _model_for_device(cloud, patient, header.model_version)
+        risk = _predict(model, batch)
     except Exception as error:
-        _tell_of_failure(cloud, patient.id, error)
+        _notify_of_failure(cloud, patient.id, error)
         raise
     risks = [None if np.isnan(value) else value for value in risk.tolist()]
-    run = BatchRisks(
+    batch_risks = BatchRisks(
         stream=header.stream,
         sequence=header.sequence,
         version=header.model_version,
@@ -67,19 +73,38 @@ def take_batch(cloud: Cloud, uplink: Uplink) -> None:
 
     def add(live: LiveState) -> None:
         live.device = uplink.device.id
-        admit(live, run)
+        add_batch(live, batch_risks)
 
-    _tell_of_recovery(cloud, _settle(cloud, patient, add))
+    _notify_of_recovery(cloud, _update_and_send(cloud, patient, add))
 
 
 def stop_waiting(cloud: Cloud, task: StopWaiting) -> None:
+    """Apply the batches that have waited long enough for a missing one."""
     if patient := find_patient(cloud.table, task.patient):
-        _settle(cloud, patient, lambda live: None)
+        _update_and_send(cloud, patient, lambda live: None)
 
 
-def _risk(model: Model, batch: FeatureBatch) -> Risks:
-    block, wanted = batch.block, model.manifest.montage
-    if wanted is None or wanted.fingerprint != batch.header.montage.fingerprint:
+def _model_for_device(cloud: Cloud, patient: PatientRecord, version: int) -> Model:
+    """Return the model that a device asks for, if it is active or once was.
+
+    A device keeps using its old model until it has downloaded the new one.
+    """
+    if version != patient.active_model and not load_model(cloud.table, patient.id, version).was_active:
+        raise InputError(f"The device asks for warnings from model {version}, which was never made active.")
+    return _cached_model(cloud, patient.id, version)
+
+
+@lru_cache(maxsize=64)
+def _cached_model(cloud: Cloud, patient_id: str, version: int) -> Model:
+    name = f"Model {version}"
+    return Model(
+        Bundle.from_bytes(read_bundle(cloud, load_model(cloud.table, patient_id, version)), name), name
+    )
+
+
+def _predict(model: Model, batch: FeatureBatch) -> Risks:
+    block, montage = batch.block, model.manifest.montage
+    if montage is None or montage.fingerprint != batch.header.montage.fingerprint:
         raise InputError("The device's features come from other channels or another rate than the model's.")
     if block.names[-1] == STAGE_COLUMN:
         risk = model.risk(block, slice(1, None), block.values[:, -1])
@@ -90,15 +115,18 @@ def _risk(model: Model, batch: FeatureBatch) -> Risks:
     return risk
 
 
-def _settle(cloud: Cloud, patient: PatientRecord, change: Callable[[LiveState], None]) -> LiveState:
-    """Each step after the save is done again by whichever message comes next, so dying loses nothing."""
+def _update_and_send(cloud: Cloud, patient: PatientRecord, change: Callable[[LiveState], None]) -> LiveState:
+    """Change and save the live state, then set its timer and send its alarms.
+
+    The next message repeats every step after the save, so a crash loses nothing.
+    """
 
     def step(live: LiveState) -> None:
         change(live)
-        advance(live, time.time())
+        apply_ready_batches(live, time.time())
 
     live = cloud.table.update(lambda: load_live(cloud.table, patient.id), step)
-    if (wake_s := gives_up_s(live)) is not None:
+    if (wake_s := wait_deadline_s(live)) is not None:
         send(cloud, "live", StopWaiting(patient=patient.id), wake_s - time.time())
     return _send_alarms(cloud, patient, live) if live.unsent else live
 
@@ -117,7 +145,7 @@ def _send_alarms(cloud: Cloud, patient: PatientRecord, live: LiveState) -> LiveS
     return cloud.table.update(lambda: load_live(cloud.table, patient.id), clear)
 
 
-def _tell_of_failure(cloud: Cloud, patient_id: str, error: Exception) -> None:
+def _notify_of_failure(cloud: Cloud, patient_id: str, error: Exception) -> None:
     now_s = time.time()
 
     def mark(live: LiveState) -> None:
@@ -125,18 +153,18 @@ def _tell_of_failure(cloud: Cloud, patient_id: str, error: Exception) -> None:
 
     live = cloud.table.update(lambda: load_live(cloud.table, patient_id), mark)
     detail = str(error) if isinstance(error, InputError) else "The cloud could not load the model."
-    notice = Bulletin(key=_fault_key(live), kind="fault", at_s=now_s, cause=_CAUSE, detail=detail[:300])
-    notify_care_team(cloud, patient_id, notice)
+    bulletin = Bulletin(key=_fault_key(live), kind="fault", at_s=now_s, cause=_CAUSE, detail=detail[:300])
+    notify_care_team(cloud, patient_id, bulletin)
 
 
-def _tell_of_recovery(cloud: Cloud, live: LiveState) -> None:
+def _notify_of_recovery(cloud: Cloud, live: LiveState) -> None:
     if live.failing_since_s is None:
         return
     notify_care_team(
         cloud, live.patient, Bulletin(key=_fault_key(live), kind="recovery", at_s=time.time(), cause=_CAUSE)
     )
     live.failing_since_s = None
-    with suppress(StaleError):  # the next batch says it again
+    with suppress(StaleError):  # the next batch repeats the recovery and this save
         cloud.table.save(live)
 
 

@@ -1,4 +1,4 @@
-"""Seeing, answering, snoozing and testing a patient's alerts."""
+"""Operations on a patient's alerts: listing, acknowledging, answering, snoozing and testing them."""
 
 import time
 from typing import Self
@@ -6,10 +6,10 @@ from typing import Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from functions.access import EVERYONE, STAFF, Actor
-from functions.alerts.dispatchers import AlertDispatcher
+from functions.alerts.alert_dispatcher import AlertDispatcher
 from functions.alerts.events import Acknowledged, Answered
 from functions.alerts.tasks import RaiseAlarm, Timer
-from functions.alerts.views import AlertView, view_of
+from functions.alerts.views import AlertView, alert_view
 from functions.aws.cloud import Cloud
 from functions.aws.queues import send
 from functions.aws.table import Page
@@ -24,7 +24,7 @@ from functions.store.patients import load_patient
 from preictal.alarms.rules import ALARM, NOTICE, TOP_LEVEL
 from preictal.wire.messages import Alarm, Time
 
-LONGEST_SNOOZE_MINUTES: dict[SnoozeKind, int] = {"notices": 720, "warnings": 120, "faults": 720}
+MAX_SNOOZE_MINUTES: dict[SnoozeKind, int] = {"notices": 720, "warnings": 120, "faults": 720}
 
 _TEST_S = 900
 _RECENT = 20
@@ -35,7 +35,7 @@ class _Request(BaseModel):
 
 
 class AlertQuery(_Request):
-    """The period is that in which a warning or a seizure began."""
+    """Which alerts to list. `since_s` and `until_s` apply to the start of the warning or seizure."""
 
     since_s: Time | None = None
     until_s: Time | None = None
@@ -44,53 +44,68 @@ class AlertQuery(_Request):
 
 
 class Acknowledge(_Request):
-    """Give the `level` that was on the screen, so that a rise since then is not silenced unseen."""
+    """An acknowledgement of an alert.
+
+    Give the `level` that the person saw, so that a rise since then is not silenced. The default is the
+    alert's present level.
+    """
 
     level: int | None = Field(None, ge=NOTICE, le=TOP_LEVEL)
 
 
 class Answer(Acknowledge):
+    """What happened after an alert. `level` is the level that the person saw, as in an acknowledgement."""
+
     outcome: AlertOutcome
 
 
 class NewSnooze(_Request):
+    """Which kind of notification to snooze: `warnings` for up to 120 minutes, the others for up to 720."""
+
     kind: SnoozeKind
     minutes: float = Field(gt=0)
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
-        if self.minutes > (longest := LONGEST_SNOOZE_MINUTES[self.kind]):
-            raise ValueError(f"{self.kind} can be snoozed for at most {longest} minutes")
+        if self.minutes > (max_minutes := MAX_SNOOZE_MINUTES[self.kind]):
+            raise ValueError(f"{self.kind} can be snoozed for at most {max_minutes} minutes")
         return self
 
 
 class NewTestAlert(_Request):
+    """The id of the contact who gets the test alert. Without `contact`, every contact gets it."""
+
     contact: str | None = None
 
 
 class SentTestAlert(BaseModel):
+    """The id of a test alert, and the ids of the contacts that it is sent to."""
+
     alert: str
     contacts: list[str]
 
 
 def list_alerts(cloud: Cloud, actor: Actor, patient_id: str, request: AlertQuery) -> Page[AlertView]:
-    """Newest first."""
+    """List the patient's alerts, newest first."""
     actor.require(EVERYONE, patient_id)
     load_patient(cloud.table, patient_id)
-    team, page = load_care_team(cloud.table, patient_id), _page(cloud, patient_id, request)
-    return Page([view_of(alert, team) for alert in page.items], page.cursor)
+    team, page = load_care_team(cloud.table, patient_id), _alert_page(cloud, patient_id, request)
+    return Page([alert_view(alert, team) for alert in page.items], page.cursor)
 
 
 def open_alerts(cloud: Cloud, actor: Actor, patient_id: str) -> Page[AlertView]:
-    """Those of the latest alerts that are not closed, newest first."""
+    """List those of the patient's latest alerts that are not closed, newest first."""
     recent = list_alerts(cloud, actor, patient_id, AlertQuery(limit=_RECENT)).items
-    # The alert that pages for a long backlog of seizures may be older than all of these.
-    paging = {alert.seizure.reported_with for alert in recent if alert.seizure} - {a.id for a in recent}
+    # A backlog of late seizures is paged through one alert, which may be older than all of these.
+    paging = {alert.seizure.reported_with for alert in recent if alert.seizure} - {
+        alert.id for alert in recent
+    }
     older = [show_alert(cloud, actor, patient_id, alert_id) for alert_id in sorted(filter(None, paging))]
     return Page([alert for alert in (*recent, *older) if alert.state != "closed"])
 
 
 def show_alert(cloud: Cloud, actor: Actor, patient_id: str, alert_id: str) -> AlertView:
+    """Return one alert, with its deliveries and its answer."""
     actor.require(EVERYONE, patient_id)
     load_patient(cloud.table, patient_id)
     alert = cloud.table.get(Alert, alert_key(patient_id, alert_id[:64]))
@@ -98,23 +113,23 @@ def show_alert(cloud: Cloud, actor: Actor, patient_id: str, alert_id: str) -> Al
         raise NotFoundError(
             f"Patient {patient_id} has no alert {alert_id}. `preictal alert list {patient_id}` shows the ids."
         )
-    return view_of(alert, load_care_team(cloud.table, patient_id))
+    return alert_view(alert, load_care_team(cloud.table, patient_id))
 
 
 def acknowledge_alert(
     cloud: Cloud, actor: Actor, patient_id: str, alert_id: str, request: Acknowledge
 ) -> AlertView:
-    """Take the alert. The paging stops, until the level rises."""
+    """Take responsibility for an alert. Contacts are no longer paged, unless its level rises."""
     return _respond(cloud, actor, patient_id, alert_id, request.level, None)
 
 
 def answer_alert(cloud: Cloud, actor: Actor, patient_id: str, alert_id: str, request: Answer) -> AlertView:
-    """Say what happened. It goes to the diary for a clinician to confirm, and can be corrected."""
+    """Say what happened. The answer goes to the diary for a clinician to confirm, and can be corrected."""
     return _respond(cloud, actor, patient_id, alert_id, request.level, request.outcome)
 
 
 def send_test_alert(cloud: Cloud, actor: Actor, patient_id: str, request: NewTestAlert) -> SentTestAlert:
-    """One message to every contact of every tier, or to one contact, by the path that real alerts take."""
+    """Send one test notification to every contact, or to one contact, by the path that real alerts take."""
     actor.require(STAFF, patient_id)
     load_patient(cloud.table, patient_id)
     team = load_care_team(cloud.table, patient_id)
@@ -143,16 +158,16 @@ def send_test_alert(cloud: Cloud, actor: Actor, patient_id: str, request: NewTes
 
 
 def list_snoozes(cloud: Cloud, actor: Actor, patient_id: str) -> Page[Snooze]:
-    """Those in force."""
+    """List the snoozes that are in force."""
     actor.require(EVERYONE, patient_id)
     load_patient(cloud.table, patient_id)
-    return _in_force(load_care_team(cloud.table, patient_id))
+    return _active_snoozes(load_care_team(cloud.table, patient_id))
 
 
 def snooze(cloud: Cloud, actor: Actor, patient_id: str, request: NewSnooze) -> Snooze:
-    """Hold one kind of message for the whole team, in place of any earlier snooze of that kind.
+    """Hold back one kind of notification for the whole care team, replacing any earlier snooze of that kind.
 
-    No snooze holds a seizure alert.
+    A seizure alert is never snoozed.
     """
     actor.require(EVERYONE, patient_id)
     new = Snooze(kind=request.kind, until_s=time.time() + 60 * request.minutes, by=_responder(actor).name)
@@ -161,12 +176,12 @@ def snooze(cloud: Cloud, actor: Actor, patient_id: str, request: NewSnooze) -> S
 
 
 def end_snooze(cloud: Cloud, actor: Actor, patient_id: str, kind: SnoozeKind) -> Page[Snooze]:
-    """Returns the snoozes that remain."""
+    """End the snooze of one kind, and return the snoozes that remain."""
     actor.require(EVERYONE, patient_id)
-    return _in_force(_replace_snooze(cloud, actor, patient_id, kind, None))
+    return _active_snoozes(_replace_snooze(cloud, actor, patient_id, kind, None))
 
 
-def _page(cloud: Cloud, patient_id: str, query: AlertQuery) -> Page[Alert]:
+def _alert_page(cloud: Cloud, patient_id: str, query: AlertQuery) -> Page[Alert]:
     return cloud.table.page(
         Alert,
         alert_listing(patient_id),
@@ -191,8 +206,8 @@ def _respond(
     event = Acknowledged(level, by) if outcome is None else Answered(outcome, level, by)
     action = "alert.acknowledge" if outcome is None else "alert.answer"
     dispatcher = AlertDispatcher(cloud, load_patient(cloud.table, patient_id), alert_id)
-    alert = dispatcher.record(event, audited(actor, action, patient_id, alert=alert_id, level=level))
-    return view_of(alert, dispatcher.team)
+    alert = dispatcher.save_answer(event, audited(actor, action, patient_id, alert=alert_id, level=level))
+    return alert_view(alert, dispatcher.team)
 
 
 def _responder(actor: Actor) -> Responder:
@@ -210,14 +225,16 @@ def _replace_snooze(
     action = "snooze.start" if new else "snooze.end"
     entry = audited(actor, action, patient_id, kind=kind, until_s=new.until_s if new else None)
     team = cloud.table.update(lambda: load_care_team(cloud.table, patient_id), replace, [entry])
-    # What the old snooze held was waiting for its end, which has moved.
-    held = [
-        a.id for a in _page(cloud, patient_id, AlertQuery(limit=_RECENT)).items if a.held and not a.closed_s
+    # Snoozed alerts and bulletins have timers for the old snooze's end. Wake them, since that has changed.
+    snoozed_ids = [
+        alert.id
+        for alert in _alert_page(cloud, patient_id, AlertQuery(limit=_RECENT)).items
+        if alert.held and not alert.closed_s
     ]
-    for alert_id in [None, *held]:
+    for alert_id in [None, *snoozed_ids]:
         send(cloud, "alerts", Timer(patient=patient_id, alert=alert_id))
     return team
 
 
-def _in_force(team: CareTeam) -> Page[Snooze]:
+def _active_snoozes(team: CareTeam) -> Page[Snooze]:
     return Page([snooze for snooze in team.snoozes if snooze.until_s > time.time()])

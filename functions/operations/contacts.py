@@ -1,4 +1,4 @@
-"""A patient's care team: who is told, by which channel, and in what order."""
+"""Operations on a patient's care team: who is notified, by which channel, and in what order."""
 
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -8,12 +8,19 @@ from urllib.parse import urlsplit
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from functions.access import OPERATORS, STAFF, Actor
-from functions.alerts import topics
+from functions.alerts.channels import sns_topics
 from functions.aws.cloud import Cloud
 from functions.aws.table import Page
 from functions.errors import ConflictError, NotFoundError
 from functions.store.audit import audited
-from functions.store.care_team import CONTACT_SUFFIX_LENGTH, CareTeam, Channel, Contact, Tier, load_care_team
+from functions.store.care_team import (
+    CONTACT_SUFFIX_LENGTH,
+    CareTeam,
+    Contact,
+    ContactChannel,
+    Tier,
+    load_care_team,
+)
 from functions.store.fields import Name, new_id
 from functions.store.patients import load_patient
 from preictal.errors import InputError
@@ -22,24 +29,31 @@ MAX_CONTACTS = 20
 
 
 class NewContact(BaseModel):
-    """`bulletins` are faults, recoveries, late warnings and news; an ambulance desk may want none."""
+    """A contact to add to a care team. Lower tiers are paged first.
+
+    `bulletins` says whether they also get the notifications that are not alerts: faults, recoveries, late
+    warnings and changes of model. An ambulance desk may want none.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
     name: Name
-    channel: Channel
+    channel: ContactChannel
     address: str = Field(max_length=500)
     tier: Tier = 1
     bulletins: bool = True
 
     @model_validator(mode="after")
     def _check_address(self) -> Self:
-        self.address = _ADDRESSES[self.channel](self.address.strip())
+        self.address = _ADDRESS_PARSERS[self.channel](self.address.strip())
         return self
 
 
 class ContactChange(BaseModel):
-    """What is left out stays. A new address is a new contact, since it must be confirmed."""
+    """Changes to a contact. A field that is left out keeps its value.
+
+    To change an address, add a new contact, since a new address must be confirmed.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -49,30 +63,36 @@ class ContactChange(BaseModel):
 
 
 class ContactView(BaseModel):
-    """An HTTPS `address` is cut to its host, since the rest is often a secret."""
+    """A contact and the state of their subscription.
+
+    Of an HTTPS `address` only the host is shown, since the rest is often a secret.
+    """
 
     id: str
     name: str
     tier: int
-    channel: Channel
+    channel: ContactChannel
     address: str
     bulletins: bool
     topic_arn: str
-    subscription: topics.Subscription
+    subscription: sns_topics.Subscription
     failed_deliveries: int
     last_failure_s: float | None
     last_failure: str | None
 
 
 def add_contact(cloud: Cloud, actor: Actor, patient_id: str, request: NewContact) -> ContactView:
+    """Add a contact to the patient's care team, and subscribe their address in SNS."""
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
-    _check_room(load_care_team(cloud.table, patient_id), request)
+    _check_can_add(load_care_team(cloud.table, patient_id), request)
     contact_id = f"{patient_id}-{new_id('')[-CONTACT_SUFFIX_LENGTH:]}"
-    contact = Contact(id=contact_id, topic_arn=topics.create_topic(cloud, contact_id), **request.model_dump())
+    contact = Contact(
+        id=contact_id, topic_arn=sns_topics.create_topic(cloud, contact_id), **request.model_dump()
+    )
 
     def join(team: CareTeam) -> None:
-        _check_room(team, request)
+        _check_can_add(team, request)
         team.contacts = [*team.contacts, contact]
 
     entry = audited(actor, "contact.add", patient_id, contact=contact_id, tier=contact.tier)
@@ -80,15 +100,15 @@ def add_contact(cloud: Cloud, actor: Actor, patient_id: str, request: NewContact
         _subscribe(cloud, contact)
         cloud.table.update(lambda: load_care_team(cloud.table, patient_id), join, [entry])
     except Exception:
-        # A write that timed out may still have landed, and then its topic is needed.
+        # A write that timed out may still have succeeded, and then the contact needs its topic.
         if load_care_team(cloud.table, patient_id).contact(contact_id) is None:
-            topics.delete_topic(cloud, contact.topic_arn)
+            sns_topics.delete_topic(cloud, contact.topic_arn)
         raise
     return _view(cloud, contact)
 
 
 def list_contacts(cloud: Cloud, actor: Actor, patient_id: str) -> Page[ContactView]:
-    """In the order in which they are paged. A whole team fits on one page."""
+    """List the whole care team, in the order in which they are paged. There is never a second page."""
     actor.require(STAFF, patient_id)
     load_patient(cloud.table, patient_id)
     contacts = sorted(load_care_team(cloud.table, patient_id).contacts, key=lambda contact: contact.tier)
@@ -99,6 +119,7 @@ def list_contacts(cloud: Cloud, actor: Actor, patient_id: str) -> Page[ContactVi
 def change_contact(
     cloud: Cloud, actor: Actor, patient_id: str, contact_id: str, request: ContactChange
 ) -> ContactView:
+    """Change a contact's name, their tier, or whether they get bulletins."""
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     changes = request.model_dump(exclude_none=True)
@@ -117,22 +138,23 @@ def change_contact(
 
 
 def resubscribe_contact(cloud: Cloud, actor: Actor, patient_id: str, contact_id: str) -> ContactView:
-    """Have SNS ask for confirmation again, after a request that was lost or has lapsed."""
+    """Subscribe a contact again, so that SNS resends a confirmation request that was lost or has expired."""
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     contact = require_contact(load_care_team(cloud.table, patient_id), contact_id)
     cloud.table.save(audited(actor, "contact.resubscribe", patient_id, contact=contact_id))
-    topics.create_topic(cloud, contact_id)
+    sns_topics.create_topic(cloud, contact_id)
     _subscribe(cloud, contact)
     return _view(cloud, contact)
 
 
 def remove_contact(cloud: Cloud, actor: Actor, patient_id: str, contact_id: str) -> ContactView:
-    """Their links stop working. The topic goes first, so that a failure leaves something to remove again."""
+    """Remove a contact from the care team. The links that they were sent stop working."""
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     contact = require_contact(load_care_team(cloud.table, patient_id), contact_id)
-    topics.delete_topic(cloud, contact.topic_arn)
+    # Delete the topic first, so that after a failure the contact is still there to be removed again.
+    sns_topics.delete_topic(cloud, contact.topic_arn)
 
     def leave(team: CareTeam) -> None:
         team.contacts = [other for other in team.contacts if other.id != contact_id]
@@ -143,6 +165,7 @@ def remove_contact(cloud: Cloud, actor: Actor, patient_id: str, contact_id: str)
 
 
 def require_contact(team: CareTeam, contact_id: str) -> Contact:
+    """Return the team's contact with this id, or raise `NotFoundError`."""
     if (contact := team.contact(contact_id)) is None:
         raise NotFoundError(
             f"Patient {team.patient} has no contact {contact_id}. "
@@ -151,7 +174,7 @@ def require_contact(team: CareTeam, contact_id: str) -> Contact:
     return contact
 
 
-def _check_room(team: CareTeam, request: NewContact) -> None:
+def _check_can_add(team: CareTeam, request: NewContact) -> None:
     if len(team.contacts) >= MAX_CONTACTS:
         raise ConflictError(f"Patient {team.patient} has {MAX_CONTACTS} contacts already. Remove one first.")
     for contact in team.contacts:
@@ -161,7 +184,7 @@ def _check_room(team: CareTeam, request: NewContact) -> None:
 
 def _subscribe(cloud: Cloud, contact: Contact) -> None:
     try:
-        topics.subscribe(cloud, contact.topic_arn, contact.channel, contact.address)
+        sns_topics.subscribe(cloud, contact.topic_arn, contact.channel, contact.address)
     except cloud.sns.exceptions.InvalidParameterException:
         raise InputError(
             f"SNS refused the {contact.channel} address. Check it, and that this region offers that channel."
@@ -169,7 +192,7 @@ def _subscribe(cloud: Cloud, contact: Contact) -> None:
 
 
 def _view(cloud: Cloud, contact: Contact) -> ContactView:
-    shown = {"subscription": topics.subscription_of(cloud, contact.topic_arn)}
+    shown = {"subscription": sns_topics.subscription_status(cloud, contact.topic_arn)}
     address = (
         f"https://{urlsplit(contact.address).hostname}/..." if contact.channel == "https" else contact.address
     )
@@ -195,4 +218,4 @@ def _https_address(text: str) -> str:
     return text
 
 
-_ADDRESSES = {"sms": _phone_number, "email": _email_address, "https": _https_address}
+_ADDRESS_PARSERS = {"sms": _phone_number, "email": _email_address, "https": _https_address}

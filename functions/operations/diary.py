@@ -1,4 +1,8 @@
-"""The diary of seizures. Only a confirmed seizure trains a model, and a change to one asks for training."""
+"""Operations on the seizure diary.
+
+Only confirmed seizures train a model, and any change to them requests a training job. The docstring of
+`functions.learning` follows that request to a new model on the device.
+"""
 
 import time
 from collections.abc import Callable, Iterable
@@ -12,7 +16,7 @@ from functions.aws.cloud import Cloud
 from functions.aws.table import Page, retrying
 from functions.diary.edit import DiaryEdit
 from functions.errors import ConflictError, NotFoundError
-from functions.learning.jobs.tasks import nudge
+from functions.learning.jobs.tasks import send_start_task
 from functions.store.audit import AuditEntry, audited
 from functions.store.diary import DiaryEntry, EntryKind, EntrySource, newest_entries
 from functions.store.features import END_OF_TIME_S
@@ -21,7 +25,7 @@ from functions.store.patients import load_patient
 from preictal.errors import InputError
 
 SAME_SEIZURE_S = 30
-"""Onsets this close are one seizure, entered twice."""
+"""Two onsets within this time count as one seizure that was entered twice."""
 
 MAX_SEIZURES_AT_ONCE = 5000
 
@@ -44,19 +48,21 @@ class _Request(BaseModel):
 
 
 class PastSeizure(_Request):
+    """A seizure's onset and duration. A duration of 0 means that it is not known."""
+
     onset_s: Onset
     duration_s: Duration = 0
 
 
 class NewSeizure(PastSeizure):
-    """By default a clinician's or operator's entry is confirmed, and a caregiver's is not."""
+    """A seizure to add. By default it is confirmed if a clinician or operator adds it, and not otherwise."""
 
     note: Note = ""
     confirmed: bool | None = None
 
 
 class Correction(_Request):
-    """One left out stays as it is."""
+    """Changes to a diary entry. A field that is left out keeps its value."""
 
     kind: EntryKind | None = None
     onset_s: Onset | None = None
@@ -66,11 +72,15 @@ class Correction(_Request):
 
 
 class SeizureList(_Request):
+    """Past seizures to import, and whether they count as confirmed."""
+
     seizures: list[PastSeizure] = Field(max_length=MAX_SEIZURES_AT_ONCE)
     confirmed: bool = True
 
 
 class DiaryQuery(_Request):
+    """Which diary entries to list, by the time of their onset."""
+
     since_s: float = Field(0, ge=0, le=END_OF_TIME_S)
     until_s: float = Field(END_OF_TIME_S, ge=0, le=END_OF_TIME_S)
     limit: int = Field(50, ge=1, le=500)
@@ -78,9 +88,11 @@ class DiaryQuery(_Request):
 
 
 class EntryView(BaseModel):
-    """With `earliest_s`, the seizure began at some time from then up to `onset_s`.
+    """An entry in the seizure diary.
 
-    `detection` is its id in the review list. Without `end_known`, a detected seizure may have been longer.
+    If `earliest_s` is given, the seizure began at some time between then and `onset_s`. `detection` is the id
+    of the matching event in the review list. If `end_known` is false, a detected seizure may have lasted
+    longer than `duration_s`.
     """
 
     id: str
@@ -108,12 +120,14 @@ class EntryView(BaseModel):
 
 
 class Imported(BaseModel):
+    """The result of an import: how many seizures were added, and how many were known already."""
+
     added: int
     known: int
 
 
 def list_entries(cloud: Cloud, actor: Actor, patient_id: str, request: DiaryQuery) -> Page[EntryView]:
-    """Newest first."""
+    """List the patient's diary entries, newest first."""
     actor.require(EVERYONE, patient_id)
     load_patient(cloud.table, patient_id)
     page = newest_entries(
@@ -123,7 +137,10 @@ def list_entries(cloud: Cloud, actor: Actor, patient_id: str, request: DiaryQuer
 
 
 def add_seizure(cloud: Cloud, actor: Actor, patient_id: str, request: NewSeizure) -> EntryView:
-    """If the detector has entered the same seizure, the two are merged and that entry is returned."""
+    """Add a seizure to the diary. A confirmed seizure requests a training job.
+
+    If the detector has entered the same seizure, the two are merged and the detector's entry is returned.
+    """
     actor.require(STAFF if request.confirmed else EVERYONE, patient_id)
     confirmed = actor.role in STAFF if request.confirmed is None else request.confirmed
 
@@ -131,9 +148,11 @@ def add_seizure(cloud: Cloud, actor: Actor, patient_id: str, request: NewSeizure
         edit = DiaryEdit(cloud, patient_id, time.time())
         new = edit.add(_new_seizure(patient_id, actor, "person", request, confirmed=confirmed))
         new.note = request.note
-        if (entry := edit.merged(new)) is new:
-            _refuse_twin(entry, edit.entries.values())
-        _save(cloud, edit, audited(actor, "diary.add", patient_id, entry=entry.id, confirmed=confirmed))
+        if (entry := edit.merge(new)) is new:
+            _refuse_duplicate(entry, edit.entries.values())
+        _save_and_start_training(
+            cloud, edit, audited(actor, "diary.add", patient_id, entry=entry.id, confirmed=confirmed)
+        )
         return entry
 
     return EntryView.of(retrying(attempt))
@@ -142,7 +161,7 @@ def add_seizure(cloud: Cloud, actor: Actor, patient_id: str, request: NewSeizure
 def correct_entry(
     cloud: Cloud, actor: Actor, patient_id: str, entry_id: str, request: Correction
 ) -> EntryView:
-    """Also confirms an entry, or takes that back."""
+    """Change a diary entry, confirm it, or take its confirmation back."""
     actor.require(STAFF, patient_id)
     if not (given := request.model_dump(exclude_none=True)):
         raise InputError("Nothing was given to change.")
@@ -164,6 +183,7 @@ def correct_entry(
 
 
 def remove_entry(cloud: Cloud, actor: Actor, patient_id: str, entry_id: str) -> EntryView:
+    """Remove an entry from the diary and delete its note."""
     actor.require(STAFF, patient_id)
 
     def remove(entry: DiaryEntry) -> None:
@@ -174,16 +194,20 @@ def remove_entry(cloud: Cloud, actor: Actor, patient_id: str, entry_id: str) -> 
 
 
 def import_seizures(cloud: Cloud, actor: Actor, patient_id: str, request: SeizureList) -> Imported:
-    """A seizure that is in the diary, or was imported and then moved or removed, is not added again."""
+    """Add a list of past seizures to the diary. It is safe to repeat.
+
+    A seizure is skipped if it is in the diary already, or if it was imported before and then moved or
+    removed.
+    """
     actor.require(STAFF, patient_id)
     added = 0
 
-    def add_some() -> int:
+    def import_one_transaction() -> int:
         edit = DiaryEdit(cloud, patient_id, time.time())
         seizures = [entry for entry in edit.entries.values() if entry.kind == "seizure" and not entry.removed]
         onsets = np.array([entry.onset_s for entry in seizures if entry.trains or not request.confirmed])
-        # Each may change a detection's entry and its record too, and a transaction holds 100 items.
-        most = _PER_TRANSACTION // (3 if any(entry.detected for entry in edit.entries.values()) else 1)
+        # A transaction holds 100 items, and each seizure may also change a detection's entry and its record.
+        max_count = _PER_TRANSACTION // (3 if any(entry.detected for entry in edit.entries.values()) else 1)
         count = 0
         for seizure in request.seizures:
             entry_id = f"import-{round(seizure.onset_s)}"
@@ -191,14 +215,14 @@ def import_seizures(cloud: Cloud, actor: Actor, patient_id: str, request: Seizur
                 entry = _new_seizure(patient_id, actor, "import", seizure, confirmed=request.confirmed)
                 entry.id, onsets, count = entry_id, np.append(onsets, seizure.onset_s), count + 1
                 edit.add(entry)
-            if count == most:
+            if count == max_count:
                 break
         if count:
             audit = audited(actor, "diary.import", patient_id, seizures=count, confirmed=request.confirmed)
-            _save(cloud, edit, audit)
+            _save_and_start_training(cloud, edit, audit)
         return count
 
-    while count := retrying(add_some):
+    while count := retrying(import_one_transaction):
         added += count
     return Imported(added=added, known=len(request.seizures) - added)
 
@@ -219,11 +243,12 @@ def _new_seizure(
 
 
 def refuse_confirmed_twin(entry: DiaryEntry, edit: DiaryEdit) -> None:
+    """Raise `ConflictError` if the entry is a confirmed seizure and duplicates another confirmed one."""
     if entry.trains:
-        _refuse_twin(entry, [other for other in edit.entries.values() if other.trains])
+        _refuse_duplicate(entry, [other for other in edit.entries.values() if other.trains])
 
 
-def _refuse_twin(entry: DiaryEntry, others: Iterable[DiaryEntry]) -> None:
+def _refuse_duplicate(entry: DiaryEntry, others: Iterable[DiaryEntry]) -> None:
     for other in others:
         close = abs(other.onset_s - entry.onset_s) <= SAME_SEIZURE_S and not other.removed
         if close and other.id != entry.id and other.kind == "seizure" and other.earliest_s is None:
@@ -240,14 +265,15 @@ def _change(
         if (entry := edit.find(entry_id)) is None:
             raise NotFoundError(f"There is no diary entry {entry_id}. `preictal diary list` shows the ids.")
         change(entry)
-        entry = edit.merged(entry)
+        entry = edit.merge(entry)
         refuse_confirmed_twin(entry, edit)
-        _save(cloud, edit, audit)
+        _save_and_start_training(cloud, edit, audit)
         return entry
 
     return retrying(attempt)
 
 
-def _save(cloud: Cloud, edit: DiaryEdit, audit: AuditEntry) -> None:
+def _save_and_start_training(cloud: Cloud, edit: DiaryEdit, audit: AuditEntry) -> None:
+    """Save the edit. If it changed the confirmed seizures, it has requested a job, which the task starts."""
     edit.save(audit)
-    nudge(cloud, edit.training)
+    send_start_task(cloud, edit.training)

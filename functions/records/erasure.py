@@ -1,9 +1,13 @@
-"""Erasing a patient. A sweep can die anywhere and be run again, since it deletes last what it steers by."""
+"""Erasure of all that the cloud holds about a patient.
+
+A sweep can crash anywhere and be run again, because it deletes the patient's list of devices only after it
+has dealt with them.
+"""
 
 from contextlib import suppress
 from functools import partial
 
-from functions.alerts.topics import delete_topics
+from functions.alerts.channels.sns_topics import delete_topics
 from functions.aws.cloud import Cloud
 from functions.aws.table import Item, StaleError
 from functions.fleet.changes import reassign, save_device
@@ -16,22 +20,26 @@ from functions.store.records import PATIENT_FOLDERS, Erasure
 from functions.store.status import DeviceStatus
 
 LATER_SWEEPS_S = (3600, 86_400, 3 * 86_400)
-"""A handler, an upload or a training job that began before the erasure may still write after it."""
+"""Delays after which the sweep is repeated.
+
+A handler, an upload or a training job that began before the erasure may still write after it.
+"""
 
 
-def sweep(cloud: Cloud, erasure: Erasure, now_s: float) -> None:
+def run_erasure(cloud: Cloud, erasure: Erasure, now_s: float) -> None:
+    """Run one sweep of the patient's assignments, topics, items and objects, and schedule the next."""
     patient_id = erasure.patient
 
-    def forget(device: Device, status: DeviceStatus) -> list[Item]:
+    def remove_patient(device: Device, status: DeviceStatus) -> list[Item]:
         others = reassign(cloud.table, device, status, None, now_s) if device.patient == patient_id else []
         for assignment in device.assignments:
             if assignment.patient == patient_id:
                 assignment.patient = None
-        status.unsent = [unsent for unsent in status.unsent if unsent.patient != patient_id]
+        status.unsent = [pending for pending in status.unsent if pending.patient != patient_id]
         return others
 
     for device_id in load_device_history(cloud.table, patient_id).devices:
-        save_device(cloud.table, partial(load_device, cloud.table, device_id), forget, now_s)
+        save_device(cloud.table, partial(load_device, cloud.table, device_id), remove_patient, now_s)
         sync_shadow(cloud, device_id)
     delete_topics(cloud, patient_id)
     for key, _ in cloud.table.documents(patient_partition(patient_id)):
@@ -47,11 +55,15 @@ def sweep(cloud: Cloud, erasure: Erasure, now_s: float) -> None:
 
 
 def _delete_versions(cloud: Cloud, prefix: str) -> None:
-    """Always from the top of the listing, since a page's marker names a version that is deleted by then."""
+    """Delete every object version and delete marker under the prefix.
+
+    Each listing starts from the beginning, because a page's marker would name a version that is deleted by
+    then.
+    """
     while True:
         page = cloud.s3.list_object_versions(Bucket=cloud.settings.bucket, Prefix=prefix)
-        found = [(one["Key"], one["VersionId"]) for one in page.get("Versions", [])]
-        found += [(one["Key"], one["VersionId"]) for one in page.get("DeleteMarkers", [])]
+        found = [(entry["Key"], entry["VersionId"]) for entry in page.get("Versions", [])]
+        found += [(entry["Key"], entry["VersionId"]) for entry in page.get("DeleteMarkers", [])]
         if not found:
             return
         delete_objects(cloud, [{"Key": key, "VersionId": version} for key, version in found])

@@ -1,4 +1,4 @@
-"""The alert of one warning or one detected seizure: what is known of it, who was told and who answered."""
+"""The stored alert for one warning or one detected seizure: its facts, who was notified and who answered."""
 
 import base64
 import hashlib
@@ -16,7 +16,7 @@ from preictal.wire.messages import Alarm, Detection
 ALERT_ID_LENGTH = 10
 ALERT_PREFIX = "alert#"
 
-_UNMATCHED_S = 30 * 86_400
+_UNMATCHED_TTL_S = 30 * 86_400
 
 AlertStage = Literal["opened", "notified", "acknowledged", "closed"]
 AlertEnding = Ending | Literal["ended"]
@@ -24,7 +24,7 @@ AlertEnding = Ending | Literal["ended"]
 
 
 class Delivery(BaseModel):
-    """What became of one contact's messages. `sent` counts those that SNS accepted."""
+    """The results of an alert's notifications to one contact. `sent` counts those that SNS accepted."""
 
     sent: int = 0
     last_sent_s: float | None = None
@@ -32,7 +32,11 @@ class Delivery(BaseModel):
 
 
 class AlertSeizure(BaseModel):
-    """The part of an alert that only a detected seizure has. `detection` is the newest copy."""
+    """The part of an alert that only a detected seizure has.
+
+    `detection` is the newest revision. `raised_level` is the highest level that the alert has reached, and
+    `raised_s` is when it did.
+    """
 
     detection: Detection
     began_s: float = 0
@@ -40,7 +44,7 @@ class AlertSeizure(BaseModel):
     prolonged: bool = False
     """The EEG showed it for five minutes."""
     overdue: bool = False
-    """Five minutes passed, and no end has been heard."""
+    """Five minutes passed, and no end has been reported."""
     cluster: int = 0
     backlog: Backlog | None = None
     reported_with: str | None = None
@@ -48,30 +52,35 @@ class AlertSeizure(BaseModel):
     raised_level: int = 0
     raised_s: float = 0
     told: str = ""
-    """A summary of what the team last heard. They hear again when it changes."""
+    """A summary of the state at the last decision. The care team is notified again when it changes."""
     answer: GivenOutcome | None = None
 
 
 class Alert(OutboxItem):
-    """A warning's alert has `alarm`, the newest copy, and a seizure's has `seizure`.
+    """One alert. A warning's has `alarm`, the newest revision, and a detected seizure's has `seizure`.
 
-    Both are None while only a press of the device's button has come, ahead of what it answers.
+    Both are None if a press of the device's button has arrived ahead of the alarm that it answers.
     """
 
     id: str
     device: str | None = None
     only: str | None = None
+    """The one contact whom a test alert is for, or None for all."""
     alarm: Alarm | None = None
     seizure: AlertSeizure | None = None
     opened_s: float = 0
     received_s: float = 0
     live_until_s: float = 0
     withdrawn: bool = False
+    """The device ended the warning early."""
     held: Literal["snooze", "flood"] | None = None
+    """Why paging is held back: a snooze, or the rate limit."""
 
-    # These three start afresh if the alert opens again.
+    # These three are reset if a warning's alert opens again.
     admitted: bool = False
+    """The alert has passed the rate limit."""
     announced: bool = False
+    """A notification has been put in the outbox for at least one contact."""
     paged_level: int = 0
 
     tier: int = 0
@@ -85,6 +94,7 @@ class Alert(OutboxItem):
     acknowledged_s: float | None = None
     taken_by: Responder | None = None
     taken_told_level: int = 0
+    """The acknowledged level of which the contacts were last notified."""
     outcome: AlertOutcome | None = None
     pressed_level: int = 0
     pressed_s: float | None = None
@@ -103,11 +113,11 @@ class Alert(OutboxItem):
         return Key(alert_listing(self.patient), f"{sortable(self.started_s)}#{self.id}")
 
     def expires_s(self) -> float | None:
-        """An acknowledgement whose alarm never comes is not worth keeping."""
-        return (self.acknowledged_s or 0) + _UNMATCHED_S if self.started_s is None else None
+        """Return an expiry time only for an acknowledgement whose alarm has not arrived."""
+        return (self.acknowledged_s or 0) + _UNMATCHED_TTL_S if self.started_s is None else None
 
     def phase(self, now_s: float) -> Phase:
-        """Of a seizure alert."""
+        """Return the state of a seizure alert's seizure at this time."""
         ending = self.seizure.detection.ending if self.seizure else None
         return ending or ("ongoing" if now_s < self.live_until_s else "silent")
 
@@ -141,7 +151,7 @@ class Alert(OutboxItem):
 
 
 def alert_id_for(device_id: str | None, warning_id: str) -> str:
-    """The same for every copy of a warning, and short enough for a text message."""
+    """Return an alert id that is the same for every revision of an alarm, and short enough for an SMS."""
     digest = hashlib.sha256(f"{device_id}\n{warning_id}".encode()).digest()
     return base64.b32encode(digest).decode().lower()[:ALERT_ID_LENGTH]
 
@@ -151,9 +161,10 @@ def alert_key(patient_id: str, alert_id: str) -> Key:
 
 
 def alert_listing(patient_id: str) -> str:
+    """Return the partition of the `listing` index that holds a patient's alerts."""
     return f"alerts#{patient_partition(patient_id)}"
 
 
 def started_between(since_s: float | None, until_s: float | None) -> tuple[str, str]:
-    """Bounds in the listing for warnings that began in a period."""
+    """Return the bounds, in the `listing` index, of the alerts that began in a period."""
     return sortable(since_s or 0), ("" if until_s is None else sortable(until_s)) + "\uffff"

@@ -1,4 +1,4 @@
-"""What a care team has been told, and has yet to be told, outside of live warnings."""
+"""The stored state of a patient's bulletins, which are the notifications that are not alerts."""
 
 from pydantic import BaseModel
 
@@ -10,7 +10,7 @@ from functions.token_bucket import TokenBucket
 
 
 class FaultState(BaseModel):
-    """One cause of faults: whether it holds, and whether the team believes that it does."""
+    """The state of one cause of faults. `told_active` is the state that the care team was last sent."""
 
     active: bool
     at_s: float
@@ -20,7 +20,12 @@ class FaultState(BaseModel):
 
 
 class Bulletins(OutboxItem):
-    """`seen` holds the latest notices' keys, to know a repeat."""
+    """The bulletins that a care team has been sent, and those that wait to be sent.
+
+    `conditions` holds the faults. `late` collects late warnings until `late_due_s`. `seen` holds digests of
+    the latest bulletins' keys, to recognise a duplicate. `unreachable` lists the contacts whom the latest
+    bulletin could not reach.
+    """
 
     conditions: dict[Cause, FaultState] = {}
     late: LateNotification | None = None

@@ -1,4 +1,4 @@
-"""A patient's contacts and snoozes, in one item so that an alarm needs one read to know whom to wake."""
+"""A patient's contacts and snoozes. They share one item, so that an alert finds whom to page in one read."""
 
 from typing import Annotated, Literal
 
@@ -10,19 +10,23 @@ from functions.store.patients import patient_partition
 
 CONTACT_SUFFIX_LENGTH = 5
 
-Channel = Literal["sms", "email", "https"]
+ContactChannel = Literal["sms", "email", "https"]
 Tier = Annotated[int, Field(ge=1, le=9)]
 SnoozeKind = Literal["notices", "warnings", "faults"]
-"""`notices` are early notices alone; `warnings` are those and urgent alerts too."""
+"""`notices` snoozes only early notices. `warnings` snoozes those and urgent warnings too."""
 
 
 class Contact(BaseModel):
-    """`id` is the patient's id and a suffix, so that a bounce, which names only a topic, finds its team."""
+    """One member of a care team, with one address.
+
+    `id` is the patient's id plus a suffix, so that the team can be found from a bounce, which names only a
+    topic. Lower tiers are paged first. `bulletins` is whether the contact gets bulletins as well as alerts.
+    """
 
     id: str
     name: Name
     tier: Tier
-    channel: Channel
+    channel: ContactChannel
     address: str
     topic_arn: str
     bulletins: bool = True
@@ -33,12 +37,16 @@ class Contact(BaseModel):
 
 
 class Snooze(BaseModel):
+    """A pause in one kind of notification, until `until_s`."""
+
     kind: SnoozeKind
     until_s: float
     by: str
 
 
 class CareTeam(Item):
+    """A patient's contacts and snoozes."""
+
     patient: Id
     contacts: list[Contact] = []
     snoozes: list[Snooze] = []
@@ -50,10 +58,11 @@ class CareTeam(Item):
         return next((contact for contact in self.contacts if contact.id == contact_id), None)
 
     def tier_after(self, tier: int) -> int | None:
-        """The next tier that has anyone in it."""
+        """Return the next higher tier that has a contact, or None."""
         return min((contact.tier for contact in self.contacts if contact.tier > tier), default=None)
 
     def snoozed_until_s(self, now_s: float, *kinds: SnoozeKind) -> float | None:
+        """Return when the last active snooze of these kinds ends, or None if none is active."""
         ends_s = [snooze.until_s for snooze in self.snoozes if snooze.kind in kinds]
         return max((end_s for end_s in ends_s if end_s > now_s), default=None)
 

@@ -1,4 +1,7 @@
-"""What is to be said, as facts. Words are chosen when it is sent."""
+"""The stored forms of notifications, and of the other payloads that an outbox can hold.
+
+A notification holds facts only. Its text is written when it is sent, by `functions/alerts/templates.py`.
+"""
 
 from typing import Annotated, Literal
 
@@ -10,14 +13,15 @@ Cause = FaultCode | Literal["device-offline", "cloud-model-failed"]
 AlertOutcome = Literal["seizure", "false-alarm"]
 Ending = Literal["all-clear", "unknown", "newer-warning", "seizure-alert"]
 Phase = Literal["ongoing", "ended", "signal-lost", "silent"]
-"""What is known of a seizure. With `signal-lost`, or a device that went `silent`, its end is unknown."""
+"""The state of a seizure. Its end is unknown after `signal-lost`, or `silent` (the device's reports stop)."""
 
 
 class Bulletin(BaseModel):
-    """Something for the care team that is not a seizure warning.
+    """A report for the care team that is not an alert: a fault, a recovery, or other news.
 
-    A fault and its recovery share a `key`, which names that one episode; of two notices with one `cause`, the
-    later `at_s` holds. News has no cause, and its `detail` is the whole sentence, without the patient's name.
+    A fault and its recovery share a `key`, which identifies that one occurrence. Of two bulletins with the
+    same `cause`, the one with the later `at_s` holds. The kind `news` has no cause, and its `detail` is the
+    whole sentence, without the patient's name.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -30,7 +34,7 @@ class Bulletin(BaseModel):
 
 
 class Responder(BaseModel):
-    """`id` is a contact's, a user's or a device's."""
+    """The person or device that answered an alert. `id` is a contact's, a user's or a device's."""
 
     kind: Literal["person", "device"]
     id: str
@@ -38,7 +42,12 @@ class Responder(BaseModel):
 
 
 class AlertNotification(BaseModel):
-    """Only a `page` asks for an answer. `received_s` is set where the delay since then is to be measured."""
+    """A notification about a warning. Only the kind `page` asks for an answer.
+
+    `taken` says that `by` has acknowledged the alert. `resumed` says that an acknowledged warning continues
+    after its ending was sent. `repeat` marks a page at a level that was paged before. `received_s` is when
+    the alarm arrived, and is set only on a page whose delay is to be measured.
+    """
 
     about: Literal["alert"] = "alert"
     kind: Literal["page", "taken", "resumed"] | Ending
@@ -50,7 +59,7 @@ class AlertNotification(BaseModel):
 
 
 class Backlog(BaseModel):
-    """Several seizures that were reported late, and are paged as one. The times are onsets."""
+    """Several seizures that were reported late and are paged as one. `first_s` and `last_s` are onsets."""
 
     count: int
     first_s: float
@@ -60,10 +69,12 @@ class Backlog(BaseModel):
 
 
 class SeizureNotification(BaseModel):
-    """Everything known of a seizure, so that a newer message can replace an unsent one without loss.
+    """A notification about a detected seizure.
 
-    `overdue` means that five minutes passed and no end was heard. `cluster` is the number of alarms in the
-    cluster, or 0. `by` has taken the alert.
+    It holds everything that is known, so a newer one can replace an unsent one without loss. `prolonged`
+    means that the EEG showed the seizure for five minutes, and `overdue` that five minutes passed with no end
+    reported. `cluster` is the number of alarms in the cluster, or 0. `button` means that the device's button
+    was pressed. `by` is whoever acknowledged the alert.
     """
 
     about: Literal["seizure"] = "seizure"
@@ -83,6 +94,11 @@ class SeizureNotification(BaseModel):
 
 
 class FaultNotification(BaseModel):
+    """A notification that a fault began or ended.
+
+    `still_blind` means that some fault which stops warnings is active.
+    """
+
     about: Literal["fault"] = "fault"
     cause: Cause
     recovered: bool
@@ -92,7 +108,7 @@ class FaultNotification(BaseModel):
 
 
 class LateNotification(BaseModel):
-    """Warnings that were over before anyone could be told. `alert` is the last to arrive."""
+    """A notification of warnings that ended before anyone was paged. `alert` is the last to arrive."""
 
     about: Literal["late"] = "late"
     alert: str
@@ -102,6 +118,8 @@ class LateNotification(BaseModel):
 
 
 class TextNotification(BaseModel):
+    """A notification of other news, such as a new model, as one ready sentence."""
+
     about: Literal["other"] = "other"
     text: str
 
@@ -113,23 +131,31 @@ Notification = Annotated[
 
 
 class ToContact(BaseModel):
+    """An outbox payload for one contact. `saying` is the notification."""
+
     to: Literal["contact"] = "contact"
     contact: str
     saying: Notification
 
 
 class ToOperator(BaseModel):
+    """An outbox payload that reports a problem to the operator. `-unheard` means no contact is reachable."""
+
     to: Literal["operator"] = "operator"
     problem: Literal["alert-unheard", "bulletin-unheard", "flood", "seizure-unanswered"]
 
 
 class ToDevice(BaseModel):
+    """An outbox payload that passes a person's acknowledgement to the device."""
+
     to: Literal["device"] = "device"
     device: str
     acknowledgement: Acknowledgement
 
 
 class ToDiary(BaseModel):
+    """An outbox payload that records the outcome of a warning in the diary."""
+
     to: Literal["diary"] = "diary"
     alert: str
     alarm: Alarm
@@ -139,13 +165,15 @@ class ToDiary(BaseModel):
 
 
 class GivenOutcome(BaseModel):
+    """An answer to a seizure alert, with the id of whoever gave it and when."""
+
     outcome: AlertOutcome
     by: str
     at_s: float
 
 
 class ToSeizureDiary(BaseModel):
-    """A seizure alarm's newest copy and its latest answer."""
+    """An outbox payload that records a seizure alarm's newest revision and latest answer in the diary."""
 
     to: Literal["seizure-diary"] = "seizure-diary"
     alert: str
@@ -155,6 +183,8 @@ class ToSeizureDiary(BaseModel):
 
 
 class ToBulletins(BaseModel):
+    """An outbox payload that passes a late warning to the patient's bulletins."""
+
     to: Literal["bulletins"] = "bulletins"
     late: LateNotification
 

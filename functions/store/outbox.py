@@ -1,4 +1,7 @@
-"""Things to send, saved in the same write as the decision to send them, so that a crash loses none."""
+"""The transactional outbox, in which a thing to send is saved in the same write as the decision to send it.
+
+A crash can therefore repeat a send, but cannot lose one.
+"""
 
 from pydantic import BaseModel
 
@@ -10,13 +13,18 @@ from functions.store.shards import Shards
 LEASE_S = 10.0
 DUE_SHARDS = Shards("alerts", 8)
 
-# While a warning could still be live, a message must leave soon after an outage ends.
-_EAGER_TRIES, _EAGER_PAUSE_S = 120, 30  # about an hour
-_MOST_TRIES, _LONGEST_PAUSE_S = 400, 300  # about a day
+# The backoff stays short while a warning could still be live, so that a page leaves soon after an outage.
+_FAST_TRIES, _FAST_MAX_BACKOFF_S = 120, 30  # about an hour
+_MAX_TRIES, _MAX_BACKOFF_S = 400, 300  # about a day
 
 
 class OutboxEntry(BaseModel):
-    """`behind` is the parcel that this one replaced while it was being sent, and must not overtake."""
+    """One payload that waits to be sent, with the state of its retries.
+
+    `cargo` is the payload. `slot` names its recipient or subject, and an outbox holds one entry for each
+    slot. `leased` is set while a send is under way. `behind` is the id of an entry that this one replaced
+    during that entry's send, and which this one must not overtake.
+    """
 
     id: int
     slot: str
@@ -28,7 +36,11 @@ class OutboxEntry(BaseModel):
 
 
 class OutboxItem(Item):
-    """An item that sends things and sets timers. `wake_s` is its next decision; `timer_s` its next timer."""
+    """The base class of table items that have an outbox and timers.
+
+    `posted` counts the entries ever added, and gives each its id. `wake_s` is when the item's next decision
+    is due. `timer_s` is when the timer task that was last queued for it fires.
+    """
 
     patient: Id
     outbox: list[OutboxEntry] = []
@@ -38,37 +50,42 @@ class OutboxItem(Item):
 
     @property
     def next_s(self) -> float | None:
-        times_s = [parcel.not_before_s for parcel in self.outbox]
+        """When the next send or decision is due, or None if there is none."""
+        times_s = [entry.not_before_s for entry in self.outbox]
         return min(times_s if self.wake_s is None else [*times_s, self.wake_s], default=None)
 
     def due(self) -> Due | None:
         return None if self.next_s is None else Due(DUE_SHARDS.of(self.patient), self.next_s)
 
-    def post(self, slot: str, cargo: OutboxPayload, now_s: float) -> None:
-        """Add a parcel. It replaces an unsent one in the same slot, whose news is now stale."""
+    def add_to_outbox(self, slot: str, payload: OutboxPayload, now_s: float) -> None:
+        """Add an entry. It replaces any unsent entry in the same slot, which is out of date."""
         self.posted += 1
-        parcel = OutboxEntry(id=self.posted, slot=slot, cargo=cargo, not_before_s=now_s)
+        entry = OutboxEntry(id=self.posted, slot=slot, cargo=payload, not_before_s=now_s)
         for old in self.outbox:
             if old.slot == slot and (old.leased or old.behind):
-                parcel.not_before_s = max(now_s, old.not_before_s)
-                parcel.behind = old.id if old.leased else old.behind
-        self.outbox = [*(old for old in self.outbox if old.slot != slot), parcel]
+                entry.not_before_s = max(now_s, old.not_before_s)
+                entry.behind = old.id if old.leased else old.behind
+        self.outbox = [*(old for old in self.outbox if old.slot != slot), entry]
 
     def claim(self, now_s: float) -> list[OutboxEntry]:
-        """Lease what is ready. If the claimant dies, it is ready again when the lease ends."""
-        ready = [parcel for parcel in self.outbox if parcel.not_before_s <= now_s]
-        for parcel in ready:
-            parcel.not_before_s, parcel.leased, parcel.behind = now_s + LEASE_S, True, None
-            parcel.tries += 1
+        """Lease and return the entries that are due. If the caller dies, they are due when the lease ends."""
+        ready = [entry for entry in self.outbox if entry.not_before_s <= now_s]
+        for entry in ready:
+            entry.not_before_s, entry.leased, entry.behind = now_s + LEASE_S, True, None
+            entry.tries += 1
         return ready
 
-    def settle(self, parcel_id: int, sent: bool, now_s: float) -> None:
-        for parcel in list(self.outbox):
-            if parcel.behind == parcel_id:
-                parcel.not_before_s, parcel.behind = now_s, None
-            elif parcel.id == parcel_id and (sent or parcel.tries >= _MOST_TRIES):
-                self.outbox.remove(parcel)
-            elif parcel.id == parcel_id:
-                longest_s = _EAGER_PAUSE_S if parcel.tries < _EAGER_TRIES else _LONGEST_PAUSE_S
-                parcel.not_before_s = now_s + min(2 ** (parcel.tries - 1), longest_s)
-                parcel.leased = False
+    def record_attempt(self, entry_id: int, sent: bool, now_s: float) -> None:
+        """Record the result of a send, and release any entry that was waiting behind it.
+
+        An entry that was sent, or that has used all its tries, is removed. Any other is retried with backoff.
+        """
+        for entry in list(self.outbox):
+            if entry.behind == entry_id:
+                entry.not_before_s, entry.behind = now_s, None
+            elif entry.id == entry_id and (sent or entry.tries >= _MAX_TRIES):
+                self.outbox.remove(entry)
+            elif entry.id == entry_id:
+                max_backoff_s = _FAST_MAX_BACKOFF_S if entry.tries < _FAST_TRIES else _MAX_BACKOFF_S
+                entry.not_before_s = now_s + min(2 ** (entry.tries - 1), max_backoff_s)
+                entry.leased = False

@@ -1,4 +1,4 @@
-"""Bounds on how often a device can make the stack page people."""
+"""The rate limits on how often a patient's warnings can open an alert and page people."""
 
 from functions.aws.table import Item, Key, Table
 from functions.store.fields import Id
@@ -7,7 +7,11 @@ from functions.token_bucket import TokenBucket
 
 
 class AlertRateLimits(Item):
-    """How fast a patient's alerts may open. Tests are counted apart, so that they never hold a real one."""
+    """The token buckets that limit how fast a patient's warning alerts open.
+
+    Test alerts have their own bucket, so they never delay a real one. `floods` limits the reports to the
+    operator that a limit was reached. `latest_alert` is the last real alert that opened.
+    """
 
     patient: Id
     real: TokenBucket = TokenBucket(burst=10, every_s=120)
@@ -20,5 +24,5 @@ class AlertRateLimits(Item):
 
 
 def load_alert_rate_limits(table: Table, patient_id: str) -> AlertRateLimits:
-    fresh = AlertRateLimits(patient=patient_id)
-    return table.get(AlertRateLimits, fresh.key()) or fresh
+    empty = AlertRateLimits(patient=patient_id)
+    return table.get(AlertRateLimits, empty.key()) or empty

@@ -1,4 +1,4 @@
-"""A patient's latest seizure alarms, from which clusters and backlogs are found, and their rate limits."""
+"""The log of a patient's latest seizure alarms, used to find clusters and backlogs and to limit the rate."""
 
 from pydantic import BaseModel
 
@@ -10,11 +10,15 @@ from functions.token_bucket import TokenBucket
 
 MAX_LOGGED = 100
 
-_LATEST = 3
+_MAX_ALERTS_READ = 3
 
 
 class LoggedAlarm(BaseModel):
-    """One that is `waiting` came late and has not been paged."""
+    """One seizure alarm in the log.
+
+    `waiting` means that it arrived late and has not been paged. `reported_with` is the other alert whose page
+    covered it.
+    """
 
     alert: str
     onset_s: float
@@ -25,7 +29,11 @@ class LoggedAlarm(BaseModel):
 
 
 class SeizureLog(Item):
-    """`alarms` are in order of arrival. The limits are apart from those of warnings, and from each other."""
+    """A patient's latest seizure alarms, in order of arrival, and the rate limits on their alerts.
+
+    Live and late alarms have separate limits, and neither is shared with warnings. `floods` limits the
+    reports to the operator that a limit was reached.
+    """
 
     patient: Id
     alarms: list[LoggedAlarm] = []
@@ -39,12 +47,15 @@ class SeizureLog(Item):
 
 
 def load_seizure_log(table: Table, patient_id: str) -> SeizureLog:
-    fresh = SeizureLog(patient=patient_id)
-    return table.get(SeizureLog, fresh.key()) or fresh
+    empty = SeizureLog(patient=patient_id)
+    return table.get(SeizureLog, empty.key()) or empty
 
 
 def open_seizure_alerts(table: Table, patient_id: str) -> list[Alert]:
-    """Among the latest few that page for themselves. It reads by key alone, as the links function must."""
+    """Return the open alerts among the latest few seizure alarms that no other alert's page covered.
+
+    It reads by key only, because the links function is not allowed to query the table.
+    """
     alarms = [alarm for alarm in load_seizure_log(table, patient_id).alarms if not alarm.reported_with]
-    alerts = (table.get(Alert, alert_key(patient_id, alarm.alert)) for alarm in alarms[-_LATEST:])
+    alerts = (table.get(Alert, alert_key(patient_id, alarm.alert)) for alarm in alarms[-_MAX_ALERTS_READ:])
     return [alert for alert in alerts if alert and alert.closed_s is None]

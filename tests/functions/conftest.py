@@ -12,6 +12,7 @@ from moto.kms.utils import generate_private_key
 
 from functions.aws.cloud import Cloud
 from functions.aws.settings import StackSettings
+from tests.support.alerts_harness import AlertsHarness
 
 # moto makes an RSA key even for a symmetric one, which is slow. One of each kind serves every test.
 _private_key = cache(generate_private_key)
@@ -35,6 +36,12 @@ def cloud(template, monkeypatch):
             "data-ats.iot.us-east-1.amazonaws.com"  # moto does not serve the host that it names
         )
         yield cloud
+
+
+@pytest.fixture
+def harness(cloud, monkeypatch):
+    """A patient, and the alerts function with a clock and a queue that the test controls."""
+    return AlertsHarness(cloud, monkeypatch)
 
 
 def _create(session, template, value):

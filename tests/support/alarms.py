@@ -1,4 +1,4 @@
-"""Alarms as a device sends them."""
+"""Warning alarms as a device sends them."""
 
 from preictal.wire.messages import Alarm
 
@@ -10,4 +10,5 @@ def alarm_at(started_s, level=3, span_s=2100, **fields):
 
 
 def revised(alarm, **changes):
+    """Return the next revision of an alarm."""
     return alarm.model_copy(update={"revision": alarm.revision + 1, **changes})

@@ -1,4 +1,4 @@
-"""Care teams, and an alert run against a clock that the test holds."""
+"""Care teams, and a simulation of one alert's state machine on a clock that the test controls."""
 
 from dataclasses import dataclass, field
 
@@ -12,6 +12,7 @@ START_S = 1_800_000_000
 
 
 def team_of(**tiers):
+    """Return a care team with a contact for each keyword, in the tier that is its value."""
     contacts = [
         Contact(id=name, name=name, tier=tier, channel="sms", address="+12025550100", topic_arn=name)
         for name, tier in tiers.items()
@@ -24,56 +25,61 @@ def person(name):
 
 
 @dataclass
-class Night:
-    """Fires every timer on time, and sends every parcel. `sent` holds (seconds since the start, cargo)."""
+class AlertSimulation:
+    """Runs an alert with every timer on time and every send successful.
+
+    `sent` holds (seconds since `START_S`, payload) for each outbox entry.
+    """
 
     team: CareTeam
     now_s: float = START_S
     alert: Alert = field(default_factory=lambda: Alert(patient="p", id="a"))
     sent: list = field(default_factory=list)
     unreachable: tuple = ()
-    outlook: MonitorChecked | None = None
+    monitor_check: MonitorChecked | None = None
     admit_s: float = 0
 
-    def happen(self, event):
+    def apply(self, event):
         self._step(event)
-        while parcels := self.alert.claim(self.now_s):
-            for parcel in parcels:
-                self.alert.settle(parcel.id, True, self.now_s)
-                self.sent.append((self.now_s - START_S, parcel.cargo))
-            for cargo in [parcel.cargo for parcel in parcels if isinstance(parcel.cargo, ToContact)]:
-                self._step(Delivered(cargo.contact, True, cargo.contact not in self.unreachable))
+        while entries := self.alert.claim(self.now_s):
+            for entry in entries:
+                self.alert.record_attempt(entry.id, True, self.now_s)
+                self.sent.append((self.now_s - START_S, entry.cargo))
+            for payload in [entry.cargo for entry in entries if isinstance(entry.cargo, ToContact)]:
+                self._step(Delivered(payload.contact, True, payload.contact not in self.unreachable))
         return self
 
     def report(self, alarm):
-        return self.happen(Reported(alarm, "d", self.now_s))
+        return self.apply(Reported(alarm, "d", self.now_s))
 
     def acknowledge(self, name, level=3):
-        return self.happen(Acknowledged(level, person(name)))
+        return self.apply(Acknowledged(level, person(name)))
 
     def snooze(self, kind, until):
         self.team.snoozes = [Snooze(kind=kind, until_s=START_S + until, by="x")]
         return self
 
     def until(self, seconds):
+        """Move the clock to this many seconds after `START_S`, firing the timers on the way."""
         while self.alert.wake_s is not None and self.alert.wake_s <= START_S + seconds:
             self.now_s = max(self.now_s, self.alert.wake_s)
-            self.happen(self.outlook or MonitorChecked(watching_s=self.now_s))
+            self.apply(self.monitor_check or MonitorChecked(watching_s=self.now_s))
         self.now_s = START_S + seconds
         return self
 
-    def told(self, name):
+    def notified(self, name):
+        """Return (seconds, kind) for each notification to a contact."""
         return [
-            (at_s, cargo.saying.kind)
-            for at_s, cargo in self.sent
-            if cargo.to == "contact" and cargo.contact == name
+            (at_s, payload.saying.kind)
+            for at_s, payload in self.sent
+            if payload.to == "contact" and payload.contact == name
         ]
 
     def paged(self, name):
-        return [at_s for at_s, kind in self.told(name) if kind == "page"]
+        return [at_s for at_s, kind in self.notified(name) if kind == "page"]
 
-    def to(self, where):
-        return [cargo for _, cargo in self.sent if cargo.to == where]
+    def payloads_to(self, destination):
+        return [payload for _, payload in self.sent if payload.to == destination]
 
     def _step(self, event):
         self.alert = step(self.alert, AlertContext(self.team, 120, self.admit_s), event, self.now_s)

@@ -1,11 +1,11 @@
-"""Events in the form that API Gateway's payload format 2.0 has, which leaves out whatever is empty."""
+"""HTTP events in API Gateway's payload format 2.0, which leaves out empty fields."""
 
 import base64
 from urllib.parse import parse_qsl
 
 
 def http_event(method, target, user=None, body=None, content_type=None):
-    """A body that is neither text nor JSON comes in base 64."""
+    """Return the event for a request. A body is base64-encoded unless its content type is JSON."""
     path, _, query = target.partition("?")
     context = {"stage": "$default", "http": {"method": method, "path": path}}
     event = {"version": "2.0", "rawPath": path, "rawQueryString": query, "isBase64Encoded": False}

@@ -1,10 +1,10 @@
-"""A device's reports of a seizure, and their way into the cloud."""
+"""A device's reports of a seizure, and helpers that pass them to the alerts function."""
 
 import base64
 import json
 import time
 
-from functions.alerts.intake import take_urgent
+from functions.alerts.intake import handle_urgent_message
 from functions.store.alerts import alert_id_for
 from functions.store.devices import load_device
 from preictal.wire.messages import Detection, DetectorStatus
@@ -13,7 +13,7 @@ SUSTAINED_S = 20
 
 
 def detection(onset_s, seen_for_s=SUSTAINED_S, ending=None, **fields):
-    """The copy that a device sends once the EEG has shown an alarm for `seen_for_s`."""
+    """Return the revision that a device sends once the EEG has shown a seizure for `seen_for_s`."""
     usual = {
         "detection_id": f"z{round(onset_s)}",
         "revision": round(seen_for_s) + bool(ending),
@@ -28,6 +28,7 @@ def detection(onset_s, seen_for_s=SUSTAINED_S, ending=None, **fields):
 
 
 def brief_event(onset_s, **fields):
+    """Return a detection that was too brief to alarm, and is only listed for review."""
     return detection(onset_s, 8, "ended", **{"level": 0, "detected_s": None, "score": 0.5} | fields)
 
 
@@ -37,7 +38,7 @@ def detector_status(**fields):
 
 
 def envelope(cloud, device_id, message):
-    """As the IoT rule queues it."""
+    """Return a device's message as the IoT rule puts it in the alarms queue."""
     return json.dumps(
         {
             "lane": "alarms",
@@ -50,6 +51,6 @@ def envelope(cloud, device_id, message):
 
 
 def report(cloud, device_id, message):
-    """Hand a detection to the alerts function's logic. Returns its id as an alert and in the review list."""
-    take_urgent(cloud, envelope(cloud, device_id, message))
+    """Pass a detection to the alerts function. Return its id, both as an alert and in the review list."""
+    handle_urgent_message(cloud, envelope(cloud, device_id, message))
     return alert_id_for(device_id, message.detection_id)

@@ -1,4 +1,4 @@
-"""Answering a request: admission, routing, and every refusal as JSON with its cause."""
+"""Handle an API request: check the user and the limits, route it, and return any error as JSON."""
 
 import json
 import time
@@ -15,19 +15,23 @@ from aws_lambda_powertools.utilities.data_classes import APIGatewayProxyEventV2
 from aws_lambda_powertools.utilities.typing import LambdaContext
 from pydantic import ValidationError
 
+from functions.access import Actor
 from functions.aws.cloud import Cloud
-from functions.aws.table import StaleError
+from functions.aws.table import Key, StaleError, Table
 from functions.aws.telemetry import log_failure
 from functions.errors import ConflictError, ForbiddenError, NotFoundError, RateLimitError, TooLargeError
-from functions.web.api.admission import admit
+from functions.store.users import actor_of
 from functions.web.api.binding import PREFIX, bind
 from functions.web.api.routes import ROUTES
 from preictal import __version__
 from preictal.errors import InputError, explain, explain_problems
 
-# Lambda drops an answer of over 6 MiB, as JSON, and API Gateway then says only "Internal Server Error".
-_MAX_ANSWER_BYTES = 6_000_000
-_STATUS = {
+MAX_BODY_BYTES = 64 * 1024
+REQUESTS_PER_MINUTE = 600
+
+# Lambda drops a response of over 6 MiB, as JSON, and API Gateway then says only "Internal Server Error".
+_MAX_RESPONSE_BYTES = 6_000_000
+_STATUS_OF_ERROR = {
     ForbiddenError: 403,
     NotFoundError: 404,
     ConflictError: 409,
@@ -42,24 +46,26 @@ _HEADERS = {
 }
 
 
-def answer(cloud: Cloud, event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+def handle_request(cloud: Cloud, event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
+    """Return the response to an API Gateway event. An error becomes a status and a JSON `message`."""
     try:
-        actor = admit(cloud.table, APIGatewayProxyEventV2(event), time.time())
+        actor = _authorize(cloud.table, APIGatewayProxyEventV2(event), time.time())
         app = _app()
         app.context.update(cloud=cloud, actor=actor)
         response = app.resolve(event, context)
-        if len(json.dumps(response["body"])) > _MAX_ANSWER_BYTES:
+        if len(json.dumps(response["body"])) > _MAX_RESPONSE_BYTES:
             raise TooLargeError(
                 "The answer is over the limit of 6 MB. Ask for less, or use the command line."
             )
     except Exception as error:  # noqa: BLE001
-        status, message = _refusal(error)
+        status, message = _error_response(error)
         response = {"statusCode": status, "body": json.dumps({"message": message})}
     retry = {"Retry-After": "60"} if response["statusCode"] == 429 else {}
     return response | {"headers": _HEADERS | retry}
 
 
 def openapi() -> str:
+    """Return the API's OpenAPI document as JSON."""
     return _app().get_openapi_json_schema(
         title="preictal",
         version=__version__,
@@ -69,37 +75,52 @@ def openapi() -> str:
     )
 
 
+def _authorize(table: Table, event: APIGatewayProxyEventV2, now_s: float) -> Actor:
+    """Return the calling user, after checking the body's size and the user's rate limit.
+
+    API Gateway has verified the token already. Only its subject is used.
+    """
+    user_id = event.request_context.authorizer.jwt_claim.get("sub")
+    if not user_id or (actor := actor_of(table, user_id)) is None:
+        raise ForbiddenError("This account has no access. Ask an operator to add it.")
+    if len((event.body or "").encode()) > MAX_BODY_BYTES:
+        raise TooLargeError(f"The request's body is over the limit of {MAX_BODY_BYTES} bytes.")
+    if table.count_up(Key(f"rate#{actor.id}", str(int(now_s // 60))), now_s + 3600) > REQUESTS_PER_MINUTE:
+        raise RateLimitError(f"The limit is {REQUESTS_PER_MINUTE} requests a minute. Wait, then try again.")
+    return actor
+
+
 @cache
 def _app() -> APIGatewayHttpResolver:
     app = APIGatewayHttpResolver(enable_validation=True)
     for route in ROUTES:
         bind(app, route)
-    app.get(f"{PREFIX}/openapi.json", include_in_schema=False)(_describe)
-    app.not_found(_no_route)
-    app.exception_handler(RequestValidationError)(_invalid)
-    app.exception_handler(RequestUnsupportedContentType)(_not_json)
+    app.get(f"{PREFIX}/openapi.json", include_in_schema=False)(_serve_openapi)
+    app.not_found(_raise_no_route)
+    app.exception_handler(RequestValidationError)(_raise_invalid)
+    app.exception_handler(RequestUnsupportedContentType)(_raise_not_json)
     return app
 
 
-def _describe() -> Response[str]:
+def _serve_openapi() -> Response[str]:
     return Response(200, body=openapi())
 
 
-def _no_route(error: Exception) -> None:
+def _raise_no_route(error: Exception) -> None:
     raise NotFoundError(f"There is no such route. {PREFIX}/openapi.json lists them.")
 
 
-def _invalid(error: RequestValidationError) -> None:
+def _raise_invalid(error: RequestValidationError) -> None:
     raise InputError(explain_problems(error.errors()))
 
 
-def _not_json(error: Exception) -> None:
+def _raise_not_json(error: Exception) -> None:
     raise InputError("The body must be JSON. Send it with the Content-Type application/json.")
 
 
-def _refusal(error: Exception) -> tuple[int, str]:
+def _error_response(error: Exception) -> tuple[int, str]:
     if isinstance(error, InputError):
-        return _STATUS.get(type(error), 400), str(error)
+        return _STATUS_OF_ERROR.get(type(error), 400), str(error)
     if isinstance(error, ValidationError):
         return 400, explain(error)
     if isinstance(error, StaleError):

@@ -1,4 +1,4 @@
-"""Serving an operation as a Powertools route, with its own types for validation and for OpenAPI."""
+"""Serve an operation as a Powertools route, using its type hints for validation and for OpenAPI."""
 
 import inspect
 from collections.abc import Callable
@@ -20,7 +20,10 @@ _PATH_TYPES = {
 
 @dataclass(frozen=True)
 class Route:
-    """The operation enforces access. `roles` documents it, and a test holds the two together."""
+    """One route of the API.
+
+    The operation itself enforces access. `roles` only documents it, and a test checks that the two agree.
+    """
 
     method: Literal["GET", "POST", "PUT", "PATCH", "DELETE"]
     path: str
@@ -29,13 +32,17 @@ class Route:
 
 
 def bind(app: APIGatewayHttpResolver, route: Route) -> None:
-    """After `cloud` and `actor`, an operation's arguments come from the path, or else the query or body."""
+    """Add a route to the app.
+
+    The operation's first two parameters are `cloud` and `actor`. Each other one comes from the path if the
+    path names it, and otherwise from the query (GET) or the body.
+    """
 
     def serve(**arguments: Any) -> object:
         return route.operation(app.context["cloud"], app.context["actor"], **arguments)
 
     signature = inspect.signature(route.operation, eval_str=True)
-    parameters = [_placed(parameter, route) for parameter in list(signature.parameters.values())[2:]]
+    parameters = [_annotate_source(parameter, route) for parameter in list(signature.parameters.values())[2:]]
     vars(serve)["__signature__"] = signature.replace(parameters=parameters)
     serve.__name__ = name = route.operation.__name__
     app.route(
@@ -48,14 +55,14 @@ def bind(app: APIGatewayHttpResolver, route: Route) -> None:
     )(serve)
 
 
-def _placed(parameter: inspect.Parameter, route: Route) -> inspect.Parameter:
+def _annotate_source(parameter: inspect.Parameter, route: Route) -> inspect.Parameter:
     if f"<{parameter.name}>" in route.path:
         kind = parameter.annotation
         return parameter.replace(annotation=_PATH_TYPES.get(kind) or Annotated[kind, Path()])
     model = parameter.annotation
     if route.method == "GET":
         return parameter.replace(annotation=Annotated[model, Query()])
-    needed = any(field.is_required() for field in model.model_fields.values())
+    required = any(field.is_required() for field in model.model_fields.values())
     return parameter.replace(
-        annotation=Annotated[model, Body()], default=parameter.empty if needed else model()
+        annotation=Annotated[model, Body()], default=parameter.empty if required else model()
     )

@@ -1,4 +1,4 @@
-"""Every route of version 1."""
+"""The table of every route in version 1 of the API."""
 
 from functions.access import EVERYONE, OPERATORS, STAFF
 from functions.operations import (

@@ -1,1 +1,1 @@
-"""The web console: its files, and signing in. All else that it does goes through the HTTP API."""
+"""The web console's server side: static files and sign-in. For everything else, it calls the HTTP API."""

@@ -1,4 +1,4 @@
-"""What the console asks of Cognito. None of these calls needs an IAM action."""
+"""The console's calls to Cognito. None of them needs an IAM permission."""
 
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -12,12 +12,12 @@ from preictal.errors import InputError
 if TYPE_CHECKING:
     from mypy_boto3_cognito_idp.type_defs import AuthenticationResultTypeTypeDef as Tokens
 
-SHORTEST_PASSWORD = 12
-"""As the user pool's policy has it."""
+MIN_PASSWORD_LENGTH = 12
+"""The same as in the user pool's password policy."""
 
 
 class SignInRequest(BaseModel):
-    """`new_password` replaces a temporary `password`."""
+    """The body of a sign-in. `new_password` replaces a temporary `password`."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -27,10 +27,13 @@ class SignInRequest(BaseModel):
 
 
 def sign_in(cloud: Cloud, credentials: SignInRequest) -> "Tokens | None":
-    """None while a temporary password lacks a new one. Starting afresh each time leaves nothing to expire."""
+    """Return the user's tokens, or None if the password is temporary and no new one was given.
+
+    Each call starts a new authentication, so no Cognito challenge is kept that could expire.
+    """
     errors, email = cloud.cognito.exceptions, credentials.email.strip().lower()
     try:
-        answer = cloud.cognito.initiate_auth(
+        response = cloud.cognito.initiate_auth(
             ClientId=cloud.settings.user_pool_client,
             AuthFlow="USER_PASSWORD_AUTH",
             AuthParameters={"USERNAME": email, "PASSWORD": credentials.password},
@@ -45,19 +48,22 @@ def sign_in(cloud: Cloud, credentials: SignInRequest) -> "Tokens | None":
             "That email address and password do not work. After several tries, wait a few minutes. "
             "An operator can give you a new password."
         ) from None
-    if (challenge := answer.get("ChallengeName")) is None:
-        return answer["AuthenticationResult"]
+    if (challenge := response.get("ChallengeName")) is None:
+        return response["AuthenticationResult"]
     if challenge != "NEW_PASSWORD_REQUIRED":
         raise ConflictError(f"This account needs {challenge}, which the console lacks. Tell an operator.")
     if credentials.new_password is None:
         return None
-    if len(credentials.new_password) < SHORTEST_PASSWORD or credentials.new_password == credentials.password:
-        raise InputError(f"Choose a password of your own, with at least {SHORTEST_PASSWORD} characters.")
-    return _set_password(cloud, email, answer["Session"], credentials.new_password)
+    if (
+        len(credentials.new_password) < MIN_PASSWORD_LENGTH
+        or credentials.new_password == credentials.password
+    ):
+        raise InputError(f"Choose a password of your own, with at least {MIN_PASSWORD_LENGTH} characters.")
+    return _set_password(cloud, email, response["Session"], credentials.new_password)
 
 
 def refresh(cloud: Cloud, refresh_token: str) -> "Tokens | None":
-    """None once the session has ended."""
+    """Return new tokens, or None if the session has ended."""
     errors = cloud.cognito.exceptions
     try:
         return cloud.cognito.initiate_auth(
@@ -70,6 +76,7 @@ def refresh(cloud: Cloud, refresh_token: str) -> "Tokens | None":
 
 
 def revoke(cloud: Cloud, refresh_token: str) -> None:
+    """Revoke a refresh token. One that is already invalid is ignored."""
     errors = cloud.cognito.exceptions
     with suppress(
         errors.UnsupportedTokenTypeException, errors.UnauthorizedException, errors.InvalidParameterException

@@ -1,4 +1,4 @@
-"""Serving the static files. A request's path is only ever looked up in a list, never opened."""
+"""Serve the console's static files. A request's path is only looked up in a table, and never opened."""
 
 import hashlib
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from functions.web.console.responses import POLICY, REPORT_POLICY, Response, res
 _STATIC = Path(__file__).with_name("static")
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _STYLES = ("base", "layout", "controls", "content", "state", "charts")
-_FOR_EVER = "public, max-age=31536000, immutable"
+_CACHE_IMMUTABLE = "public, max-age=31536000, immutable"
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class _File:
 
 
 def serve(path: str, if_none_match: str) -> Response:
+    """Return the file at a path, or 304 if the browser's copy is current, or 404."""
     if (file := catalogue().get(path)) is None:
         return respond(404, "There is no such page. The console is at /.\n")
     etag = f'"{_digest(file.text)}"'
@@ -35,7 +36,10 @@ def serve(path: str, if_none_match: str) -> Response:
 
 @cache
 def catalogue() -> dict[str, _File]:
-    """Files by their path. It holds a digest of them all, so a browser keeps them until the next release."""
+    """Return the files by URL path.
+
+    Most paths include a digest of all the files, so a browser can cache them until the next release.
+    """
     texts = {
         path.relative_to(_STATIC).as_posix(): path.read_text("utf-8")
         for path in sorted(_STATIC.rglob("*"))
@@ -48,7 +52,7 @@ def catalogue() -> dict[str, _File]:
         "/": _File("index.html", index, "no-cache"),
         # The page behind an alert's link comes from another function, which does not know the digest.
         **{f"/console/{name}": _File(name, texts[name], "no-cache") for name in ("style.css", "icon.svg")},
-        **{f"{base}/{name}": _File(name, text, _FOR_EVER) for name, text in texts.items()},
+        **{f"{base}/{name}": _File(name, text, _CACHE_IMMUTABLE) for name, text in texts.items()},
     }
 
 

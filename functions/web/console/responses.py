@@ -1,4 +1,4 @@
-"""The headers that every answer of the console carries."""
+"""The security headers of every response from the console."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ POLICY = (
     "frame-src 'self'; form-action 'none'; base-uri 'none'; frame-ancestors 'none'; "
     "require-trusted-types-for 'script'; trusted-types 'none'"
 )
-# A model's report inherits this from the frame that holds it: its own styles and images, and nothing else.
+# A model's report inherits this policy from its frame. It may use its own styles and images, and no more.
 REPORT_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
     "form-action 'none'; base-uri 'none'; frame-ancestors 'self'"
@@ -29,4 +29,5 @@ _HEADERS = {
 
 
 def respond(status: int, body: str, headers: dict[str, str] | None = None) -> Response:
+    """Return a Lambda response with the default headers, which `headers` may override."""
     return {"statusCode": status, "headers": _HEADERS | (headers or {}), "body": body}

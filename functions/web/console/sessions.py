@@ -1,4 +1,4 @@
-"""Signing in and out. The refresh token stays in a cookie that no script can read."""
+"""The console's sign-in, refresh and sign-out. The refresh token is in a cookie that no script can read."""
 
 import json
 from collections.abc import Callable
@@ -21,22 +21,23 @@ if TYPE_CHECKING:
 
 _PATH = "/console/session"
 _COOKIE = "preictal-session"
-_COOKIE_LIFE_S = 30 * 86_400  # that of a refresh token
+_COOKIE_LIFETIME_S = 30 * 86_400  # the same as a refresh token's
 
 
-def answer(cloud: Cloud, event: dict[str, Any]) -> Response:
+def handle_request(cloud: Cloud, event: dict[str, Any]) -> Response:
+    """Return the response to a POST on one of the session routes."""
     request = APIGatewayProxyEventV2(event)
-    if (step := _STEPS.get(request.raw_path)) is None:
+    if (route := _ROUTES.get(request.raw_path)) is None:
         return _json(404, message="There is no such route.")
     try:
-        _require_own_page(cloud, request)
-        return step(cloud, request)
+        _require_same_origin(cloud, request)
+        return route(cloud, request)
     except InputError as error:
         return _json(403 if isinstance(error, ForbiddenError) else 400, message=str(error))
     except (ValidationError, UnicodeDecodeError):
         return _json(400, message="Give an email address and a password.")
     except (BotoCoreError, ClientError) as error:
-        log_failure("Cognito could not be asked", error)
+        log_failure("A request to Cognito failed", error)
         return _json(503, message="The sign-in service did not answer. Try again in a moment.")
 
 
@@ -44,13 +45,13 @@ def _sign_in(cloud: Cloud, request: APIGatewayProxyEventV2) -> Response:
     tokens = accounts.sign_in(cloud, accounts.SignInRequest.model_validate_json(request.decoded_body or ""))
     if tokens is None:
         return _json(200, access_token=None, needs_new_password=True)
-    return _granted(tokens) | _cookie(cloud, tokens["RefreshToken"], _COOKIE_LIFE_S)
+    return _access_token_response(tokens) | _cookie(cloud, tokens["RefreshToken"], _COOKIE_LIFETIME_S)
 
 
 def _refresh(cloud: Cloud, request: APIGatewayProxyEventV2) -> Response:
     token = _refresh_token(request)
     tokens = accounts.refresh(cloud, token) if token else None
-    return _granted(tokens) if tokens else _json(200, access_token=None)
+    return _access_token_response(tokens) if tokens else _json(200, access_token=None)
 
 
 def _sign_out(cloud: Cloud, request: APIGatewayProxyEventV2) -> Response:
@@ -59,17 +60,21 @@ def _sign_out(cloud: Cloud, request: APIGatewayProxyEventV2) -> Response:
     return _json(200, access_token=None) | _cookie(cloud, "", 0)
 
 
-_STEPS: dict[str, Callable[[Cloud, APIGatewayProxyEventV2], Response]] = {
+_ROUTES: dict[str, Callable[[Cloud, APIGatewayProxyEventV2], Response]] = {
     f"{_PATH}/sign-in": _sign_in,
     f"{_PATH}/refresh": _refresh,
     f"{_PATH}/sign-out": _sign_out,
 }
 
 
-def _require_own_page(cloud: Cloud, request: APIGatewayProxyEventV2) -> None:
-    """A browser names the sending page's origin in every POST. The host may be a custom domain."""
-    own = f"{urlsplit(cloud.settings.public_url).scheme}://{request.headers.get('host')}"
-    if request.headers.get("origin") != own:
+def _require_same_origin(cloud: Cloud, request: APIGatewayProxyEventV2) -> None:
+    """Refuse a request from any other site's page.
+
+    A browser sends the page's origin with every POST. It is compared with the Host header, because the
+    console may be on a custom domain.
+    """
+    own_origin = f"{urlsplit(cloud.settings.public_url).scheme}://{request.headers.get('host')}"
+    if request.headers.get("origin") != own_origin:
         raise ForbiddenError("Only the console's own page may sign in or out.")
 
 
@@ -80,14 +85,16 @@ def _refresh_token(request: APIGatewayProxyEventV2) -> str | None:
     )
 
 
-def _cookie(cloud: Cloud, value: str, life_s: int) -> Response:
+def _cookie(cloud: Cloud, value: str, lifetime_s: int) -> Response:
     secure = "; Secure" if cloud.settings.public_url.startswith("https:") else ""
     return {
-        "cookies": [f"{_COOKIE}={value}; Path={_PATH}; Max-Age={life_s}; HttpOnly; SameSite=Strict{secure}"]
+        "cookies": [
+            f"{_COOKIE}={value}; Path={_PATH}; Max-Age={lifetime_s}; HttpOnly; SameSite=Strict{secure}"
+        ]
     }
 
 
-def _granted(tokens: "Tokens") -> Response:
+def _access_token_response(tokens: "Tokens") -> Response:
     return _json(200, access_token=tokens["AccessToken"], expires_in_s=tokens["ExpiresIn"])
 
 

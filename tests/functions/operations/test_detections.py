@@ -7,12 +7,12 @@ import pytest
 from pydantic import ValidationError
 
 from functions.access import Actor
-from functions.alerts.intake import take_request
+from functions.alerts.intake import handle_task
 from functions.clips.requests import record_clip
-from functions.diary.answers import answers_of
+from functions.diary.answers import select_answers
 from functions.errors import ConflictError, ForbiddenError, NotFoundError
 from functions.iot.downlink import desired_state, write_shadow
-from functions.learning.jobs.inputs import labels_of
+from functions.learning.jobs.inputs import predictor_labels
 from functions.operations import alerts, audit, detections, devices, diary, patients, timeline
 from functions.operations.detection_settings import (
     DetectionChange,
@@ -25,14 +25,14 @@ from functions.store.patients import PatientRecord, load_patient
 from functions.store.training import load_training
 from preictal.wire.messages import ClipReport
 from tests.support.enrolment import OPERATOR, enrol
-from tests.support.fleet import beat, requests_of, shadow, take_messages, uplink
+from tests.support.fleet import count_requests, drain_queue, send_heartbeat, shadow, uplink
 from tests.support.seizures import brief_event, detection, detector_status, report
 
 NIGHT_S = 1_760_000_000
 DAY_S = 86_400
 
 
-class Clinic:
+class EnrolledPatient:
     def __init__(self, cloud, folder, **fields):
         enrolled = enrol(cloud, folder, **fields)
         self.cloud, self.patient, self.device = cloud, enrolled.patient, enrolled.device
@@ -68,7 +68,7 @@ class Clinic:
 
 @pytest.fixture
 def ada(cloud, tmp_path):
-    return Clinic(cloud, tmp_path)
+    return EnrolledPatient(cloud, tmp_path)
 
 
 @pytest.mark.parametrize("logged_after_s", [-90, 10, 400])
@@ -80,7 +80,7 @@ def test_a_caregivers_entry_is_merged_with_the_alarm_in_either_order(ada, caregi
     assert ada.entries() == [("seizure", 0, 60, False, "Left arm")]
 
 
-def test_a_seizure_logged_half_an_hour_later_is_another(ada):
+def test_a_seizure_logged_half_an_hour_later_is_a_separate_entry(ada):
     ada.report()
     ada.log(NIGHT_S + 1800)
     assert len(ada.entries()) == 2
@@ -96,10 +96,10 @@ def test_dismissing_an_alarm_gives_the_caregivers_entry_back_with_its_note(ada):
 
 def test_an_alarm_trains_only_once_confirmed_and_a_repeated_copy_changes_nothing(ada):
     found = ada.report()
-    assert (labels_of(ada.cloud.table, ada.patient).seizures, ada.answers()) == ([], [])
+    assert (predictor_labels(ada.cloud.table, ada.patient).seizures, ada.answers()) == ([], [])
     ada.decide(found, "seizure")
     ada.report()
-    [label] = labels_of(ada.cloud.table, ada.patient).seizures
+    [label] = predictor_labels(ada.cloud.table, ada.patient).seizures
     assert (label.start_s, label.end_s) == (NIGHT_S, NIGHT_S + 60)
     assert "seizure" in load_training(ada.cloud.table, ada.patient, 0).wanted
     assert (ada.listed(), [each.verdict for each in ada.listed(reviewed=True)]) == ([], ["seizure"])
@@ -111,8 +111,8 @@ def test_a_decision_can_be_changed_and_a_caregivers_later_answer_does_not_undo_i
     ada.decide(found, "seizure")
     ada.decide(found, "dismissed")
     alerts.answer_alert(*ada.caregiver, found, alerts.Answer(outcome="seizure"))
-    for body in take_messages(ada.cloud, "alerts"):
-        take_request(ada.cloud, body)
+    for body in drain_queue(ada.cloud, "alerts"):
+        handle_task(ada.cloud, body)
     assert (ada.entries(), ada.answers()) == ([("false-alarm", 0, 60, True, "")], [(False, 3.0)])
 
 
@@ -133,7 +133,7 @@ def test_a_brief_event_is_confirmed_the_same_way_and_dismissing_one_is_no_false_
     assert (ada.listed(), ada.answers()) == ([], [])
 
 
-def test_with_the_alarm_off_a_dismissed_sustained_event_teaches_the_threshold(ada):
+def test_with_the_alarm_off_a_dismissed_sustained_event_is_sent_as_a_false_alarm(ada):
     ada.decide(ada.report(detection(NIGHT_S, 60, "ended", level=0)), "dismissed")
     assert ada.answers() == [(False, 3.0)]
 
@@ -144,7 +144,7 @@ def test_confirming_a_seizure_that_a_clinician_had_logged_keeps_one_entry_with_t
     assert ada.entries() == [("seizure", -5, 70, True, "")]
 
 
-def test_alarms_wait_ahead_of_newer_brief_events(ada):
+def test_alarms_are_listed_before_newer_brief_events(ada):
     ada.report()
     ada.report(brief_event(NIGHT_S + 2000))
     ada.report(detection(NIGHT_S + 1000, 60, "ended", level=0))
@@ -162,16 +162,16 @@ def test_a_clip_is_asked_for_at_the_end_and_only_with_consent(cloud, tmp_path, a
     with pytest.raises(ConflictError, match="does not consent"):
         detections.request_detection_clip(*ada.clinician, found)
 
-    eve = Clinic(cloud, tmp_path, consent={"features": True, "clips": True})
+    eve = EnrolledPatient(cloud, tmp_path, consent={"features": True, "clips": True})
     found = eve.report(detection(NIGHT_S))
     assert [each.clip for each in eve.listed()] == ["none"]
     eve.report()
-    [ask] = [body for body in take_messages(cloud, "alerts") if "ask-for-clip" in body]
+    [ask] = [body for body in drain_queue(cloud, "alerts") if "ask-for-clip" in body]
     published = []
     cloud.iot_data.meta.events.register(
         "provide-client-params.*.Publish", lambda params, **_: published.append(json.loads(params["payload"]))
     )
-    take_request(cloud, ask)
+    handle_task(cloud, ask)
     assert [(each["episode"], each["start_s"], each["end_s"]) for each in published] == [
         (found, NIGHT_S - 30, NIGHT_S + 90)
     ]
@@ -208,19 +208,19 @@ def test_a_patient_from_before_detection_gets_the_review_list_with_the_first_hea
         revision=stored.revision, **stored.model_dump(include={"id", "name", "created_s", "device"})
     )
     cloud.table.save(old)
-    wanted = desired_state(load_device(cloud.table, ada.device), old)
-    write_shadow(cloud, ada.device, wanted.model_copy(update={"detection": None}))
+    desired = desired_state(load_device(cloud.table, ada.device), old)
+    write_shadow(cloud, ada.device, desired.model_copy(update={"detection": None}))
     assert not shadow(cloud, ada.device).get("detection")
-    beat(cloud, ada.device, detector=detector_status(alarm=False))
+    send_heartbeat(cloud, ada.device, detector=detector_status(alarm=False))
     assert ada.settings()["alarm"] is False
 
 
 def test_a_device_whose_alarm_differs_from_the_setting_has_its_shadow_written_again(cloud, ada):
     now_s = time.time()
-    beat(cloud, ada.device, detector=detector_status())
-    with requests_of(cloud) as requests:
+    send_heartbeat(cloud, ada.device, detector=detector_status())
+    with count_requests(cloud) as requests:
         for offset_s, alarm in (1000, True), (1060, False), (1120, False):
-            beat(cloud, ada.device, at_s=now_s + offset_s, detector=detector_status(alarm=alarm))
+            send_heartbeat(cloud, ada.device, at_s=now_s + offset_s, detector=detector_status(alarm=alarm))
     assert requests["UpdateThingShadow"] == 1
 
 
@@ -228,9 +228,9 @@ def test_a_device_whose_alarm_differs_from_the_setting_has_its_shadow_written_ag
     ("running", "shown"),
     [(None, "not-detecting"), (detector_status(alarm=False), "review-only"), (detector_status(), "alarm")],
 )
-def test_what_is_shown_is_what_the_device_reports_and_not_what_is_wanted(cloud, ada, running, shown):
+def test_what_is_shown_is_what_the_device_reports_and_not_the_desired_state(cloud, ada, running, shown):
     assert timeline.patient_state(*ada.caregiver).detecting is None
-    beat(cloud, ada.device, state="not-predicting", detector=running)
+    send_heartbeat(cloud, ada.device, state="not-predicting", detector=running)
     state, settings = timeline.patient_state(*ada.caregiver), show_detection_settings(*ada.clinician)
     device = devices.show_device(cloud, OPERATOR, ada.device)
     assert (state.state, state.seizure_alarm) == ("not-predicting", True)
@@ -256,11 +256,11 @@ def entry(day, kind, score, detector=None):
 def test_the_false_alarms_sent_are_the_highest_of_the_latest_four_weeks():
     old = entry(-40, "false-alarm", 99)
     recent = [entry(number / 2, "false-alarm", 30 - number) for number in range(30)]
-    assert [each.score for each in answers_of([old, *recent])] == list(range(30, 10, -1))
+    assert [each.score for each in select_answers([old, *recent])] == list(range(30, 10, -1))
 
 
 def test_the_seizures_sent_are_the_newest_ten_and_the_weakest():
-    scores = [each.score for each in answers_of([entry(day, "seizure", day) for day in range(30)])]
+    scores = [each.score for each in select_answers([entry(day, "seizure", day) for day in range(30)])]
     assert scores == [0, 1, 2, *range(20, 30)]
 
 
@@ -270,7 +270,7 @@ def test_years_of_answers_fit_the_shadow_and_put_no_null_in_its_array(cloud, ada
         entry(number / 4, kinds[number % 2], 1 + number / 7, number // 100 or None) for number in range(800)
     ]
     patient = load_patient(cloud.table, ada.patient)
-    patient.detection_answers, patient.detector = answers_of(history), 7
+    patient.detection_answers, patient.detector = select_answers(history), 7
     write_shadow(cloud, ada.device, desired_state(load_device(cloud.table, ada.device), patient))
     answers = ada.settings()["answers"]
     assert {"score" in each for each in answers} == {True, False}

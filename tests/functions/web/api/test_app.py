@@ -1,11 +1,11 @@
-"""What the real API Gateway and Lambda do differently from the emulator."""
+"""The API's handling of what real API Gateway and Lambda do differently from the emulator."""
 
 import json
 
 import pytest
 
 from functions.store.users import User
-from functions.web.api.app import answer
+from functions.web.api.app import handle_request
 from tests.support.enrolment import add_patient
 from tests.support.gateway import http_event
 from tests.support.jobs import train, use_worker
@@ -16,7 +16,7 @@ def call(cloud):
     cloud.table.save(User(id="u", email="kim@example.org", name="Kim", role="operator"))
 
     def call(method, target, *content):
-        response = answer(cloud, http_event(method, f"/v1{target}", "u", *content), None)
+        response = handle_request(cloud, http_event(method, f"/v1{target}", "u", *content), None)
         return response["statusCode"], json.loads(response["body"])
 
     return call
@@ -40,7 +40,7 @@ def test_json_under_another_content_type_is_the_callers_fault(call, content_type
     assert (status, list(body)) == (400, ["message"])
 
 
-def test_an_answer_that_lambda_could_not_return_is_refused_with_the_way_out(cloud, call):
+def test_a_response_too_large_for_lambda_is_refused_with_advice(cloud, call):
     use_worker(cloud)
     patient = add_patient(cloud)
     # Each quotation mark is escaped twice on its way out, and then takes four bytes.

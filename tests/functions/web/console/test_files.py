@@ -29,12 +29,12 @@ def values_of(kind):
 
 
 def test_every_file_that_the_page_or_a_module_names_is_served():
-    wanted = re.findall(r'(?:href|src)="([^"]+)"', fetch("/")["body"])
+    referenced = re.findall(r'(?:href|src)="([^"]+)"', fetch("/")["body"])
     for path, file in catalogue().items():
         names = re.findall(r'(?:from |import\(|url\(|URL\()"([\w./-]+)"', file.text)
-        wanted += [posixpath.normpath(posixpath.join(posixpath.dirname(path), name)) for name in names]
-    assert len(wanted) > 100
-    assert [path for path in wanted if fetch(path)["statusCode"] != 200] == []
+        referenced += [posixpath.normpath(posixpath.join(posixpath.dirname(path), name)) for name in names]
+    assert len(referenced) > 100
+    assert [path for path in referenced if fetch(path)["statusCode"] != 200] == []
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_path_that_is_not_on_the_list_is_not_found(path):
     assert fetch(path)["statusCode"] == 404
 
 
-def test_no_answer_allows_inline_script_another_origin_or_sniffing():
+def test_no_response_allows_inline_script_another_origin_or_sniffing():
     for path in [*catalogue(), "/missing"]:
         headers = fetch(path)["headers"]
         policy = dict(each.split(" ", 1) for each in headers["Content-Security-Policy"].split("; "))
@@ -93,7 +93,7 @@ def test_a_cold_start_for_a_file_loads_neither_boto3_nor_pydantic():
 @pytest.mark.parametrize(
     ("name", "codes"),
     [
-        ("core/words.js", values_of(UnknownCause)),
+        ("core/format.js", values_of(UnknownCause)),
         ("operator/device-parts.js", CONDITIONS),
         ("parts/jobs.js", values_of(JobOutcome) + values_of(TrainingReason)),
     ],

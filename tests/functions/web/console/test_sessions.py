@@ -22,7 +22,7 @@ def client():
 
 @pytest.fixture
 def cognito(client):
-    """Answers as real Cognito does in the cases that the local stack lacks. An unexpected call fails."""
+    """Stub the responses of real Cognito that the local stack lacks. An unexpected call fails."""
     with Stubber(client) as stubber:
         yield stubber
         stubber.assert_no_pending_responses()
@@ -39,17 +39,17 @@ def post(client, cognito):
             "cookies": list(cookies),
             "body": body if isinstance(body, str) else json.dumps(body),
         }
-        return sessions.answer(SimpleNamespace(cognito=client, settings=settings), event)
+        return sessions.handle_request(SimpleNamespace(cognito=client, settings=settings), event)
 
     return send
 
 
 def test_the_refresh_token_goes_only_into_a_secure_cookie(post, cognito):
     cognito.add_response("initiate_auth", TOKENS)
-    answer = post("sign-in", CREDENTIALS)
-    assert json.loads(answer["body"]) == {"v": 1, "access_token": "access", "expires_in_s": 3600}
-    assert answer["headers"]["Cache-Control"] == "no-store"
-    assert answer["cookies"] == [
+    response = post("sign-in", CREDENTIALS)
+    assert json.loads(response["body"]) == {"v": 1, "access_token": "access", "expires_in_s": 3600}
+    assert response["headers"]["Cache-Control"] == "no-store"
+    assert response["cookies"] == [
         "preictal-session=refresh; Path=/console/session; Max-Age=2592000; HttpOnly; SameSite=Strict; Secure"
     ]
 
@@ -57,17 +57,17 @@ def test_the_refresh_token_goes_only_into_a_secure_cookie(post, cognito):
 @pytest.mark.parametrize("step", ["sign-in", "refresh", "sign-out"])
 @pytest.mark.parametrize("origin", [None, "null", f"http://{HOST}", f"https://{HOST}.example.org"])
 def test_a_post_from_any_other_page_is_refused_before_cognito_is_asked(post, step, origin):
-    answer = post(step, CREDENTIALS, origin, COOKIES)
-    assert answer["statusCode"] == 403
-    assert "cookies" not in answer
+    response = post(step, CREDENTIALS, origin, COOKIES)
+    assert response["statusCode"] == 403
+    assert "cookies" not in response
 
 
 @pytest.mark.parametrize(
     "body", ["", "{", "[]", {"email": "sam@example.org"}, CREDENTIALS | {"password": "x" * 257}]
 )
 def test_malformed_credentials_are_refused_without_being_repeated(post, body):
-    answer = post("sign-in", body)
-    assert (answer["statusCode"], json.loads(answer["body"])["message"]) == (
+    response = post("sign-in", body)
+    assert (response["statusCode"], json.loads(response["body"])["message"]) == (
         400,
         "Give an email address and a password.",
     )
@@ -84,9 +84,9 @@ def test_an_unknown_address_is_refused_just_as_a_wrong_password_is(post, cognito
 @pytest.mark.parametrize("chosen", ["elevenchars", CREDENTIALS["password"]])
 def test_a_new_password_must_be_long_enough_and_new(post, cognito, chosen):
     cognito.add_response("initiate_auth", CHALLENGE)
-    answer = post("sign-in", CREDENTIALS | {"new_password": chosen})
-    assert answer["statusCode"] == 400
-    assert "at least 12 characters" in answer["body"]
+    response = post("sign-in", CREDENTIALS | {"new_password": chosen})
+    assert response["statusCode"] == 400
+    assert "at least 12 characters" in response["body"]
 
 
 def test_a_challenge_that_the_console_lacks_is_named(post, cognito):
@@ -95,15 +95,15 @@ def test_a_challenge_that_the_console_lacks_is_named(post, cognito):
 
 
 @pytest.mark.parametrize(("step", "operation"), [("refresh", "initiate_auth"), ("sign-out", "revoke_token")])
-def test_an_outage_of_cognito_is_no_sign_out_and_its_text_is_not_logged(
+def test_an_outage_of_cognito_does_not_sign_the_user_out_and_its_text_is_not_logged(
     post, cognito, monkeypatch, step, operation
 ):
     logged = []
     monkeypatch.setattr(logger, "error", lambda *arguments, **fields: logged.append((arguments, fields)))
     cognito.add_client_error(operation, "TooManyRequestsException", "Slow down, sam@example.org")
-    answer = post(step, cookies=COOKIES)
-    assert answer["statusCode"] == 503
-    assert "cookies" not in answer
+    response = post(step, cookies=COOKIES)
+    assert response["statusCode"] == 503
+    assert "cookies" not in response
     assert "TooManyRequestsException" in str(logged)
     assert "sam@" not in str(logged)
 

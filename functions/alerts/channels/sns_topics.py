@@ -1,16 +1,17 @@
-"""Each contact's own SNS topic, since SNS cannot publish to one email address."""
+"""The contacts' SNS topics. Each contact has one, since SNS cannot publish to a single email address."""
 
 import json
 from contextlib import suppress
 from typing import Literal
 
 from functions.aws.cloud import Cloud
-from functions.store.care_team import Channel, load_care_team
+from functions.store.care_team import ContactChannel, load_care_team
 
 Subscription = Literal["confirmed", "unconfirmed", "none"]
 
 
 def create_topic(cloud: Cloud, contact_id: str) -> str:
+    """Create a contact's encrypted topic if it does not exist, and return its ARN."""
     return cloud.sns.create_topic(
         Name=_prefix(cloud) + contact_id, Attributes={"KmsMasterKeyId": cloud.settings.notice_key}
     )["TopicArn"]
@@ -20,8 +21,8 @@ def contact_of_topic(cloud: Cloud, topic_arn: str) -> str:
     return topic_arn.rpartition(":")[2].removeprefix(_prefix(cloud))
 
 
-def subscribe(cloud: Cloud, topic_arn: str, channel: Channel, address: str) -> None:
-    """What SNS fails to deliver goes to the deliveries queue, from which it is shown to the operator."""
+def subscribe(cloud: Cloud, topic_arn: str, channel: ContactChannel, address: str) -> None:
+    """Subscribe an address to its topic. SNS puts what it fails to deliver in the deliveries queue."""
     _, partition, _, region, account, _ = topic_arn.split(":")
     queue = cloud.settings.queues["deliveries"].rpartition("/")[2]
     redrive = {"deadLetterTargetArn": f"arn:{partition}:sqs:{region}:{account}:{queue}"}
@@ -33,8 +34,12 @@ def subscribe(cloud: Cloud, topic_arn: str, channel: Channel, address: str) -> N
     )
 
 
-def subscription_of(cloud: Cloud, topic_arn: str) -> Subscription:
-    """`none` means that the contact unsubscribed, or never confirmed in the time that SNS allows."""
+def subscription_status(cloud: Cloud, topic_arn: str) -> Subscription:
+    """Return the state of a topic's subscription.
+
+    `none` means that the contact unsubscribed or did not confirm in the time that SNS allows, or that the
+    topic is gone.
+    """
     try:
         found = cloud.sns.list_subscriptions_by_topic(TopicArn=topic_arn)["Subscriptions"]
     except cloud.sns.exceptions.NotFoundException:
@@ -46,12 +51,13 @@ def subscription_of(cloud: Cloud, topic_arn: str) -> Subscription:
 
 
 def delete_topic(cloud: Cloud, topic_arn: str) -> None:
-    """Its subscriptions, which hold the contact's address, go with it."""
+    """Delete a topic and with it its subscriptions, which hold the contact's address."""
     with suppress(cloud.sns.exceptions.NotFoundException):
         cloud.sns.delete_topic(TopicArn=topic_arn)
 
 
 def delete_topics(cloud: Cloud, patient_id: str) -> None:
+    """Delete the topics of all of a patient's contacts."""
     for contact in load_care_team(cloud.table, patient_id).contacts:
         delete_topic(cloud, contact.topic_arn)
 

@@ -9,12 +9,12 @@ from tests.support.alarms import alarm_at
 
 
 @pytest.fixture
-def visit(home, monkeypatch):
-    monkeypatch.setattr(links, "lambda_cloud", lambda: home.cloud)
-    mum = home.add("Mum")
-    home.raise_alarm(alarm_at(home.now_s))
-    home.run()
-    token = home.heard(mum.topic_arn)[0].rpartition("/")[2]
+def visit(harness, monkeypatch):
+    monkeypatch.setattr(links, "lambda_cloud", lambda: harness.cloud)
+    mum = harness.add_contact("Mum")
+    harness.raise_alarm(alarm_at(harness.now_s))
+    harness.run()
+    token = harness.sent_to(mum.topic_arn)[0].rpartition("/")[2]
 
     def request(method="GET", form=b""):
         event = {"requestContext": {"http": {"method": method}}, "pathParameters": {"token": token}}
@@ -27,10 +27,10 @@ def answers(response):
     return re.findall(r'name="answer" value="([^"]+)"', response["body"])
 
 
-def test_opening_the_page_writes_nothing_and_shows_a_name_as_text(home, visit):
-    before = list(home.cloud.table.documents(f"patient#{home.patient}")), list(home.queue)
+def test_opening_the_page_writes_nothing_and_shows_a_name_as_text(harness, visit):
+    before = list(harness.cloud.table.documents(f"patient#{harness.patient}")), list(harness.queue)
     page, head = visit(), visit("HEAD")
-    assert (list(home.cloud.table.documents(f"patient#{home.patient}")), home.queue) == before
+    assert (list(harness.cloud.table.documents(f"patient#{harness.patient}")), harness.queue) == before
     assert "Ada &lt;b&gt; may have a seizure" in page["body"]
     assert (head["statusCode"], head["body"]) == (200, "")
     assert page["headers"]["Content-Security-Policy"].startswith("default-src 'none'")
@@ -40,22 +40,22 @@ def test_opening_the_page_writes_nothing_and_shows_a_name_as_text(home, visit):
     )
 
 
-def test_the_page_offers_on_it_then_the_outcomes_then_a_correction(home, visit):
+def test_the_page_offers_on_it_then_the_outcomes_then_a_correction(harness, visit):
     assert answers(visit()) == ["on-it"]
     visit("POST", b"answer=on-it&level=3")
     assert answers(visit()) == ["seizure", "false-alarm"]
     visit("POST", b"answer=false-alarm&level=3")
     assert answers(visit()) == ["seizure"]
-    home.run(1)
+    harness.run(1)
     visit("POST", b"answer=seizure&level=3")
-    home.run()
-    assert [entry.kind for entry in whole_diary(home.cloud.table, home.patient)] == ["seizure"]
+    harness.run()
+    assert [entry.kind for entry in whole_diary(harness.cloud.table, harness.patient)] == ["seizure"]
 
 
-def test_a_warning_that_has_run_out_is_not_shown_as_clear(home, visit):
-    home.run(2110)
+def test_a_warning_that_has_run_out_is_not_shown_as_clear(harness, visit):
+    harness.run(2110)
     assert "<h1>No all-clear yet</h1>" in visit()["body"]
-    home.run(200)
+    harness.run(200)
     assert "<h1>Warning ran out, risk unknown</h1>" in visit()["body"]
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from functions.alerts.templates import render
+from functions.alerts.channels.rendering import render
 from functions.alerts.tokens import LinkTarget, sign
 from functions.store.notifications import (
     AlertNotification,
@@ -42,8 +42,8 @@ def page(now_s, **fields):
     return AlertNotification(kind="page", alert="a", alarm=alarm_at(now_s, **fields))
 
 
-def every_saying(at_s, taker):
-    by = Responder(kind="person", id="c", name=taker)
+def every_notification(at_s, responder):
+    by = Responder(kind="person", id="c", name=responder)
     for kind in ("page", "taken", "resumed", "all-clear", "unknown", "newer-warning"):
         for fields in {"level": 2}, {"level": 6}, {"test": True}:
             yield AlertNotification(
@@ -92,32 +92,31 @@ def test_a_warning_from_another_day_is_given_its_date():
     ("name", "spelt"), [("Zoë Müller", "Zoe Müller"), ("Дмитрий", "Dmitriy"), ("Łucja", "Lucja")]
 )
 def test_an_sms_transliterates_a_name_and_an_email_keeps_it(name, spelt):
-    words = render(page(1.8e9), patient(name), URL, 1.8e9)
-    assert words.sms.startswith(f"URGENT: {spelt} may")
-    assert words.full.startswith(f"URGENT: {name} may")
+    rendered = render(page(1.8e9), patient(name), URL, 1.8e9)
+    assert rendered.sms.startswith(f"URGENT: {spelt} may")
+    assert rendered.full.startswith(f"URGENT: {name} may")
 
 
 @given(names, names, st.sampled_from([0, 86_400, -86_400]))
 @example("W" * 80, "W" * 80, -86_400)
 @example("W" * 80, "W" * 80, 86_400)
 @example("😀" * 80, "{[€]}", 0)
-def test_every_message_fits_two_segments_and_a_subject_with_only_names_cut(name, taker, offset_s):
-    at_s = moment(
-        "2027-10-02T15:20:00Z"
-    )  # Lord Howe's clocks change within the window, and its zones have no name
-    for saying in every_saying(at_s, taker):
-        words = render(saying, patient(name, "Australia/Lord_Howe"), URL, at_s + offset_s)
-        assert set(words.sms) <= GSM
-        assert len(words.sms) <= 306
-        text, *link = words.full.split("\n\n")
-        assert words.sms.endswith(" ".join([text[-10:], *link]))
-        assert words.subject[0].isalpha()
-        assert words.subject.isascii()
-        assert words.subject.isprintable()
-        assert len(words.subject) < 100
+def test_every_message_fits_two_segments_and_a_subject_with_only_names_cut(name, responder, offset_s):
+    # Lord Howe's clocks change within the window, and its zones have no name.
+    at_s = moment("2027-10-02T15:20:00Z")
+    for notification in every_notification(at_s, responder):
+        rendered = render(notification, patient(name, "Australia/Lord_Howe"), URL, at_s + offset_s)
+        assert set(rendered.sms) <= GSM
+        assert len(rendered.sms) <= 306
+        text, *link = rendered.full.split("\n\n")
+        assert rendered.sms.endswith(" ".join([text[-10:], *link]))
+        assert rendered.subject[0].isalpha()
+        assert rendered.subject.isascii()
+        assert rendered.subject.isprintable()
+        assert len(rendered.subject) < 100
 
 
-def test_each_cause_has_its_own_words():
+def test_each_cause_has_its_own_text():
     texts = {
         render(FaultNotification(cause=c, recovered=r, at_s=0), patient(), None, 0).full
         for c in CAUSES
