@@ -1,4 +1,4 @@
-"""A page of the fleet, worst first, in a number of reads that does not grow with the fleet."""
+"""The fleet list: a page of devices, worst first, in a number of reads that does not grow with the fleet."""
 
 import re
 
@@ -10,39 +10,53 @@ from functions.store.status import CONDITIONS, FLEET, DeviceCondition, DeviceSta
 from preictal.errors import InputError
 
 SEARCHED_PER_SHARD = 200
-"""A search looks at no more than this for one page, which may then be short and still have a cursor."""
+"""The most entries that a search reads from each shard for one page.
+
+A page of a search can therefore be short and still have a cursor.
+"""
 
 _CURSOR = re.compile(r"\d\.[a-z0-9-]{1,32}")
 
 
 def fleet_page(
-    table: Table, search: str, only: DeviceCondition | None, limit: int, cursor: str | None, now_s: float
+    table: Table, search: str, condition: DeviceCondition | None, limit: int, cursor: str | None, now_s: float
 ) -> Page[DeviceView]:
+    """Return one page of the devices that match the search text and, if one is given, the condition."""
     if cursor and not _CURSOR.fullmatch(cursor):
         raise InputError("The cursor is not one that this list gave. Start again from the first page.")
     after = cursor.replace(".", "#") if cursor else ""
-    entries, horizon = _entries(table, only, after, max(limit, SEARCHED_PER_SHARD) if search else limit)
+    entries, complete_until = _entries(
+        table, condition, after, max(limit, SEARCHED_PER_SHARD) if search else limit
+    )
     if search:
         entries = _matching(table, entries, search.casefold())
     if len(entries) > limit:
-        entries, horizon = entries[:limit], entries[limit - 1].place
+        entries, complete_until = entries[:limit], entries[limit - 1].place
     ids = list(dict.fromkeys(entry.device for entry in entries))
-    return Page(_views(table, ids, now_s), horizon.replace("#", ".") if horizon else None)
+    return Page(_views(table, ids, now_s), complete_until.replace("#", ".") if complete_until else None)
 
 
 def _entries(
-    table: Table, only: DeviceCondition | None, after: str, per_shard: int
+    table: Table, condition: DeviceCondition | None, after: str, per_shard: int
 ) -> tuple[list[FleetEntry], str | None]:
-    """Entries in order, and the place up to which they are complete if more may follow."""
-    prefix = f"{CONDITIONS.index(only)}#" if only else ""
+    """Read the entries that follow `after` from every shard, and return them in order.
+
+    If more may follow, also return the sort key up to which the merged list is complete.
+    """
+    prefix = f"{CONDITIONS.index(condition)}#" if condition else ""
     between = (max(prefix, f"{after}!"), f"{prefix}\uffff")  # "!" sorts before each character of an id
     pages = [
         table.page(FleetEntry, partition, between=between, listing=True, limit=per_shard)
         for partition in FLEET.partitions
     ]
-    horizon = min((page.items[-1].place for page in pages if page.cursor and page.items), default=None)
-    entries = [entry for page in pages for entry in page.items if horizon is None or entry.place <= horizon]
-    return sorted(entries, key=lambda entry: entry.place), horizon
+    complete_until = min((page.items[-1].place for page in pages if page.cursor and page.items), default=None)
+    entries = [
+        entry
+        for page in pages
+        for entry in page.items
+        if complete_until is None or entry.place <= complete_until
+    ]
+    return sorted(entries, key=lambda entry: entry.place), complete_until
 
 
 def _matching(table: Table, entries: list[FleetEntry], text: str) -> list[FleetEntry]:

@@ -1,7 +1,8 @@
-"""Moving a rollout on, as far as its devices and the time allow.
+"""Rollouts of settings to a group of devices: applying each stage, and reverting if devices fail.
 
-Each device's change is one transaction with the rollout's own item. So a step can die anywhere, and one that
-races another, or an operator's stop, ends there. A shadow left unwritten is mended on the next heartbeat.
+Each device's change is saved in one transaction with the rollout's own item. So a step can crash anywhere,
+and a step that races another step or an operator's stop simply ends. A shadow that was left unwritten is
+repaired on the device's next heartbeat.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ from contextlib import suppress
 from functions.access import SYSTEM
 from functions.aws.cloud import Cloud
 from functions.aws.table import StaleError, Table
-from functions.fleet.rollout_health import MemberState, abort_reason, next_stage, quota, standing
+from functions.fleet.rollout_health import MemberState, abort_reason, member_state, next_stage, stage_quota
 from functions.iot.downlink import sync_shadow
 from functions.store.audit import audited
 from functions.store.devices import load_device
@@ -21,64 +22,78 @@ from functions.store.rollouts import Member, Rollout, members_of
 from functions.store.status import DeviceStatus, status_key
 
 
-def advance(cloud: Cloud, rollout: Rollout, now_s: float, budget_s: float) -> None:
-    """What does not fit into `budget_s` is left for the next call."""
+def advance_rollout(cloud: Cloud, rollout: Rollout, now_s: float, budget_s: float) -> None:
+    """Move a rollout on as far as its devices allow. Leave work beyond `budget_s` for the next call."""
     deadline = time.monotonic() + budget_s
     with suppress(StaleError):
         if rollout.state == "running":
-            _go_on(cloud, rollout, now_s, deadline)
+            _advance_stage(cloud, rollout, now_s, deadline)
         if rollout.state == "reverting":
             _revert(cloud, rollout, now_s, deadline)
 
 
-def standings_of(
+def member_states(
     table: Table, rollout: Rollout, members: Sequence[Member], now_s: float
 ) -> dict[str, MemberState]:
+    """Return the state of each device that the rollout has reached, by device id."""
     statuses = _statuses(table, (member.device for member in members))
-    return {member.device: standing(rollout, member, statuses[member.device], now_s) for member in members}
+    return {
+        member.device: member_state(rollout, member, statuses[member.device], now_s) for member in members
+    }
 
 
 def healthy_among(table: Table, device_ids: Iterable[str]) -> set[str]:
+    """Return the ids of those devices whose condition is `ok`."""
     return {device for device, status in _statuses(table, device_ids).items() if status.condition == "ok"}
 
 
-def _go_on(cloud: Cloud, rollout: Rollout, now_s: float, deadline: float) -> None:
+def _advance_stage(cloud: Cloud, rollout: Rollout, now_s: float, deadline: float) -> None:
+    """Take a running rollout's next step: abort, apply the stage, start its soak, or go to the next stage."""
     members = members_of(cloud.table, rollout.id)
-    standings = standings_of(cloud.table, rollout, members, now_s)
-    if reason := abort_reason(rollout, members, standings, now_s):
-        return _stop(cloud, rollout, reason)
+    states = member_states(cloud.table, rollout, members, now_s)
+    if reason := abort_reason(rollout, members, states, now_s):
+        return _abort(cloud, rollout, reason)
 
-    others = [device.id for device in devices_in(cloud.table, rollout.group) if device.id not in standings]
-    size, seen = rollout.reached + len(others), set(standings.values())
+    remaining = [device.id for device in devices_in(cloud.table, rollout.group) if device.id not in states]
+    size, seen = rollout.reached + len(remaining), set(states.values())
     if rollout.confirmed_s is None:
-        if rollout.reached < quota(rollout, size):
-            _apply(cloud, rollout, others, quota(rollout, size) - rollout.reached, now_s, deadline)
+        if rollout.reached < stage_quota(rollout, size):
+            _apply_to_devices(
+                cloud, rollout, remaining, stage_quota(rollout, size) - rollout.reached, now_s, deadline
+            )
         elif "confirmed" in seen and "waiting" not in seen:
             rollout.confirmed_s = now_s
             cloud.table.save(rollout)
     elif "soaked" in seen and seen.isdisjoint(("waiting", "confirmed")):
         if (stage := next_stage(rollout, size)) is not None:
             rollout.stage, rollout.confirmed_s = stage, None
-            _apply(cloud, rollout, others, quota(rollout, size) - rollout.reached, now_s, deadline)
-        elif _apply(cloud, rollout, others, len(others), now_s, deadline):  # those enrolled in the last soak
+            _apply_to_devices(
+                cloud, rollout, remaining, stage_quota(rollout, size) - rollout.reached, now_s, deadline
+            )
+        elif _apply_to_devices(
+            cloud, rollout, remaining, len(remaining), now_s, deadline
+        ):  # any that joined the group late
             _end(cloud.table, rollout, now_s)
     return None
 
 
-def _apply(
-    cloud: Cloud, rollout: Rollout, others: Sequence[str], count: int, now_s: float, deadline: float
+def _apply_to_devices(
+    cloud: Cloud, rollout: Rollout, remaining: Sequence[str], count: int, now_s: float, deadline: float
 ) -> bool:
-    """Healthy devices go first, and not the same ones in each rollout. False if the time ran out."""
-    healthy = healthy_among(cloud.table, others)
+    """Apply the change to `count` of the remaining devices. Return False if the time ran out.
 
-    def turn(device_id: str) -> tuple[bool, bytes]:
+    Healthy devices go first, in an order that differs from one rollout to the next.
+    """
+    healthy = healthy_among(cloud.table, remaining)
+
+    def priority(device_id: str) -> tuple[bool, bytes]:
         return device_id not in healthy, hashlib.sha256(f"{rollout.id} {device_id}".encode()).digest()
 
-    for device_id in sorted(others, key=turn)[:count]:
+    for device_id in sorted(remaining, key=priority)[:count]:
         if time.monotonic() > deadline:
             return False
         device = load_device(cloud.table, device_id)
-        if device.group != rollout.group:  # the index lags behind a move
+        if device.group != rollout.group:  # it has moved, and the group's index is not yet up to date
             continue
         previous = device.settings
         device.configure(rollout.applied_to(previous))
@@ -96,7 +111,8 @@ def _apply(
     return True
 
 
-def _stop(cloud: Cloud, rollout: Rollout, reason: str) -> None:
+def _abort(cloud: Cloud, rollout: Rollout, reason: str) -> None:
+    """Tell the operator, and mark the rollout for reverting."""
     rollout.state, rollout.reason = "reverting", reason
     cloud.sns.publish(
         TopicArn=cloud.settings.operator_topic,
@@ -107,6 +123,7 @@ def _stop(cloud: Cloud, rollout: Rollout, reason: str) -> None:
 
 
 def _revert(cloud: Cloud, rollout: Rollout, now_s: float, deadline: float) -> None:
+    """Restore the previous settings of each device that the rollout reached, and then end it."""
     for member in members_of(cloud.table, rollout.id):
         if member.reverted:
             continue

@@ -1,4 +1,4 @@
-"""Deciding whether a rollout is going well."""
+"""The health of a rollout: how each device has taken the change, and whether to go on or abort."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,8 +12,12 @@ MemberState = Literal["not-counted", "waiting", "confirmed", "soaked", "unconfir
 FAILED: tuple[MemberState, ...] = ("unconfirmed", "unhealthy")
 
 
-def standing(rollout: Rollout, member: Member, status: DeviceStatus, now_s: float) -> MemberState:
-    """A device has soaked once it has spoken after the soak's end: a dead one looks well for some minutes."""
+def member_state(rollout: Rollout, member: Member, status: DeviceStatus, now_s: float) -> MemberState:
+    """Return how one device has done since it got the change.
+
+    Only a device that was healthy before the change, and is in use, counts. It is `soaked` only once it has
+    sent a heartbeat after the soak's end, because a dead device still looks healthy for some minutes.
+    """
     if not member.witness:
         return "not-counted"
     if status.condition in UNHEALTHY or (status.unhealthy_s or 0) > member.applied_s:
@@ -27,26 +31,26 @@ def standing(rollout: Rollout, member: Member, status: DeviceStatus, now_s: floa
 
 
 def abort_reason(
-    rollout: Rollout, members: Sequence[Member], standings: Mapping[str, MemberState], now_s: float
+    rollout: Rollout, members: Sequence[Member], states: Mapping[str, MemberState], now_s: float
 ) -> str | None:
-    """Why the rollout must stop, if it must."""
-    counted = [device for device, each in standings.items() if each != "not-counted"]
-    failed = [device for device in counted if standings[device] in FAILED]
+    """Return why the rollout must be reverted, or None if it may go on."""
+    counted = [device for device, state in states.items() if state != "not-counted"]
+    failed = [device for device in counted if states[device] in FAILED]
     if len(failed) > rollout.tolerated_share * len(counted):
-        examples = ", ".join(f"{device} is {standings[device]}" for device in failed[:5])
+        examples = ", ".join(f"{device} is {states[device]}" for device in failed[:5])
         return f"{len(failed)} of {len(counted)} devices failed: {examples}."
     if members and not counted and now_s >= max(member.applied_s for member in members) + rollout.confirm_s:
         return "No device that has the change is in use, so none can show that it is safe."
     return None
 
 
-def quota(rollout: Rollout, group_size: int) -> int:
-    """How many devices have the change once the present stage is applied."""
+def stage_quota(rollout: Rollout, group_size: int) -> int:
+    """Return how many devices have the change once the present stage is applied."""
     return math.ceil(rollout.stages[rollout.stage] * group_size / 100)
 
 
 def next_stage(rollout: Rollout, group_size: int) -> int | None:
-    """The next one that reaches more devices."""
+    """Return the index of the next stage that reaches more devices, or None if there is none."""
     later = range(rollout.stage + 1, len(rollout.stages))
     return next(
         (stage for stage in later if rollout.stages[stage] * group_size > 100 * rollout.reached), None

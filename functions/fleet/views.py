@@ -1,9 +1,9 @@
-"""A device as an operator sees it."""
+"""The view of a device that the API and the command line show to an operator."""
 
 from pydantic import BaseModel
 
-from functions.fleet.health import causes, condition
-from functions.fleet.patient_state import Detecting, detecting
+from functions.fleet.health import current_faults, device_condition
+from functions.fleet.patient_state import Detecting, detection_mode
 from functions.store.devices import Assignment, Device
 from functions.store.notifications import Cause
 from functions.store.patients import PatientRecord
@@ -24,19 +24,27 @@ _REPORTED = {
 
 
 class FaultView(BaseModel):
+    """A fault that a device has, and when it began."""
+
     cause: Cause
     detail: str
     since_s: float
 
 
 class Versions(BaseModel):
+    """The versions of a device's models and settings."""
+
     active_model: int | None
     silent_model: int | None
     settings_version: int
 
 
 class DeviceView(BaseModel):
-    """From `running` on, each value is what the device said at `last_seen_s`."""
+    """A device, its patient and its health.
+
+    `wanted` gives the versions that it should run. `running` and the fields after it are what the device
+    reported at `last_seen_s`.
+    """
 
     id: str
     group: str
@@ -65,11 +73,11 @@ class DeviceView(BaseModel):
 
 
 def fault_views(status: DeviceStatus, now_s: float) -> list[FaultView]:
-    """Judged at `now_s`, so that they are right even when the check for silent devices is late."""
-    since_s = {cause: trouble.since_s for cause, trouble in status.troubles.items()}
+    """Return the device's faults at `now_s`. They are right even if the minute's check is late."""
+    since_s = {cause: fault.since_s for cause, fault in status.troubles.items()}
     return [
         FaultView(cause=cause, detail=detail, since_s=since_s.get(cause, status.expected_s))
-        for cause, detail in causes(status, now_s).items()
+        for cause, detail in current_faults(status, now_s).items()
     ]
 
 
@@ -82,7 +90,7 @@ def device_view(
         **(report.model_dump(include=_REPORTED) if report else {}),
         patient=device.patient,
         patient_name=patient.name if patient else None,
-        condition=condition(status, device, patient, now_s),
+        condition=device_condition(status, device, patient, now_s),
         faults=fault_views(status, now_s),
         last_seen_s=status.seen_s,
         wanted=Versions(
@@ -93,5 +101,5 @@ def device_view(
         running=Versions.model_validate(report, from_attributes=True) if report else None,
         channels=status.channels,
         rate_hz=status.rate_hz,
-        detecting=detecting(status),
+        detecting=detection_mode(status),
     )

@@ -1,4 +1,4 @@
-"""The minute's round: devices that have gone silent, then rollouts."""
+"""The check that runs every minute: first for devices that have gone offline, then for rollouts."""
 
 import time
 from collections.abc import Callable
@@ -8,38 +8,49 @@ from functools import partial
 from functions.aws.cloud import Cloud
 from functions.aws.table import Key
 from functions.aws.telemetry import log_failure, measure
-from functions.fleet.rollout import advance
+from functions.fleet.rollout import advance_rollout
 from functions.fleet.status import update_status
 from functions.store.devices import Device
 from functions.store.rollouts import ROLLOUTS, Rollout
 from functions.store.status import CHECKS
 
 
-def make_round(cloud: Cloud, now_s: float, budget_s: float) -> None:
-    """One failure holds up nothing else. What failed, or found no time, is still due in the next round."""
+def run_due_checks(cloud: Cloud, now_s: float, budget_s: float) -> None:
+    """Update each device whose check is due, and then advance each unfinished rollout.
+
+    One failure holds up nothing else. Whatever failed, or did not fit into `budget_s`, stays due for the next
+    run.
+    """
     deadline = time.monotonic() + budget_s
 
     def check_device(key: Key) -> None:
         update_status(cloud, cloud.table.require(Device, Key(key.partition, "device"), key.partition), now_s)
 
     def move_rollout(key: Key) -> None:
-        advance(cloud, cloud.table.require(Rollout, key, key.partition), now_s, deadline - time.monotonic())
+        advance_rollout(
+            cloud, cloud.table.require(Rollout, key, key.partition), now_s, deadline - time.monotonic()
+        )
 
     with ThreadPoolExecutor(CHECKS.count) as pool:
-        clean = list(pool.map(partial(_serve, cloud, check_device, now_s, deadline), CHECKS.partitions))
-    clean.append(_serve(cloud, move_rollout, now_s, deadline, ROLLOUTS))
-    if all(clean):
-        measure("WatchRuns")  # the operator is alarmed when these stop
+        succeeded = list(
+            pool.map(partial(_process_due_items, cloud, check_device, now_s, deadline), CHECKS.partitions)
+        )
+    succeeded.append(_process_due_items(cloud, move_rollout, now_s, deadline, ROLLOUTS))
+    if all(succeeded):
+        measure("WatchRuns")  # a CloudWatch alarm tells the operator when this metric stops
 
 
-def _serve(cloud: Cloud, act: Callable[[Key], None], now_s: float, deadline: float, partition: str) -> bool:
-    clean = True
+def _process_due_items(
+    cloud: Cloud, process: Callable[[Key], None], now_s: float, deadline: float, partition: str
+) -> bool:
+    """Process a partition's due items. Return False if one failed or a device was left unchecked."""
+    succeeded = True
     for key in cloud.table.due(partition, now_s):
         if time.monotonic() > deadline:
-            return clean and partition == ROLLOUTS  # a rollout can wait, and a silent device cannot
+            return succeeded and partition == ROLLOUTS  # a rollout can wait; an offline device cannot
         try:
-            act(key)
+            process(key)
         except Exception as error:  # noqa: BLE001
             log_failure("A check failed and will be tried again", error, item=key.partition)
-            clean = False
-    return clean
+            succeeded = False
+    return succeeded

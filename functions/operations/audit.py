@@ -1,4 +1,4 @@
-"""Reading the audit trail."""
+"""The operation that reads the audit trail."""
 
 import time
 
@@ -12,7 +12,7 @@ from functions.store.fields import Id
 
 
 class AuditQuery(BaseModel):
-    """One patient's whole trail, or else everything in one UTC month: by default, this one."""
+    """Which entries to list: one patient's whole trail, or else all of one UTC month, by default this one."""
 
     patient: Id | None = None
     month: str | None = Field(None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
@@ -21,7 +21,7 @@ class AuditQuery(BaseModel):
 
 
 def list_audit(cloud: Cloud, actor: Actor, request: AuditQuery) -> Page[AuditEntry]:
-    """Newest first."""
+    """List the audit entries of one patient or one UTC month, newest first. The default is this month."""
     actor.require(OPERATORS)
     month = request.month or month_of(time.time())
     return cloud.table.page(

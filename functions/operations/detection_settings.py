@@ -1,10 +1,10 @@
-"""A patient's seizure alarm and budget of false alarms, and the threshold that their device reports."""
+"""Operations on a patient's detection settings: the seizure alarm and the budget of false alarms."""
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import STAFF, Actor
 from functions.aws.cloud import Cloud
-from functions.fleet.patient_state import Detecting, detecting
+from functions.fleet.patient_state import Detecting, detection_mode
 from functions.iot.downlink import sync_shadow
 from functions.store.audit import audited
 from functions.store.detections import load_review_limits
@@ -15,7 +15,10 @@ from preictal.wire.messages import DetectorStatus
 
 
 class DetectionChange(BaseModel):
-    """One left out stays as it is. With `seizure_alarm` off, detections are only listed for review."""
+    """Changes to the detection settings. A field that is left out keeps its value.
+
+    With `seizure_alarm` off, detections are only listed for review.
+    """
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -24,10 +27,11 @@ class DetectionChange(BaseModel):
 
 
 class DetectionSettingsView(BaseModel):
-    """`detecting` and `running` are what the device said at `reported_s`.
+    """A patient's detection settings, and what their device does with them.
 
-    `false_alarms` and `seizures` count the answers that its threshold is given. `unlisted_s` is when an
-    event was last left out of the review list, because too many came.
+    `detecting` and `running` are what the device reported at `reported_s`. `false_alarms` and `seizures`
+    count the answers from which the device adapts its threshold. `unlisted_s` is when an event was last left
+    out of the review list because there were too many.
     """
 
     seizure_alarm: bool
@@ -41,7 +45,7 @@ class DetectionSettingsView(BaseModel):
 
 
 def show_detection_settings(cloud: Cloud, actor: Actor, patient_id: str) -> DetectionSettingsView:
-    """The settings, and the device's threshold with its bounds and its reason."""
+    """Return the detection settings, and the device's threshold with its bounds and its reason."""
     actor.require(STAFF, patient_id)
     return _view(cloud, load_patient(cloud.table, patient_id))
 
@@ -49,6 +53,7 @@ def show_detection_settings(cloud: Cloud, actor: Actor, patient_id: str) -> Dete
 def change_detection_settings(
     cloud: Cloud, actor: Actor, patient_id: str, request: DetectionChange
 ) -> DetectionSettingsView:
+    """Turn the seizure alarm on or off, or set the budget of false alarms, and pass that on to the device."""
     actor.require(STAFF, patient_id)
     if not (given := request.model_dump(exclude_none=True)):
         raise InputError("Nothing was given to change.")
@@ -69,7 +74,7 @@ def _view(cloud: Cloud, patient: PatientRecord) -> DetectionSettingsView:
     return DetectionSettingsView(
         seizure_alarm=patient.seizure_alarm,
         false_alarms_per_week=patient.false_alarms_per_week,
-        detecting=detecting(status),
+        detecting=detection_mode(status),
         running=status.report.detector if status and status.report else None,
         reported_s=status.seen_s if status else None,
         false_alarms=len(patient.detection_answers) - seizures,

@@ -1,4 +1,4 @@
-"""The review list of detections, and a clinician's decision on each."""
+"""Operations on the review list of detected events, and a clinician's decision on each."""
 
 import time
 from typing import Literal
@@ -19,7 +19,7 @@ from functions.clips.traces import Traces, read_traces
 from functions.diary.detections import decide_detection
 from functions.diary.edit import DiaryEdit, detection_entry_id
 from functions.errors import ConflictError
-from functions.learning.jobs.tasks import nudge
+from functions.learning.jobs.tasks import send_start_task
 from functions.operations.diary import EntryView, refuse_confirmed_twin
 from functions.operations.review import NEARBY_S, TraceQuery
 from functions.store.audit import audited
@@ -40,21 +40,28 @@ class _Request(BaseModel):
 
 
 class DetectionQuery(_Request):
+    """Which detections to list: those that wait for a decision, or with `reviewed` those that have one."""
+
     reviewed: bool = False
     limit: int = Field(50, ge=1, le=200)
     cursor: str | None = None
 
 
 class Decision(_Request):
+    """A clinician's decision on a detection."""
+
     verdict: DetectionVerdict
 
 
 class DetectionView(BaseModel):
-    """An `alarm` paged the team, and `id` is also its alert's. A `sustained` event would have, with the
-    seizure alarm on. A `brief` one was too short or too doubtful.
+    """An event that the seizure detector found.
 
-    Without `end_known` it may have been longer. `score` is the highest threshold at which it would have
-    alarmed, and `detector` is null for the generic one. `clip` is `none` without the consent to clips.
+    An `alarm` paged the care team, and `id` is also the id of its alert. A `sustained` event would have paged
+    them if the seizure alarm had been on. A `brief` event was too short or too doubtful.
+
+    If `end_known` is false, the event may have lasted longer than `duration_s`. `score` is the highest
+    threshold at which it would have alarmed. `detector` is the detector's version, or null for the generic
+    one. `clip` is `none` unless the patient consents to clips.
     """
 
     id: str
@@ -71,7 +78,10 @@ class DetectionView(BaseModel):
 
 
 class DetectionDetail(DetectionView):
-    """`outcome` is the care team's answer to its alert, until a clinician decides."""
+    """A detection, with the diary entries within four hours of it.
+
+    `outcome` is the care team's answer to its alert, and is given only until a clinician decides.
+    """
 
     outcome: EntryKind | None
     diary: list[EntryView]
@@ -80,7 +90,10 @@ class DetectionDetail(DetectionView):
 def list_detections(
     cloud: Cloud, actor: Actor, patient_id: str, request: DetectionQuery
 ) -> Page[DetectionView]:
-    """Those that wait for a decision, or else the reviewed. Newest first, but brief events wait last."""
+    """List the detections that wait for a decision, or with `reviewed` those that have one.
+
+    The newest come first, except that waiting brief events come after all the others.
+    """
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     page = newest_detections(cloud.table, patient_id, **request.model_dump())
@@ -88,6 +101,7 @@ def list_detections(
 
 
 def show_detection(cloud: Cloud, actor: Actor, patient_id: str, detection_id: str) -> DetectionDetail:
+    """Return one detection, with the diary entries around it."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     record = load_detection(cloud.table, patient_id, detection_id)
@@ -104,7 +118,7 @@ def show_detection(cloud: Cloud, actor: Actor, patient_id: str, detection_id: st
 def show_detection_traces(
     cloud: Cloud, actor: Actor, patient_id: str, detection_id: str, request: TraceQuery
 ) -> Traces:
-    """One screen of the detection's raw EEG."""
+    """Return one screen of the detection's raw EEG. It needs a stored clip and the consent to clips."""
     actor.require(STAFF, patient_id)
     require_clip_consent(load_patient(cloud.table, patient_id))
     record = load_detection(cloud.table, patient_id, detection_id)
@@ -114,7 +128,7 @@ def show_detection_traces(
 
 
 def request_detection_clip(cloud: Cloud, actor: Actor, patient_id: str, detection_id: str) -> DetectionView:
-    """Ask the device for the clip. It holds only its last hours of raw EEG."""
+    """Ask the device to upload the detection's raw EEG. A device keeps only its last few hours of it."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     require_clip_source(patient)
@@ -130,9 +144,10 @@ def request_detection_clip(cloud: Cloud, actor: Actor, patient_id: str, detectio
 def review_detection(
     cloud: Cloud, actor: Actor, patient_id: str, detection_id: str, request: Decision
 ) -> DetectionView:
-    """`seizure` confirms it in the diary, at the EEG's onset. A decision can be changed.
+    """Confirm or dismiss a detection. The decision can be changed later.
 
-    Dismissing a sustained event records a false alarm, from which the device's threshold learns.
+    `seizure` confirms it in the diary, with the onset that the EEG showed. Dismissing a sustained event
+    records a false alarm, to which the device adapts its threshold.
     """
     actor.require(STAFF, patient_id)
 
@@ -144,7 +159,7 @@ def review_detection(
                 refuse_confirmed_twin(entry, edit)
             details = {"detection": detection_id, "verdict": request.verdict}
             edit.save(record, audited(actor, "detection.review", patient_id, **details))
-            nudge(cloud, edit.training)
+            send_start_task(cloud, edit.training)
         return _view(record, edit.patient)
 
     return retrying(attempt)

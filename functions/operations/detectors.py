@@ -1,4 +1,4 @@
-"""A patient's own detectors: training them, reading their figures, and choosing which one is in use."""
+"""Operations on a patient's own detectors: training them, reading their figures, and choosing one for use."""
 
 import time
 
@@ -8,10 +8,11 @@ from functions.aws.cloud import Cloud
 from functions.aws.table import Page, Table, retrying
 from functions.errors import ConflictError
 from functions.iot.downlink import sync_shadow
-from functions.learning.jobs.detector_inputs import limits_of
+from functions.learning.jobs.detector_inputs import detector_limits
 from functions.learning.jobs.tasks import request_job
-from functions.learning.models.detector_eligibility import gate_failures, news_of
+from functions.learning.models.detector_eligibility import gate_failures
 from functions.learning.models.detector_views import DetectorTrainingView, DetectorView, detector_view
+from functions.learning.models.promotion import describe_active_detector
 from functions.learning.models.views import JobView
 from functions.operations.models import Listing
 from functions.store.audit import AuditEntry, audited
@@ -21,11 +22,11 @@ from functions.store.notifications import Bulletin
 from functions.store.patients import PatientRecord, load_patient
 from functions.store.training import DETECTOR_REASONS, Job, Training, job_key, load_training
 
-_SHOWN = 10
+_NEWEST_SHOWN = 10
 
 
 def list_detectors(cloud: Cloud, actor: Actor, patient_id: str, request: Listing) -> Page[DetectorView]:
-    """Newest first."""
+    """List the detectors that were trained on the patient's own EEG, newest first."""
     actor.require(STAFF, patient_id)
     table = cloud.table
     active = find_detector(table, patient_id, load_patient(table, patient_id).detector)
@@ -35,6 +36,7 @@ def list_detectors(cloud: Cloud, actor: Actor, patient_id: str, request: Listing
 
 
 def show_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> DetectorView:
+    """Return one detector, with its trial and any reasons why it fails the gate."""
     actor.require(STAFF, patient_id)
     table = cloud.table
     active = find_detector(table, patient_id, load_patient(table, patient_id).detector)
@@ -43,13 +45,14 @@ def show_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> 
 
 
 def show_detector_training(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
+    """Return the detector in use, the newest detectors and the state of their training."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     return _training_view(cloud.table, patient, load_training(cloud.table, patient_id, time.time()))
 
 
 def request_detector_training(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
-    """The job starts after any predictor's job that runs or is wanted."""
+    """Request a job that trains a detector. It starts after any running or requested predictor job."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     training = request_job(cloud, patient, "detector-asked", audited(actor, "detector.train", patient_id))
@@ -57,7 +60,10 @@ def request_detector_training(cloud: Cloud, actor: Actor, patient_id: str) -> De
 
 
 def promote_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> DetectorView:
-    """Only one that passes the gate. Afterwards, new detectors that pass become active by themselves."""
+    """Put a detector into use. It must pass the gate, which cannot be overridden.
+
+    This also resumes automatic promotion after a rollback.
+    """
     actor.require(STAFF, patient_id)
     table = cloud.table
 
@@ -73,26 +79,29 @@ def promote_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) 
         patient.detector, record.activated_s, training.detector.held = version, now_s, False
         entry = audited(actor, "detector.promote", patient_id, version=version)
         table.save(patient, record, training, entry)
-        _announce(cloud, patient, entry)
+        _publish_active_detector(cloud, patient, entry)
         return detector_view(record, record, onsets_s)
 
     return retrying(attempt)
 
 
 def roll_back_detector(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
-    """Return to the generic detector. Afterwards none becomes active by itself, until one is promoted."""
+    """Return to the generic detector.
+
+    After this, no detector becomes active automatically until a person promotes one.
+    """
     actor.require(STAFF, patient_id)
 
     def attempt() -> DetectorTrainingView:
         patient = load_patient(cloud.table, patient_id)
         if patient.detector is None:
-            sync_shadow(cloud, patient.device)  # an earlier request may have died before it wrote the shadow
+            sync_shadow(cloud, patient.device)  # an earlier request may have crashed before writing it
             raise ConflictError("The generic detector is in use already.")
         training = load_training(cloud.table, patient_id, time.time())
         entry = audited(actor, "detector.rollback", patient_id, left=patient.detector)
         patient.detector, training.detector.held = None, True
         cloud.table.save(patient, training, entry)
-        _announce(cloud, patient, entry)
+        _publish_active_detector(cloud, patient, entry)
         return _training_view(cloud.table, patient, training)
 
     return retrying(attempt)
@@ -103,7 +112,7 @@ def _training_view(table: Table, patient: PatientRecord, training: Training) -> 
     job = table.get(Job, job_key(patient.id, state.job)) if state.job else None
     onsets_s, newest = (
         confirmed_onsets_s(table, patient.id),
-        newest_detectors(table, patient.id, _SHOWN, None),
+        newest_detectors(table, patient.id, _NEWEST_SHOWN, None),
     )
     return DetectorTrainingView(
         patient=patient.id,
@@ -113,14 +122,18 @@ def _training_view(table: Table, patient: PatientRecord, training: Training) -> 
         wanted=bool(DETECTOR_REASONS.intersection(training.wanted)),
         failures=state.failures,
         tested_until_s=state.tested_until_s or None,
-        limits=limits_of(training),
+        limits=detector_limits(training),
         last_job=JobView.of(job) if job else None,
     )
 
 
-def _announce(cloud: Cloud, patient: PatientRecord, entry: AuditEntry) -> None:
+def _publish_active_detector(cloud: Cloud, patient: PatientRecord, entry: AuditEntry) -> None:
+    """Write the change of detector to the device's shadow, and tell the care team."""
     sync_shadow(cloud, patient.device)
-    notice = Bulletin(
-        key=f"detector-{entry.id}", kind="news", at_s=entry.at_s, detail=news_of(patient.detector)
+    bulletin = Bulletin(
+        key=f"detector-{entry.id}",
+        kind="news",
+        at_s=entry.at_s,
+        detail=describe_active_detector(patient.detector),
     )
-    notify_care_team(cloud, patient.id, notice)
+    notify_care_team(cloud, patient.id, bulletin)

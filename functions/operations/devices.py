@@ -1,4 +1,4 @@
-"""Enrolling devices and looking after them. All of it is for operators."""
+"""Operations on devices: enrolling, listing, reassigning and revoking them. Only operators may use them."""
 
 import base64
 import time
@@ -10,10 +10,16 @@ from functions.access import OPERATORS, Actor
 from functions.aws.cloud import Cloud
 from functions.aws.table import Item, Page
 from functions.errors import ConflictError
-from functions.fleet.certificates import Certificate, issuing, revoke
-from functions.fleet.changes import DeviceChange, free_patient, lend, reassign, save_device
+from functions.fleet.certificates import Certificate, issue_certificate, revoke_certificate
+from functions.fleet.changes import (
+    DeviceChange,
+    attach_to_patient,
+    reassign,
+    require_patient_without_device,
+    save_device,
+)
 from functions.fleet.listing import fleet_page
-from functions.fleet.status import load_status, patient_of, send_notices
+from functions.fleet.status import load_status, patient_of, send_pending_bulletins
 from functions.fleet.views import DeviceView, device_view
 from functions.iot.downlink import desired_state, sync_shadow, write_shadow
 from functions.store.audit import audited
@@ -39,27 +45,33 @@ class _Request(BaseModel):
 
 
 class NewDevice(_Request):
+    """A device to enrol. `csr` is a PEM certificate signing request. Without `patient`, it is a spare."""
+
     csr: Csr
     patient: Id | None = None
     group: Id = "default"
 
 
 class Rotation(_Request):
+    """The PEM certificate signing request for a device's new certificate."""
+
     csr: Csr
 
 
 class Reassignment(_Request):
-    """With `patient` null, the device is no one's."""
+    """The patient who gets the device. With `patient` null, the device is unassigned."""
 
     patient: Id | None
 
 
 class Regrouping(_Request):
+    """The group to move a device to."""
+
     group: Id
 
 
 class FleetQuery(_Request):
-    """`search` looks in the device's id and group, and in the patient's id and name."""
+    """Which devices to list. `search` matches the device's id and group, and the patient's id and name."""
 
     search: Annotated[str, StringConstraints(strip_whitespace=True, max_length=80)] = ""
     condition: DeviceCondition | None = None
@@ -68,7 +80,11 @@ class FleetQuery(_Request):
 
 
 class Credentials(BaseModel):
-    """What the agent's config needs. `endpoint` is the broker's host, and its port if that is not 8883."""
+    """What the agent's configuration needs in order to connect.
+
+    `endpoint` is the broker's host, followed by its port if that is not 8883. `model_key_pem` is the public
+    key with which the agent verifies models.
+    """
 
     device: str
     patient: str | None
@@ -81,14 +97,14 @@ class Credentials(BaseModel):
 
 
 def add_device(cloud: Cloud, actor: Actor, request: NewDevice) -> Credentials:
-    """The record is written last, so a failure on the way leaves the patient free for another try."""
+    """Enrol a device and return its credentials. If this fails, the patient stays free for another try."""
     actor.require(OPERATORS)
     if request.patient:
-        free_patient(cloud.table, request.patient)
+        require_patient_without_device(cloud.table, request.patient)
     device_id, now_s = new_id("d"), time.time()
     settings = load_group(cloud.table, request.group).settings
 
-    with issuing(cloud, device_id, request.csr) as certificate:
+    with issue_certificate(cloud, device_id, request.csr) as certificate:
         new = Device(
             id=device_id,
             created_s=now_s,
@@ -104,14 +120,18 @@ def add_device(cloud: Cloud, actor: Actor, request: NewDevice) -> Credentials:
             entry = audited(
                 actor, "device.add", request.patient, device=device_id, certificate=certificate.id
             )
-            return [*lend(cloud.table, device, status), entry]
+            return [*attach_to_patient(cloud.table, device, status), entry]
 
+        # The record is written last, so that an earlier failure leaves the patient without a device.
         save_device(cloud.table, new.model_copy, enrol, now_s)
     return credentials
 
 
 def list_devices(cloud: Cloud, actor: Actor, request: FleetQuery) -> Page[DeviceView]:
-    """Worst first. In a large fleet, a page of a search can be short or empty and still have a cursor."""
+    """List devices, those in the worst condition first.
+
+    In a large fleet, a page of a search can be short or empty and still have a cursor.
+    """
     actor.require(OPERATORS)
     return fleet_page(
         cloud.table, request.search, request.condition, request.limit, request.cursor, time.time()
@@ -119,13 +139,14 @@ def list_devices(cloud: Cloud, actor: Actor, request: FleetQuery) -> Page[Device
 
 
 def show_device(cloud: Cloud, actor: Actor, device_id: str) -> DeviceView:
+    """Return one device, with its faults and what it last reported."""
     actor.require(OPERATORS)
     device = load_device(cloud.table, device_id)
     return device_view(device, load_status(cloud.table, device), patient_of(cloud.table, device), time.time())
 
 
 def rotate_certificate(cloud: Cloud, actor: Actor, device_id: str, request: Rotation) -> Credentials:
-    """The present certificate works until the device has sent a heartbeat with the new one."""
+    """Issue a new certificate. The present one works until the device sends a heartbeat with the new one."""
     actor.require(OPERATORS)
     found = load_device(cloud.table, device_id)
     if len(found.certificates) >= _MAX_CERTIFICATES:
@@ -133,7 +154,7 @@ def rotate_certificate(cloud: Cloud, actor: Actor, device_id: str, request: Rota
             f"Device {device_id} has {_MAX_CERTIFICATES} certificates already. Install the newest on it, "
             "or drop them all with `preictal device revoke`."
         )
-    with issuing(cloud, device_id, request.csr) as certificate:
+    with issue_certificate(cloud, device_id, request.csr) as certificate:
         credentials = _credentials(cloud, found, certificate)
 
         def add(device: Device, status: DeviceStatus) -> list[Item]:
@@ -147,7 +168,7 @@ def rotate_certificate(cloud: Cloud, actor: Actor, device_id: str, request: Rota
 
 
 def revoke_device(cloud: Cloud, actor: Actor, device_id: str) -> DeviceView:
-    """Refuse all that the device sends from now on, what waits in the queues included."""
+    """Revoke all the device's certificates. Its messages are refused, including those already queued."""
     actor.require(OPERATORS)
     now_s = time.time()
 
@@ -159,16 +180,19 @@ def revoke_device(cloud: Cloud, actor: Actor, device_id: str) -> DeviceView:
 
     device, status = save_device(cloud.table, lambda: load_device(cloud.table, device_id), withdraw, now_s)
     for certificate_id in device.retired:
-        revoke(cloud, certificate_id)
-    send_notices(cloud, status)
+        revoke_certificate(cloud, certificate_id)
+    send_pending_bulletins(cloud, status)
     return show_device(cloud, actor, device_id)
 
 
 def assign_device(cloud: Cloud, actor: Actor, device_id: str, request: Reassignment) -> DeviceView:
-    """What the device recorded until now stays with the former patient, whenever it arrives."""
+    """Give the device to another patient, or to no one.
+
+    What it recorded until now stays with the former patient, however late it arrives.
+    """
     actor.require(OPERATORS)
 
-    def hand_on(device: Device, status: DeviceStatus) -> list[Item]:
+    def hand_over(device: Device, status: DeviceStatus) -> list[Item]:
         if (former := device.patient) == request.patient:
             return []
         entries = [
@@ -178,11 +202,14 @@ def assign_device(cloud: Cloud, actor: Actor, device_id: str, request: Reassignm
         ]
         return [*reassign(cloud.table, device, status, request.patient, time.time()), *entries]
 
-    return _change(cloud, actor, device_id, hand_on)
+    return _change(cloud, actor, device_id, hand_over)
 
 
 def move_device(cloud: Cloud, actor: Actor, device_id: str, request: Regrouping) -> DeviceView:
-    """The device takes on the settings of its new group."""
+    """Move the device to another group, and give it that group's settings.
+
+    Neither group may have a running rollout.
+    """
     actor.require(OPERATORS)
 
     def move(device: Device, status: DeviceStatus) -> list[Item]:
@@ -203,7 +230,7 @@ def move_device(cloud: Cloud, actor: Actor, device_id: str, request: Regrouping)
 def _change(cloud: Cloud, actor: Actor, device_id: str, change: DeviceChange) -> DeviceView:
     _, status = save_device(cloud.table, lambda: load_device(cloud.table, device_id), change, time.time())
     sync_shadow(cloud, device_id)
-    send_notices(cloud, status)
+    send_pending_bulletins(cloud, status)
     return show_device(cloud, actor, device_id)
 
 

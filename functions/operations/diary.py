@@ -139,7 +139,7 @@ def list_entries(cloud: Cloud, actor: Actor, patient_id: str, request: DiaryQuer
 def add_seizure(cloud: Cloud, actor: Actor, patient_id: str, request: NewSeizure) -> EntryView:
     """Add a seizure to the diary. A confirmed seizure requests a training job.
 
-    If the detector has entered the same seizure, the two are merged and the detector's entry is returned.
+    If the detector has entered the same seizure, the two are merged and the merged entry is returned.
     """
     actor.require(STAFF if request.confirmed else EVERYONE, patient_id)
     confirmed = actor.role in STAFF if request.confirmed is None else request.confirmed

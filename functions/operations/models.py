@@ -1,4 +1,4 @@
-"""A patient's models: training them, reading their standing, and choosing which one gives the warnings."""
+"""Operations on a patient's prediction models: training them, reading their figures, and choosing one."""
 
 import time
 from typing import Annotated
@@ -11,11 +11,15 @@ from functions.aws.cloud import Cloud
 from functions.aws.table import Page, retrying
 from functions.errors import ConflictError, NotFoundError
 from functions.iot.downlink import sync_shadow
-from functions.learning.jobs.pool import all_consent
-from functions.learning.jobs.tasks import nudge, request_job
-from functions.learning.models.eligibility import activate, gate_failures, lost_a_seizure, news_of
+from functions.learning.jobs.pool import all_donors_consent
+from functions.learning.jobs.tasks import request_job, send_start_task
+from functions.learning.models.eligibility import gate_failures, has_diary_changed
+from functions.learning.models.promotion import (
+    activate_model,
+    add_required_upload_sets,
+    describe_active_model,
+)
 from functions.learning.models.registry import read_report
-from functions.learning.models.uploads import keep_needed_sets
 from functions.learning.models.views import JobView, ModelView, TrainingView, model_view, training_view
 from functions.store.audit import AuditEntry, audited
 from functions.store.diary import confirmed_onsets_s
@@ -37,25 +41,40 @@ class _Request(BaseModel):
 
 
 class Listing(_Request):
+    """Which page of a list to return."""
+
     limit: int = Field(20, ge=1, le=200)
     cursor: str | None = None
 
 
 class Promotion(_Request):
-    """A model that does not pass the gate needs a `reason`, which is kept with the name of who gave it."""
+    """A request to promote a model.
+
+    A model that does not pass the gate needs a `reason`, which is stored with the id of the person who gave
+    it.
+    """
 
     reason: Annotated[Note, Field(min_length=1)] | None = None
 
 
 class Rollback(_Request):
-    """To the model before the active one, to the once active model `to`, or with `to_none` to no model."""
+    """Where to roll back to. The default is the model that was active before the present one.
+
+    `to` names another version that was once active. `to_none` leaves no model active, which stops all
+    warnings.
+    """
 
     to: Version | None = None
     to_none: bool = False
 
 
 class Configuration(_Request):
-    """One left out stays as it is. A new method adds the sets that it needs to the device's uploads."""
+    """Changes to the training settings. A field that is left out keeps its value.
+
+    `least_sensitivity` and `most_false_alarms_per_hour` are the gate's limits. `placement` says where the
+    model runs, and `questions_per_day` limits the episodes that clinicians are asked to label. A new `method`
+    adds the feature sets that it needs to the device's uploads.
+    """
 
     method: str | None = None
     placement: Placement | None = None
@@ -65,14 +84,14 @@ class Configuration(_Request):
 
 
 class Report(BaseModel):
-    """A page made by a training job. Show it only in a sandbox that runs no script."""
+    """The HTML report that a training job wrote. Show it only in a sandbox that runs no scripts."""
 
     version: int
     html: str
 
 
 def list_models(cloud: Cloud, actor: Actor, patient_id: str, request: Listing) -> Page[ModelView]:
-    """Newest first."""
+    """List the patient's prediction models, newest first."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     page, active = (
@@ -83,18 +102,24 @@ def list_models(cloud: Cloud, actor: Actor, patient_id: str, request: Listing) -
 
 
 def show_model(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> ModelView:
+    """Return one model, with its figures and any reasons why it fails the gate."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     return model_view(load_model(cloud.table, patient_id, version), patient, _active(cloud, patient))
 
 
 def model_report(cloud: Cloud, actor: Actor, patient_id: str, version: int) -> Report:
+    """Return the HTML report of a model's training."""
     actor.require(STAFF, patient_id)
     load_patient(cloud.table, patient_id)
     return Report(version=version, html=read_report(cloud, load_model(cloud.table, patient_id, version)))
 
 
 def promote_model(cloud: Cloud, actor: Actor, patient_id: str, version: int, request: Promotion) -> ModelView:
+    """Make a model the active one, which gives the warnings. If it fails the gate, give a reason to override.
+
+    This also resumes automatic promotion after a rollback.
+    """
     actor.require(STAFF, patient_id)
 
     def attempt() -> ModelView:
@@ -108,7 +133,7 @@ def promote_model(cloud: Cloud, actor: Actor, patient_id: str, version: int, req
             return model_view(record, patient, record)
         _require_runnable(cloud, patient, record)
         # Jobs check only the running models against the diary, so this one's evidence may be out of date.
-        record.diary_changed = lost_a_seizure(record, confirmed_onsets_s(cloud.table, patient_id))
+        record.diary_changed = has_diary_changed(record, confirmed_onsets_s(cloud.table, patient_id))
         failures = gate_failures(record, patient, _active(cloud, patient))
         if failures and request.reason is None:
             raise ConflictError(
@@ -117,37 +142,41 @@ def promote_model(cloud: Cloud, actor: Actor, patient_id: str, version: int, req
         record.override = (
             Override(by=actor.id, reason=request.reason, at_s=now_s) if failures and request.reason else None
         )
-        activate(patient, record, now_s)
-        keep_needed_sets(cloud.table, patient)
+        activate_model(patient, record, now_s)
+        add_required_upload_sets(cloud.table, patient)
         training.held = False
         entry = audited(actor, "model.promote", patient_id, version=version, override=bool(failures))
         cloud.table.save(patient, record, training, entry)
-        _announce(cloud, patient, entry)
+        _publish_active_model(cloud, patient, entry)
         return model_view(record, patient, record)
 
     return retrying(attempt)
 
 
 def roll_back(cloud: Cloud, actor: Actor, patient_id: str, request: Rollback) -> TrainingView:
-    """Afterwards no model becomes active by itself, until a person promotes one."""
+    """Return to an earlier model, or to none.
+
+    After this, no model becomes active automatically until a person promotes one.
+    """
     actor.require(STAFF, patient_id)
     if request.to_none and request.to is not None:
         raise InputError("Roll back either to a version or to no model, and not both.")
 
     def attempt() -> TrainingView:
         patient = load_patient(cloud.table, patient_id)
-        training, left = load_training(cloud.table, patient_id, time.time()), patient.active_model
+        training, previous = load_training(cloud.table, patient_id, time.time()), patient.active_model
         patient.active_model, training.held = _rollback_target(cloud, patient, request), True
-        keep_needed_sets(cloud.table, patient)
-        entry = audited(actor, "model.rollback", patient_id, left=left, version=patient.active_model)
+        add_required_upload_sets(cloud.table, patient)
+        entry = audited(actor, "model.rollback", patient_id, left=previous, version=patient.active_model)
         cloud.table.save(patient, training, entry)
-        _announce(cloud, patient, entry)
+        _publish_active_model(cloud, patient, entry)
         return training_view(cloud.table, patient, training)
 
     return retrying(attempt)
 
 
 def configure(cloud: Cloud, actor: Actor, patient_id: str, request: Configuration) -> TrainingView:
+    """Change the patient's training settings. If they have had a job, a new method requests another."""
     actor.require(STAFF, patient_id)
     if not (given := request.model_dump(exclude_none=True)):
         raise InputError("Nothing was given to change.")
@@ -161,25 +190,26 @@ def configure(cloud: Cloud, actor: Actor, patient_id: str, request: Configuratio
             training.want("method", now_s)
         for name, value in given.items():
             setattr(patient, name, value)
-        keep_needed_sets(cloud.table, patient)
+        add_required_upload_sets(cloud.table, patient)
         if request.method or request.placement:
-            _require_placeable(patient, _active(cloud, patient))
+            _require_valid_placement(patient, _active(cloud, patient))
         cloud.table.save(patient, training, audited(actor, "model.configure", patient_id, **given))
         sync_shadow(cloud, patient.device)
-        nudge(cloud, training)
+        send_start_task(cloud, training)
         return training_view(cloud.table, patient, training)
 
     return retrying(attempt)
 
 
 def show_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingView:
+    """Return the patient's training settings, running models and latest job."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     return training_view(cloud.table, patient, load_training(cloud.table, patient_id, time.time()))
 
 
 def request_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingView:
-    """The job that takes it up will be `next_job`. While another runs, it starts after that one."""
+    """Request a training job, whose number will be `next_job`. It starts after any job that is running."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     training = request_job(cloud, patient, "asked", audited(actor, "model.train", patient_id))
@@ -187,6 +217,7 @@ def request_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingVie
 
 
 def show_job(cloud: Cloud, actor: Actor, patient_id: str, number: int) -> JobView:
+    """Return one of the patient's training jobs."""
     actor.require(STAFF, patient_id)
     load_patient(cloud.table, patient_id)
     if (job := cloud.table.get(Job, job_key(patient_id, number))) is None:
@@ -195,14 +226,14 @@ def show_job(cloud: Cloud, actor: Actor, patient_id: str, number: int) -> JobVie
 
 
 def list_jobs(cloud: Cloud, actor: Actor, patient_id: str, request: Listing) -> Page[JobView]:
-    """Newest first."""
+    """List the patient's training jobs, newest first."""
     actor.require(STAFF, patient_id)
     load_patient(cloud.table, patient_id)
     return _jobs(cloud, patient_id, request)
 
 
 def list_fleet_jobs(cloud: Cloud, actor: Actor, request: Listing) -> Page[JobView]:
-    """Newest first."""
+    """List the training jobs of all patients, newest first."""
     actor.require(OPERATORS)
     return _jobs(cloud, None, request)
 
@@ -239,7 +270,7 @@ def _rollback_target(cloud: Cloud, patient: PatientRecord, request: Rollback) ->
 
 
 def _require_runnable(cloud: Cloud, patient: PatientRecord, record: ModelRecord) -> None:
-    if record.withdrawn or not all_consent(cloud.table, record.donors):
+    if record.withdrawn or not all_donors_consent(cloud.table, record.donors):
         raise ConflictError(f"Model {record.version} learnt from a patient who no longer consents to that.")
     if patient.placement == "split" and record.stages < 2:
         raise ConflictError(
@@ -247,7 +278,7 @@ def _require_runnable(cloud: Cloud, patient: PatientRecord, record: ModelRecord)
         )
 
 
-def _require_placeable(patient: PatientRecord, active: ModelRecord | None) -> None:
+def _require_valid_placement(patient: PatientRecord, active: ModelRecord | None) -> None:
     if patient.placement != "edge" and not patient.consent.features:
         raise ConflictError(
             f"The {patient.placement} placement sends features, and the patient does not consent."
@@ -261,9 +292,13 @@ def _require_placeable(patient: PatientRecord, active: ModelRecord | None) -> No
         )
 
 
-def _announce(cloud: Cloud, patient: PatientRecord, entry: AuditEntry) -> None:
+def _publish_active_model(cloud: Cloud, patient: PatientRecord, entry: AuditEntry) -> None:
+    """Write the change of model to the device's shadow, and tell the care team."""
     sync_shadow(cloud, patient.device)
-    notice = Bulletin(
-        key=f"model-{entry.id}", kind="news", at_s=entry.at_s, detail=news_of(patient.active_model)
+    bulletin = Bulletin(
+        key=f"model-{entry.id}",
+        kind="news",
+        at_s=entry.at_s,
+        detail=describe_active_model(patient.active_model),
     )
-    notify_care_team(cloud, patient.id, notice)
+    notify_care_team(cloud, patient.id, bulletin)

@@ -1,4 +1,4 @@
-"""Patients, their consents and their planned time off the headset."""
+"""Operations on patients: their details, their consents and their planned time off the headset."""
 
 import time
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from functions.aws.cloud import Cloud
 from functions.aws.table import Page
 from functions.fleet.status import update_status
 from functions.iot.downlink import sync_shadow
-from functions.learning.models.uploads import keep_needed_sets
+from functions.learning.models.promotion import add_required_upload_sets
 from functions.store.audit import AuditEntry, audited
 from functions.store.devices import load_device
 from functions.store.fields import Name, Zone, new_id
@@ -43,13 +43,17 @@ class _Request(BaseModel):
 
 
 class ConsentChange(_Request):
-    """One left unset stays as it is. Withdrawing `features` withdraws the other two, which build on it."""
+    """Consents to give or withdraw. One that is left out stays as it is.
+
+    Withdrawing `features` also withdraws `clips` and `pooling`, which depend on it.
+    """
 
     features: bool | None = None
     clips: bool | None = None
     pooling: bool | None = None
 
     def applied_to(self, consent: Consent) -> Consent:
+        """Return the consents that result from this change."""
         changed = consent.model_copy(update=self.model_dump(exclude_none=True))
         if not changed.features and (self.clips or self.pooling):
             raise InputError("Consent to clips or pooling needs the consent to features. Give that too.")
@@ -57,6 +61,8 @@ class ConsentChange(_Request):
 
 
 class NewPatient(_Request):
+    """A patient to add. Every consent is off unless it is given."""
+
     name: Name
     zone: Zone = "UTC"
     consent: ConsentChange = ConsentChange()
@@ -66,7 +72,10 @@ class NewPatient(_Request):
 
 
 class PatientChange(_Request):
-    """One left out stays as it is. `escalate_after_s` given as null returns to the stack's default."""
+    """Changes to a patient. A field that is left out keeps its value.
+
+    Give `escalate_after_s` as null to return to the stack's default.
+    """
 
     name: Name | None = None
     zone: Zone | None = None
@@ -75,17 +84,21 @@ class PatientChange(_Request):
 
 
 class OffHeadset(_Request):
-    """From now; 0 ends it."""
+    """A planned time off the headset, in minutes from now. 0 ends it."""
 
     minutes: float = Field(ge=0, le=MAX_OFF_HEADSET_MINUTES)
 
 
 class PatientQuery(_Request):
+    """Which page of patients to return."""
+
     limit: int = Field(50, ge=1, le=200)
     cursor: str | None = None
 
 
 class PatientView(BaseModel):
+    """A patient, with their consents, device, settings and the versions of their models."""
+
     model_config = ConfigDict(from_attributes=True)
 
     id: str
@@ -107,6 +120,7 @@ class PatientView(BaseModel):
 
 
 def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
+    """Add a patient."""
     actor.require(OPERATORS)
     patient = PatientRecord(
         id=new_id("p"),
@@ -114,7 +128,7 @@ def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
         consent=request.consent.applied_to(Consent()),
         **request.model_dump(exclude={"consent"}),
     )
-    keep_needed_sets(cloud.table, patient)
+    add_required_upload_sets(cloud.table, patient)
     entry = audited(
         actor, "patient.add", patient.id, seizure_alarm=patient.seizure_alarm, **patient.consent.model_dump()
     )
@@ -123,7 +137,7 @@ def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
 
 
 def list_patients(cloud: Cloud, actor: Actor, request: PatientQuery) -> Page[PatientView]:
-    """Those in the actor's care, by id."""
+    """List the patients to whom the caller has access, in the order of their ids."""
     actor.require(EVERYONE)
     if actor.role == "operator":
         page = cloud.table.page(
@@ -138,11 +152,13 @@ def list_patients(cloud: Cloud, actor: Actor, request: PatientQuery) -> Page[Pat
 
 
 def show_patient(cloud: Cloud, actor: Actor, patient_id: str) -> PatientView:
+    """Return one patient."""
     actor.require(EVERYONE, patient_id)
     return _view(load_patient(cloud.table, patient_id))
 
 
 def change_patient(cloud: Cloud, actor: Actor, patient_id: str, request: PatientChange) -> PatientView:
+    """Change a patient's name, time zone, uploaded feature sets or time until escalation."""
     actor.require(OPERATORS, patient_id)
     given = request.model_dump(exclude_unset=True)
     given = {name: value for name, value in given.items() if value is not None or name == "escalate_after_s"}
@@ -152,7 +168,7 @@ def change_patient(cloud: Cloud, actor: Actor, patient_id: str, request: Patient
     def change(patient: PatientRecord) -> None:
         for name, value in given.items():
             setattr(patient, name, value)
-        keep_needed_sets(cloud.table, patient)
+        add_required_upload_sets(cloud.table, patient)
 
     patient = _update(
         cloud, patient_id, change, audited(actor, "patient.change", patient_id, fields=[*given])
@@ -162,7 +178,10 @@ def change_patient(cloud: Cloud, actor: Actor, patient_id: str, request: Patient
 
 
 def set_consent(cloud: Cloud, actor: Actor, patient_id: str, request: ConsentChange) -> PatientView:
-    """A withdrawal stops storage at once. What is stored stays until the patient is erased."""
+    """Give or withdraw consents.
+
+    A withdrawal stops storage at once. What is stored already stays until the patient is erased.
+    """
     actor.require(OPERATORS, patient_id)
     if not (given := request.model_dump(exclude_none=True)):
         raise InputError("Name a consent to give or withdraw: features, clips or pooling.")
@@ -176,7 +195,11 @@ def set_consent(cloud: Cloud, actor: Actor, patient_id: str, request: ConsentCha
 
 
 def set_off_headset(cloud: Cloud, actor: Actor, patient_id: str, request: OffHeadset) -> PatientView:
-    """Hold back notices of a lost signal or an offline device. Warnings and seizures are never held."""
+    """Start or end a planned time off the headset.
+
+    During it, the care team is not told of a lost signal, loose electrodes or an offline device. Warnings and
+    seizure alerts are still sent.
+    """
     actor.require(EVERYONE, patient_id)
     now_s = time.time()
 

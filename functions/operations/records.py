@@ -1,4 +1,4 @@
-"""Exporting and erasing a patient's data. Both are asked for here, and done by the records function."""
+"""Operations that request the export or erasure of a patient's data. The records function does the work."""
 
 import time
 from typing import Literal
@@ -16,11 +16,11 @@ from functions.store.patients import load_patient
 from functions.store.records import EXPORT_KEPT_S, Erasure, Export, erasure_key, export_key, export_object_key
 from preictal.errors import InputError
 
-LINK_S = 900
+URL_EXPIRY_S = 900
 
 
 class ErasureRequest(BaseModel):
-    """`confirm` repeats the patient's id, since there is no way back."""
+    """The confirmation of an erasure, which cannot be undone. `confirm` must repeat the patient's id."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -28,7 +28,7 @@ class ErasureRequest(BaseModel):
 
 
 class ExportView(BaseModel):
-    """When it is ready, `url` gives the zip to anyone for 15 minutes."""
+    """An export of a patient's data. Once it is ready, anyone with `url` can download it for 15 minutes."""
 
     id: str
     patient: str
@@ -39,7 +39,7 @@ class ExportView(BaseModel):
 
 
 class ErasureView(BaseModel):
-    """`sweep_s` is the next look for anything that was still on its way."""
+    """The state of an erasure. `sweep_s` is when it next runs, to delete data that was still in flight."""
 
     patient: str
     state: Literal["erasing", "erased"]
@@ -49,6 +49,7 @@ class ErasureView(BaseModel):
 
 
 def start_export(cloud: Cloud, actor: Actor, patient_id: str) -> ExportView:
+    """Start exporting all the patient's data as one zip file. Poll the export until it is ready."""
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     export = Export(patient=patient_id, id=new_id("x"), requested_s=time.time())
@@ -58,6 +59,7 @@ def start_export(cloud: Cloud, actor: Actor, patient_id: str) -> ExportView:
 
 
 def show_export(cloud: Cloud, actor: Actor, patient_id: str, export_id: str) -> ExportView:
+    """Return an export's state and, once it is ready, a fresh download URL."""
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     missing = f"Patient {patient_id} has no export {export_id}."
@@ -65,14 +67,17 @@ def show_export(cloud: Cloud, actor: Actor, patient_id: str, export_id: str) -> 
 
 
 def start_erasure(cloud: Cloud, actor: Actor, patient_id: str, request: ErasureRequest) -> ErasureView:
-    """From this moment nothing is stored, shown or sent about the patient. Asking again sweeps again."""
+    """Start erasing the patient. This cannot be undone.
+
+    From this moment nothing about them is stored, shown or sent. A repeated request runs the deletion again.
+    """
     actor.require(OPERATORS, patient_id)
     if request.confirm != patient_id:
         raise InputError(f"Nothing was erased. To confirm, repeat the patient's id, {patient_id}.")
 
     def begin() -> Erasure:
-        if begun := cloud.table.get(Erasure, erasure_key(patient_id)):
-            return begun
+        if existing := cloud.table.get(Erasure, erasure_key(patient_id)):
+            return existing
         patient, now_s = load_patient(cloud.table, patient_id), time.time()
         patient.erasing = True
         erasure = Erasure(patient=patient_id, requested_s=now_s, sweep_s=now_s)
@@ -85,6 +90,7 @@ def start_erasure(cloud: Cloud, actor: Actor, patient_id: str, request: ErasureR
 
 
 def show_erasure(cloud: Cloud, actor: Actor, patient_id: str) -> ErasureView:
+    """Return the state of a patient's erasure."""
     actor.require(OPERATORS, patient_id)
     missing = f"No one has asked to erase patient {patient_id}."
     return _erasure_view(cloud.table.require(Erasure, erasure_key(patient_id), missing))
@@ -100,7 +106,7 @@ def _export_view(cloud: Cloud, export: Export) -> ExportView:
         view.state = "expired"
     else:
         target = {"Bucket": cloud.settings.bucket, "Key": export_object_key(export.patient, export.id)}
-        view.state, view.url = "ready", cloud.s3.generate_presigned_url("get_object", target, LINK_S)
+        view.state, view.url = "ready", cloud.s3.generate_presigned_url("get_object", target, URL_EXPIRY_S)
     return view
 
 

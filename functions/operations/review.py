@@ -1,4 +1,4 @@
-"""The review queue: episodes that the model is unsure of, and a clinician's answers."""
+"""Operations on the review queue: the episodes that a model is unsure of, and their labels."""
 
 import time
 
@@ -17,7 +17,7 @@ from functions.clips.requests import (
 )
 from functions.clips.traces import Traces, read_traces
 from functions.errors import ConflictError
-from functions.learning.jobs.tasks import nudge
+from functions.learning.jobs.tasks import send_start_task
 from functions.operations.diary import EntryView
 from functions.store.audit import audited
 from functions.store.clips import ClipState
@@ -28,6 +28,7 @@ from functions.store.training import load_training
 from preictal.job import EpisodeAnswer
 
 LABELS_FOR_A_JOB = 5
+"""This many new labels request a training job."""
 NEARBY_S = 4 * 3600
 
 
@@ -36,24 +37,35 @@ class _Request(BaseModel):
 
 
 class EpisodeQuery(_Request):
+    """Which episodes to list: those that wait for an answer, or with `with_answered` all of them."""
+
     with_answered: bool = False
     limit: int = Field(50, ge=1, le=200)
     cursor: str | None = None
 
 
 class Label(_Request):
+    """A clinician's label for an episode."""
+
     answer: EpisodeAnswer
 
 
 class TraceQuery(_Request):
-    """`offset_s` counts from an episode's start or a detection's onset; a clip begins a little earlier."""
+    """Which part of a clip to return.
+
+    `offset_s` counts from an episode's start or a detection's onset. It can be negative, since a clip begins
+    a little earlier.
+    """
 
     offset_s: float = Field(0, ge=-MARGIN_S, le=3600)
     span_s: float = Field(10, ge=1, le=60)
 
 
 class EpisodeView(BaseModel):
-    """`clip` is `none` whenever the patient does not consent to clips, whatever is stored."""
+    """A period of EEG that a clinician is asked to label.
+
+    `clip` is `none` unless the patient consents to clips, even if a clip is stored.
+    """
 
     id: str
     start_s: float
@@ -69,7 +81,10 @@ class EpisodeView(BaseModel):
 
 
 class EpisodeDetail(EpisodeView):
-    """`risks` are those of the windows that start at `times_s`; an unusable window's is null."""
+    """An episode, with its risks and the diary entries within four hours of it.
+
+    `risks` has one value for each window that starts at `times_s`, and null for an unusable window.
+    """
 
     times_s: list[float]
     risks: list[float | None]
@@ -77,7 +92,7 @@ class EpisodeDetail(EpisodeView):
 
 
 def list_episodes(cloud: Cloud, actor: Actor, patient_id: str, request: EpisodeQuery) -> Page[EpisodeView]:
-    """Newest first."""
+    """List the episodes that wait for an answer, or with `with_answered` all of them, newest first."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     page = newest_episodes(cloud.table, patient_id, **request.model_dump())
@@ -85,6 +100,7 @@ def list_episodes(cloud: Cloud, actor: Actor, patient_id: str, request: EpisodeQ
 
 
 def show_episode(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -> EpisodeDetail:
+    """Return one episode, with its risks and the diary entries around it."""
     actor.require(STAFF, patient_id)
     patient, episode = (
         load_patient(cloud.table, patient_id),
@@ -101,7 +117,7 @@ def show_episode(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -
 
 
 def show_traces(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str, request: TraceQuery) -> Traces:
-    """One screen of the episode's raw EEG."""
+    """Return one screen of the episode's raw EEG. It needs a stored clip and the consent to clips."""
     actor.require(STAFF, patient_id)
     require_clip_consent(load_patient(cloud.table, patient_id))
     episode = load_episode(cloud.table, patient_id, episode_id)
@@ -111,7 +127,10 @@ def show_traces(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str, re
 
 
 def request_clip(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -> EpisodeView:
-    """Ask again, as when the device was offline. It holds only its last hours of raw EEG."""
+    """Ask the device again for the episode's raw EEG, as after it was offline.
+
+    A device keeps only its last few hours of raw EEG.
+    """
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
     require_clip_source(patient)
@@ -127,7 +146,10 @@ def request_clip(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -
 def answer_episode(
     cloud: Cloud, actor: Actor, patient_id: str, episode_id: str, request: Label
 ) -> EpisodeView:
-    """An answer can be changed. `seizure` also goes to the diary, where its onset is to be confirmed."""
+    """Label an episode. The label can be changed later, and five new labels request a training job.
+
+    `seizure` also adds an entry to the diary, where a clinician has to confirm its onset.
+    """
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
 
@@ -143,14 +165,14 @@ def answer_episode(
         episode.answer, episode.answered_by, episode.answered_s = request.answer, actor.id, now_s
         audit = audited(actor, "episode.answer", patient_id, episode=episode_id, answer=request.answer)
         cloud.table.save(episode, training, audit, *_diary_changes(cloud, actor, episode, now_s))
-        nudge(cloud, training)
+        send_start_task(cloud, training)
         return episode
 
     return _view(retrying(attempt), patient)
 
 
 def _diary_changes(cloud: Cloud, actor: Actor, episode: Episode, now_s: float) -> list[DiaryEntry]:
-    """The entry follows the answer, until a clinician has confirmed it."""
+    """Return the episode's diary entry, added or removed to match the answer unless it is confirmed."""
     entry_id, question, is_seizure = f"review-{episode.id}", episode.question, episode.answer == "seizure"
     if entry := cloud.table.get(DiaryEntry, entry_key(episode.patient, entry_id)):
         entry.removed = entry.removed if entry.confirmed_by else not is_seizure

@@ -1,4 +1,4 @@
-"""Changing the settings of a group of devices, in stages."""
+"""Operations on rollouts, which change the settings of a group of devices in stages."""
 
 import time
 from collections import Counter
@@ -10,7 +10,7 @@ from functions.access import OPERATORS, Actor
 from functions.aws.cloud import Cloud
 from functions.aws.table import Page, retrying
 from functions.errors import ConflictError
-from functions.fleet.rollout import advance, healthy_among, standings_of
+from functions.fleet.rollout import advance_rollout, healthy_among, member_states
 from functions.fleet.rollout_health import MemberState
 from functions.store.audit import audited
 from functions.store.fields import Id, new_id
@@ -19,8 +19,8 @@ from functions.store.rollouts import ROLLOUTS, Rollout, RolloutState, load_rollo
 from preictal.errors import InputError
 from preictal.wire.shadow import RemoteSettings
 
-LARGEST_GROUP = 5000
-"""Each step reads the whole group. One that could not do so in a minute could not revert either."""
+MAX_GROUP_SIZE = 5000
+"""Each step of a rollout reads the whole group. If that took over a minute, it could not revert either."""
 
 _BUDGET_S = 10
 
@@ -30,10 +30,14 @@ class _Request(BaseModel):
 
 
 class NewRollout(_Request):
-    """A setting that is left out stays as it is; one given as null returns to the device's own config.
+    """A change of settings for a group of devices.
 
-    `stages` are percentages of the group. A device has `confirm_s` to report the change, and a stage then
-    soaks for `soak_s`. The rollout is reverted when more than `tolerated_share` of its devices fail.
+    A setting that is left out keeps its value. One given as null returns to the value in the device's own
+    configuration.
+
+    `stages` are rising percentages of the group. Each device has `confirm_s` to report the change, and the
+    stage is then watched for `soak_s`. The rollout is reverted if more than `tolerated_share` of its devices
+    fail.
     """
 
     group: Id = "default"
@@ -52,12 +56,19 @@ class NewRollout(_Request):
 
 
 class RolloutQuery(_Request):
+    """Which page of rollouts to return."""
+
     limit: int = Field(50, ge=1, le=200)
     cursor: str | None = None
 
 
 class RolloutView(BaseModel):
-    """`stage` counts from 0. `standings` is filled when one running rollout is shown, and not in lists."""
+    """A rollout and its progress.
+
+    `stage` is an index into `stages`, from 0, and `reached` counts the devices that were given the change.
+    `standings` counts those devices by their state. It is filled for a single running rollout, and not in
+    lists.
+    """
 
     model_config = ConfigDict(from_attributes=True)
 
@@ -79,6 +90,7 @@ class RolloutView(BaseModel):
 
 
 def start_rollout(cloud: Cloud, actor: Actor, request: NewRollout) -> RolloutView:
+    """Start a rollout and apply its first stage. A group can have only one rollout at a time."""
     actor.require(OPERATORS)
     changes = request.settings.model_dump(exclude_unset=True)
     _check(cloud, request, changes)
@@ -96,12 +108,12 @@ def start_rollout(cloud: Cloud, actor: Actor, request: NewRollout) -> RolloutVie
         cloud.table.save(group, rollout, entry)
 
     retrying(claim_group)
-    advance(cloud, rollout, time.time(), _BUDGET_S)
+    advance_rollout(cloud, rollout, time.time(), _BUDGET_S)
     return show_rollout(cloud, actor, rollout.id)
 
 
 def list_rollouts(cloud: Cloud, actor: Actor, request: RolloutQuery) -> Page[RolloutView]:
-    """Newest first."""
+    """List rollouts, newest first."""
     actor.require(OPERATORS)
     page = cloud.table.page(
         Rollout, ROLLOUTS, listing=True, reverse=True, limit=request.limit, cursor=request.cursor
@@ -110,17 +122,18 @@ def list_rollouts(cloud: Cloud, actor: Actor, request: RolloutQuery) -> Page[Rol
 
 
 def show_rollout(cloud: Cloud, actor: Actor, rollout_id: str) -> RolloutView:
+    """Return one rollout and, while it runs, the number of its devices in each state."""
     actor.require(OPERATORS)
     rollout = load_rollout(cloud.table, rollout_id)
     view = RolloutView.model_validate(rollout)
     if rollout.state == "running":
-        standings = standings_of(cloud.table, rollout, members_of(cloud.table, rollout_id), time.time())
+        standings = member_states(cloud.table, rollout, members_of(cloud.table, rollout_id), time.time())
         view.standings = dict(Counter(standings.values()))
     return view
 
 
 def stop_rollout(cloud: Cloud, actor: Actor, rollout_id: str) -> RolloutView:
-    """Give each device that it reached its former settings back."""
+    """Stop a rollout, and restore the previous settings of each device that it reached."""
     actor.require(OPERATORS)
 
     def stop(rollout: Rollout) -> None:
@@ -131,7 +144,7 @@ def stop_rollout(cloud: Cloud, actor: Actor, rollout_id: str) -> RolloutView:
 
     entry = audited(actor, "rollout.stop", rollout=rollout_id)
     rollout = cloud.table.update(lambda: load_rollout(cloud.table, rollout_id), stop, also=[entry])
-    advance(cloud, rollout, time.time(), _BUDGET_S)
+    advance_rollout(cloud, rollout, time.time(), _BUDGET_S)
     return show_rollout(cloud, actor, rollout_id)
 
 
@@ -142,12 +155,12 @@ def _check(cloud: Cloud, request: NewRollout, changes: dict[str, float | None]) 
     if 2 * (request.settings.heartbeat_s or 0) > offline_after_s:
         raise InputError(
             f"A device is offline after {offline_after_s:g} s of silence, so one lost heartbeat would "
-            f"trouble its care team. Keep heartbeat_s at {offline_after_s / 2:g} or less."
+            f"notify its care team. Keep heartbeat_s at {offline_after_s / 2:g} or less."
         )
-    device_ids = [device.id for device in islice(devices_in(cloud.table, request.group), LARGEST_GROUP + 1)]
-    if len(device_ids) > LARGEST_GROUP:
+    device_ids = [device.id for device in islice(devices_in(cloud.table, request.group), MAX_GROUP_SIZE + 1)]
+    if len(device_ids) > MAX_GROUP_SIZE:
         raise ConflictError(
-            f"Group {request.group} has over {LARGEST_GROUP} devices, too many for a rollout to watch. "
+            f"Group {request.group} has over {MAX_GROUP_SIZE} devices, too many for a rollout to watch. "
             "Split it with `preictal device move`."
         )
     if not device_ids:

@@ -1,4 +1,7 @@
-"""How a patient is now, and how a day or a month went. Each takes a fixed number of reads."""
+"""Operations that show a patient's present state, and a day or month of their history.
+
+Each takes a fixed number of reads, however long the period.
+"""
 
 import datetime as dt
 import time
@@ -12,7 +15,7 @@ from functions.access import EVERYONE, STAFF, Actor
 from functions.alerts.views import AlertView
 from functions.aws.cloud import Cloud
 from functions.fleet.health import is_off_headset
-from functions.fleet.patient_state import Detecting, UnknownCause, detecting, glance
+from functions.fleet.patient_state import Detecting, UnknownCause, current_risk_state, detection_mode
 from functions.fleet.views import FaultView, fault_views
 from functions.operations.alerts import AlertQuery, list_alerts, list_snoozes, open_alerts
 from functions.store.bulletins import load_bulletins
@@ -33,9 +36,11 @@ _MAX_ENTRIES = 1000
 
 
 class PatientState(BaseModel):
-    """`known_s` is the last heartbeat. From `stale_s` on, this answer must be shown as stale.
+    """How a patient is now.
 
-    `seizure_alarm` is the patient's setting, and `detecting` what the device last said that it does.
+    `known_s` is the time of the device's last heartbeat. From `stale_s` on, a client must show this answer as
+    out of date. `cause` says why the state is `unknown`. `seizure_alarm` is the patient's setting, and
+    `detecting` is what the device last reported that it does about a seizure.
     """
 
     patient: str
@@ -57,7 +62,7 @@ class PatientState(BaseModel):
 
 
 class TimelineQuery(BaseModel):
-    """The day or month, in the patient's zone, that holds `date`. The default is today."""
+    """The day or month that contains `date`, in the patient's time zone. The default is today."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -66,6 +71,8 @@ class TimelineQuery(BaseModel):
 
 
 class WarningSpan(BaseModel):
+    """The period of a warning or a seizure alarm on a timeline."""
+
     alert: str
     start_s: float
     end_s: float
@@ -74,6 +81,8 @@ class WarningSpan(BaseModel):
 
 
 class SeizureMark(BaseModel):
+    """A seizure from the diary on a timeline. `entry` is the id of its diary entry."""
+
     entry: str
     onset_s: float
     duration_s: float
@@ -81,16 +90,23 @@ class SeizureMark(BaseModel):
 
 
 class Gap(BaseModel):
+    """A period with no usable signal."""
+
     start_s: float
     end_s: float
     cause: Literal["no-data", "bad-signal"]
 
 
 class Timeline(BaseModel):
-    """Bins of `bin_s` run from `start_s`. Of the highest risk in each minute, `risk` is a bin's mean and
-    `peak_risk` its highest; both are null where no active model gave one. `monitored` is the share of a bin
-    with usable signal. `consent` false means that nothing is being stored, and `truncated` that only the
-    latest alerts or seizures are given.
+    """A day or a month of a patient's risk, alerts and seizures.
+
+    `risk`, `peak_risk` and `monitored` have one value for each bin of `bin_s` seconds from `start_s`. Each
+    minute counts with its highest risk: `risk` is the mean of a bin's minutes, and `peak_risk` their maximum.
+    Both are null where no active model gave a risk. `monitored` is the share of the bin that had usable
+    signal.
+
+    If `consent` is false, nothing is being stored. If `truncated` is true, only the latest alerts or seizures
+    are included.
     """
 
     patient: str
@@ -112,21 +128,22 @@ class Timeline(BaseModel):
 
 
 def patient_state(cloud: Cloud, actor: Actor, patient_id: str) -> PatientState:
+    """Return how the patient is now: their state, open alerts, device faults and snoozes."""
     actor.require(EVERYONE, patient_id)
     patient, now_s = load_patient(cloud.table, patient_id), time.time()
     status = find_status(cloud.table, patient.device) if patient.device else None
     alerts = open_alerts(cloud, actor, patient_id).items
     failure = load_bulletins(cloud.table, patient_id).conditions.get("cloud-model-failed")
-    seen = glance(patient, status, alerts, failure is not None and failure.active, now_s)
+    risk_state = current_risk_state(patient, status, alerts, failure is not None and failure.active, now_s)
     known_s, stale_s = (status.seen_s, status.expected_s) if status and status.seen_s else (None, None)
     return PatientState(
         patient=patient_id,
         name=patient.name,
         zone=patient.zone,
         now_s=now_s,
-        state=seen.state,
-        cause=seen.cause,
-        warning_ends_s=seen.warning_ends_s,
+        state=risk_state.state,
+        cause=risk_state.cause,
+        warning_ends_s=risk_state.warning_ends_s,
         known_s=known_s,
         stale=stale_s is None or now_s >= stale_s,
         stale_s=stale_s,
@@ -135,11 +152,12 @@ def patient_state(cloud: Cloud, actor: Actor, patient_id: str) -> PatientState:
         alerts=alerts,
         snoozes=list_snoozes(cloud, actor, patient_id).items,
         seizure_alarm=patient.seizure_alarm,
-        detecting=detecting(status),
+        detecting=detection_mode(status),
     )
 
 
 def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery) -> Timeline:
+    """Return a day or a month of the patient's risk, gaps in monitoring, alerts and seizures."""
     actor.require(STAFF, patient_id)
     patient, now_s = load_patient(cloud.table, patient_id), time.time()
     zone = ZoneInfo(patient.zone)
@@ -170,9 +188,11 @@ def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery
         warnings=_spans([alert for alert in alerts.items if alert.kind == "warning"], start_s),
         seizure_alarms=_spans([alert for alert in alerts.items if alert.kind == "seizure"], start_s),
         seizures=[
-            SeizureMark(entry=e.id, onset_s=e.onset_s, duration_s=e.duration_s, confirmed=e.trains)
-            for e in reversed(entries.items)
-            if e.kind == "seizure"
+            SeizureMark(
+                entry=entry.id, onset_s=entry.onset_s, duration_s=entry.duration_s, confirmed=entry.trains
+            )
+            for entry in reversed(entries.items)
+            if entry.kind == "seizure"
         ],
         consent=patient.consent.features,
         truncated=bool(alerts.cursor or entries.cursor),
@@ -181,21 +201,28 @@ def timeline(cloud: Cloud, actor: Actor, patient_id: str, request: TimelineQuery
 
 def _spans(newest_first: list[AlertView], start_s: float) -> list[WarningSpan]:
     return [
-        WarningSpan(alert=a.id, start_s=a.started_s, end_s=a.ends_s, level=a.level, outcome=a.outcome)
-        for a in reversed(newest_first)
-        if not a.test and a.ends_s > start_s
+        WarningSpan(
+            alert=alert.id,
+            start_s=alert.started_s,
+            end_s=alert.ends_s,
+            level=alert.level,
+            outcome=alert.outcome,
+        )
+        for alert in reversed(newest_first)
+        if not alert.test and alert.ends_s > start_s
     ]
 
 
 def _dates(period: TimelinePeriod, date: dt.date) -> tuple[dt.date, dt.date]:
+    """Return the first date of the day or month that contains `date`, and the first date after it."""
     if period == "day":
         return date, date + dt.timedelta(days=1)
     first = date.replace(day=1)
     return first, (first + dt.timedelta(days=31)).replace(day=1)
 
 
-def _gaps(minutes: Minutes, start_s: float, least_minutes: int) -> list[Gap]:
-    """Runs with no usable signal, each named for what most of it held."""
+def _gaps(minutes: Minutes, start_s: float, min_minutes: int) -> list[Gap]:
+    """Return the periods with no usable signal. The cause of each is the one that most of its minutes had."""
     edges = np.flatnonzero(np.diff(minutes < MONITORED, prepend=False, append=False)).reshape(-1, 2)
     return [
         Gap(
@@ -204,5 +231,5 @@ def _gaps(minutes: Minutes, start_s: float, least_minutes: int) -> list[Gap]:
             cause="bad-signal" if (minutes[first:end] == UNUSABLE).mean() >= 0.5 else "no-data",
         )
         for first, end in edges.tolist()
-        if end - first >= least_minutes
+        if end - first >= min_minutes
     ]

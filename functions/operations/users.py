@@ -1,4 +1,4 @@
-"""Who may sign in to the console and the API, and to which patients."""
+"""Operations on users: who may sign in to the console and the API, and which patients they may see."""
 
 import secrets
 from contextlib import suppress
@@ -24,6 +24,8 @@ Email = Annotated[
 
 
 class NewUser(BaseModel):
+    """A user to add. `patients` is ignored for an operator, who has access to all of them."""
+
     model_config = ConfigDict(extra="forbid")
 
     email: Email
@@ -33,12 +35,17 @@ class NewUser(BaseModel):
 
 
 class UserQuery(BaseModel):
+    """Which page of users to return."""
+
     limit: int = Field(50, ge=1, le=100)
     cursor: str | None = None
 
 
 class UserView(BaseModel):
-    """An operator reaches every patient, and `patients` is empty."""
+    """A user and the patients to whom they have access.
+
+    An operator has access to every patient, and `patients` is empty.
+    """
 
     id: str
     email: str
@@ -48,18 +55,24 @@ class UserView(BaseModel):
 
 
 class Invitation(BaseModel):
-    """The password is shown once, works for 7 days, and must be changed at the first sign-in."""
+    """A user and their temporary password.
+
+    The password is shown only once, works for 7 days, and must be changed at the first sign-in.
+    """
 
     user: UserView
     temporary_password: str
 
 
 def add_user(cloud: Cloud, actor: Actor, request: NewUser) -> Invitation:
+    """Add a user, and return the temporary password to pass on to them. No email is sent."""
     actor.require(OPERATORS)
     patients = [] if request.role == "operator" else sorted(set(request.patients))
     for patient_id in patients:
         load_patient(cloud.table, patient_id)
-    user = User(id=_account(cloud, request.email), email=request.email, name=request.name, role=request.role)
+    user = User(
+        id=_ensure_account(cloud, request.email), email=request.email, name=request.name, role=request.role
+    )
     try:
         cloud.table.save(
             user,
@@ -75,23 +88,25 @@ def add_user(cloud: Cloud, actor: Actor, request: NewUser) -> Invitation:
 
 
 def list_users(cloud: Cloud, actor: Actor, request: UserQuery) -> Page[UserView]:
+    """List the users, each with the patients to whom they have access."""
     actor.require(OPERATORS)
     page = cloud.table.page(User, USERS, listing=True, limit=request.limit, cursor=request.cursor)
     return Page([_view(user, _patients(cloud, user)) for user in page.items], page.cursor)
 
 
 def show_me(cloud: Cloud, actor: Actor) -> UserView:
-    """The signed-in user."""
+    """Return the signed-in user."""
     actor.require(EVERYONE)
     return _view(_load(cloud, actor.id), sorted(actor.patients))
 
 
 def grant_patient(cloud: Cloud, actor: Actor, user_id: str, patient_id: str) -> UserView:
+    """Give a user access to a patient."""
     actor.require(OPERATORS)
     user = _load(cloud, user_id)
     load_patient(cloud.table, patient_id)
     if user.role == "operator":
-        raise ConflictError("An operator reaches every patient already.")
+        raise ConflictError("An operator has access to every patient already.")
     grant = Grant(user=user_id, patient=patient_id)
     if cloud.table.get(Grant, grant.key()) is None:
         cloud.table.save(grant, audited(actor, "user.grant", patient_id, user=user_id))
@@ -99,6 +114,7 @@ def grant_patient(cloud: Cloud, actor: Actor, user_id: str, patient_id: str) -> 
 
 
 def withdraw_patient(cloud: Cloud, actor: Actor, user_id: str, patient_id: str) -> UserView:
+    """End a user's access to a patient."""
     actor.require(OPERATORS)
     user = _load(cloud, user_id)
     key = Grant(user=user_id, patient=patient_id).key()
@@ -108,7 +124,7 @@ def withdraw_patient(cloud: Cloud, actor: Actor, user_id: str, patient_id: str) 
 
 
 def reset_password(cloud: Cloud, actor: Actor, user_id: str) -> Invitation:
-    """Also signs the user out everywhere, once their present token runs out."""
+    """Give a user a new temporary password, and sign them out everywhere once their token expires."""
     actor.require(OPERATORS)
     user = _load(cloud, user_id)
     cloud.table.save(audited(actor, "user.reset-password", user=user_id))
@@ -117,6 +133,7 @@ def reset_password(cloud: Cloud, actor: Actor, user_id: str) -> Invitation:
 
 
 def remove_user(cloud: Cloud, actor: Actor, user_id: str) -> UserView:
+    """Remove a user and all their access. Operators cannot remove themselves."""
     actor.require(OPERATORS)
     if user_id == actor.id:
         raise ConflictError("You cannot remove yourself. Ask another operator.")
@@ -129,8 +146,8 @@ def remove_user(cloud: Cloud, actor: Actor, user_id: str) -> UserView:
     return _view(user, [])
 
 
-def _account(cloud: Cloud, email: str) -> str:
-    """The id of the Cognito account, which an earlier attempt may have made already."""
+def _ensure_account(cloud: Cloud, email: str) -> str:
+    """Create the Cognito account, unless an earlier attempt did, and return its id."""
     pool = cloud.settings.user_pool
     with suppress(cloud.cognito.exceptions.UsernameExistsException):
         cloud.cognito.admin_create_user(

@@ -1,7 +1,7 @@
 """Erasure of all that the cloud holds about a patient.
 
-A sweep can crash anywhere and be run again, because it deletes the patient's list of devices only after it
-has dealt with them.
+A sweep can crash anywhere and be run again, because the items that list the patient's devices and topics are
+deleted only after those have been dealt with.
 """
 
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""Writing all that the cloud holds about a patient into one zip."""
+"""Export of all that the cloud holds about a patient, as one zip file in S3."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from functions.aws.cloud import Cloud
 from functions.aws.table import StaleError
-from functions.records.objects import uploading
+from functions.records.objects import open_upload
 from functions.store.audit import AuditEntry
 from functions.store.device_history import load_device_history
 from functions.store.devices import Device, device_key
@@ -18,7 +18,8 @@ from functions.store.features import FEATURES, RISKS, list_objects, unreplaced
 from functions.store.patients import find_patient, patient_partition
 from functions.store.records import DETECTION_FEATURES, PATIENT_FOLDERS, Export, export_object_key
 
-GIVE_UP_S = 6 * 3600
+TIMEOUT_S = 6 * 3600
+"""An export that has not succeeded this long after its request ends as failed."""
 
 _README = """\
 All that preictal holds about one patient. Times that end in _s are seconds since 1970 in UTC.
@@ -42,19 +43,21 @@ To read features or risks, with the preictal package for Python:
 
 
 def run_export(cloud: Cloud, export: Export, now_s: float) -> None:
+    """Write the export's zip file and mark the export as ended. After `TIMEOUT_S` it ends without a file."""
     if export.ended_s is not None or find_patient(cloud.table, export.patient) is None:
         return
-    if now_s < export.requested_s + GIVE_UP_S:
-        with uploading(cloud, export_object_key(export.patient, export.id)) as stream:
+    if now_s < export.requested_s + TIMEOUT_S:
+        with open_upload(cloud, export_object_key(export.patient, export.id)) as stream:
             with ZipFile(stream, "w") as archive:
-                _fill(cloud, export.patient, archive, now_s)
+                _write_archive(cloud, export.patient, archive, now_s)
             export.size_bytes = stream.tell()
     export.ended_s = now_s
-    with suppress(StaleError):  # a second run got there first, or an erasure, whose next sweep takes the zip
+    # Another run may have finished first. Or the patient was erased, and the next sweep deletes the zip.
+    with suppress(StaleError):
         cloud.table.save(export)
 
 
-def _fill(cloud: Cloud, patient_id: str, archive: ZipFile, now_s: float) -> None:
+def _write_archive(cloud: Cloud, patient_id: str, archive: ZipFile, now_s: float) -> None:
     manifest = {"format": 1, "patient": patient_id, "exported_s": now_s}
     documents = {f"tables/{kind}.json": rows for kind, rows in _tables(cloud, patient_id).items()}
     archive.writestr("README.txt", _README)
@@ -70,10 +73,11 @@ def _fill(cloud: Cloud, patient_id: str, archive: ZipFile, now_s: float) -> None
 
 
 def _tables(cloud: Cloud, patient_id: str) -> dict[str, list[dict[str, Any]]]:
+    """Return the patient's table items by kind, with their audit trail and their periods with each device."""
     partition = patient_partition(patient_id)
     tables: dict[str, list[dict[str, Any]]] = {}
     for key, document in cloud.table.documents(partition):
-        document.pop("donors", None)  # the other patients of a pooled model
+        document.pop("donors", None)  # these are other patients' ids
         tables.setdefault(key.sort.partition("#")[0], []).append(document)
     trail = cloud.table.all(AuditEntry, f"audit#{partition}", listing=True)
     tables["audit"] = [entry.model_dump(mode="json") for entry in trail]
@@ -81,10 +85,14 @@ def _tables(cloud: Cloud, patient_id: str) -> dict[str, list[dict[str, Any]]]:
         Device, [*map(device_key, load_device_history(cloud.table, patient_id).devices)]
     )
     tables["devices"] = [
-        {"device": device.id, "since_s": turn.since_s, "until_s": following.since_s if following else None}
+        {
+            "device": device.id,
+            "since_s": assignment.since_s,
+            "until_s": following.since_s if following else None,
+        }
         for device in devices
-        for turn, following in zip(device.assignments, [*device.assignments[1:], None], strict=True)
-        if turn.patient == patient_id
+        for assignment, following in zip(device.assignments, [*device.assignments[1:], None], strict=True)
+        if assignment.patient == patient_id
     ]
     return tables
 
@@ -93,7 +101,7 @@ def _object_keys(cloud: Cloud, patient_id: str) -> Iterator[str]:
     for root in PATIENT_FOLDERS:
         prefix = f"{root}/{patient_id}/"
         if root in (FEATURES, RISKS, DETECTION_FEATURES):
-            yield from (one.key for one in unreplaced(list(list_objects(cloud, prefix))))
+            yield from (batch.key for batch in unreplaced(list(list_objects(cloud, prefix))))
         elif root != "exports":
             pages = cloud.s3.get_paginator("list_objects_v2").paginate(
                 Bucket=cloud.settings.bucket, Prefix=prefix

@@ -1,4 +1,4 @@
-"""Storing a device's batch under the patient who had the device when each window was recorded."""
+"""Ingestion of a device's batches. Each window belongs to the patient who had the device at the time."""
 
 from collections.abc import Iterator
 
@@ -18,33 +18,37 @@ from preictal.features import feature_set
 from preictal.wire.batches import RISK_SET, FeatureBatch
 
 MAX_DAYS = 4
-"""Each day in a message costs writes of its own."""
+"""The most UTC days that one message may touch, since each day costs its own writes."""
 
 
-def ingest(cloud: Cloud, uplink: Uplink) -> None:
+def ingest_batch(cloud: Cloud, uplink: Uplink) -> None:
+    """Store a batch of features or risks. Drop the windows that belong to no consenting patient."""
     batch = FeatureBatch.decode(uplink.payload)
-    _check(batch)
+    _validate(batch)
     device = uplink.device
-    for patient_id, block in by_patient(device, batch.block):
+    for patient_id, block in _split_by_patient(device, batch.block):
         patient = find_patient(cloud.table, patient_id) if patient_id else None
         part = FeatureBatch(batch.header, block)
         if patient is None or not put_batch(
-            cloud, patient, part, shown=_speaks(cloud, device, patient, part)
+            cloud, patient, part, shown=_is_from_active_model(cloud, device, patient, part)
         ):
             logger.info("Windows with no consenting patient were dropped", device=device.id, count=len(block))
 
 
-def by_patient(device: Device, block: FeatureBlock) -> Iterator[tuple[str | None, FeatureBlock]]:
-    """Runs of windows with their patient. One that spans a handover may hold both, and is neither's."""
+def _split_by_patient(device: Device, block: FeatureBlock) -> Iterator[tuple[str | None, FeatureBlock]]:
+    """Yield each patient's id with their windows.
+
+    A window that spans a handover may hold the EEG of two people, so it is dropped.
+    """
     handovers_s = [assignment.since_s for assignment in device.assignments[1:]]
-    begun = np.searchsorted(handovers_s, block.start_s, side="right")
-    whole = begun == np.searchsorted(handovers_s, block.end_s, side="left")
-    for turn in np.unique(begun[whole]):
-        rows = block.rows(whole & (begun == turn))
+    assignment_at_start = np.searchsorted(handovers_s, block.start_s, side="right")
+    within_one = assignment_at_start == np.searchsorted(handovers_s, block.end_s, side="left")
+    for index in np.unique(assignment_at_start[within_one]):
+        rows = block.rows(within_one & (assignment_at_start == index))
         yield device.patient_at(rows.start_s[0]), rows
 
 
-def _check(batch: FeatureBatch) -> None:
+def _validate(batch: FeatureBatch) -> None:
     name = batch.header.feature_set
     if name != RISK_SET and not feature_set(name).uploadable:
         raise InputError(f"The set {name} is for offline use, and the cloud does not store it.")
@@ -52,8 +56,11 @@ def _check(batch: FeatureBatch) -> None:
         raise InputError(f"The batch touches {days} days, and one message may touch {MAX_DAYS}.")
 
 
-def _speaks(cloud: Cloud, device: Device, patient: PatientRecord, batch: FeatureBatch) -> bool:
-    """Whether these are the risks that warned: a device keeps its last model until it has the wanted one."""
+def _is_from_active_model(cloud: Cloud, device: Device, patient: PatientRecord, batch: FeatureBatch) -> bool:
+    """Return whether the batch holds the risks of the model that gave the warnings.
+
+    That can be an earlier model, which a device goes on running until it has downloaded the new one.
+    """
     version = batch.header.model_version
     if version is None or version == patient.silent_model:
         return False

@@ -1,4 +1,4 @@
-"""Deleting many S3 objects, and writing one that is larger than memory."""
+"""S3 operations on bulk data: deleting many objects, and writing one that is larger than memory."""
 
 import io
 from collections.abc import Iterator, Sequence
@@ -17,21 +17,23 @@ _MAX_DELETES = 1000
 
 
 def delete_objects(cloud: Cloud, objects: Sequence["ObjectIdentifierTypeDef"]) -> None:
-    """S3 answers 200 even when some of a request's objects were not deleted."""
+    """Delete the objects. Raise `RuntimeError` if any remain, since S3 answers 200 even then."""
     for at in range(0, len(objects), _MAX_DELETES):
-        answer = cloud.s3.delete_objects(
+        response = cloud.s3.delete_objects(
             Bucket=cloud.settings.bucket, Delete={"Objects": objects[at : at + _MAX_DELETES], "Quiet": True}
         )
-        if errors := answer.get("Errors"):
-            raise RuntimeError(f"S3 kept {len(errors)} objects, the first for {errors[0].get('Code')}.")
+        if errors := response.get("Errors"):
+            raise RuntimeError(
+                f"S3 failed to delete {len(errors)} objects, the first with {errors[0].get('Code')}."
+            )
 
 
 @contextmanager
-def uploading(cloud: Cloud, key: str) -> Iterator[io.RawIOBase]:
-    """A stream that becomes the object when the block ends, and nothing if it fails."""
+def open_upload(cloud: Cloud, key: str) -> Iterator[io.RawIOBase]:
+    """Yield a stream that becomes the S3 object when the `with` block ends, unless the block fails."""
     target: dict[str, Any] = {"Bucket": cloud.settings.bucket, "Key": key}
     target["UploadId"] = cloud.s3.create_multipart_upload(**target)["UploadId"]
-    stream = _Parts(cloud, target)
+    stream = _MultipartStream(cloud, target)
     try:
         yield stream
         stream.send_part()
@@ -41,7 +43,9 @@ def uploading(cloud: Cloud, key: str) -> Iterator[io.RawIOBase]:
         raise
 
 
-class _Parts(io.RawIOBase):
+class _MultipartStream(io.RawIOBase):
+    """A writable stream that sends its content as the parts of an S3 multipart upload."""
+
     def __init__(self, cloud: Cloud, target: dict[str, Any]) -> None:
         self.sent: list[CompletedPartTypeDef] = []
         self._cloud = cloud
@@ -64,6 +68,6 @@ class _Parts(io.RawIOBase):
 
     def send_part(self) -> None:
         number = len(self.sent) + 1
-        answer = self._cloud.s3.upload_part(**self._target, PartNumber=number, Body=self._part.getvalue())
-        self.sent.append({"PartNumber": number, "ETag": answer["ETag"]})
+        response = self._cloud.s3.upload_part(**self._target, PartNumber=number, Body=self._part.getvalue())
+        self.sent.append({"PartNumber": number, "ETag": response["ETag"]})
         self._part = io.BytesIO()

@@ -15,7 +15,7 @@ from tests.released.commands import mocked_cloud, run
 from tests.released.stored import item_of, read_json
 from tests.support import jobs
 from tests.support.alarms import alarm_at
-from tests.support.fleet import beat, take_messages
+from tests.support.fleet import drain_queue, send_heartbeat
 
 
 def operator_outputs(fixtures, folder):
@@ -47,7 +47,7 @@ def _enrol(note, cloud, folder):
     note("patient consent", patient, "--features")
     note("patient off-headset", patient, "--minutes", 0)
     device = note("device add", "--patient", patient, "--out", folder / "device")["id"]
-    beat(cloud, device, "electrodes-off")
+    send_heartbeat(cloud, device, "electrodes-off")
     note("patient show", patient)
     note("patient list")
     note("device show", device)
@@ -60,9 +60,9 @@ def _answer_alerts(note, cloud, patient, device):
     note("contact change", patient, contact, "--name", "Bee")
     note("contact resubscribe", patient, contact)
     note("contact list", patient)
-    take_messages(cloud, "alerts")
+    drain_queue(cloud, "alerts")
     current.raise_alarm(cloud, patient, device, alarm_at(time.time()))
-    for body in take_messages(cloud, "alerts"):
+    for body in drain_queue(cloud, "alerts"):
         current.take_alerts_request(cloud, body)
     note("alert test", patient)
     note("alert snooze", patient, "faults")
@@ -91,8 +91,8 @@ def _keep_diary(note, patient, fixtures, folder):
 def _train(note, cloud, patient):
     def run_job():
         current.start_job(cloud, patient, time.time())
-        [order] = jobs.orders(cloud)
-        jobs.finish(cloud, order, jobs.CHANCE)
+        [order] = jobs.submitted_jobs(cloud)
+        jobs.finish_job(cloud, order, jobs.CHANCE)
 
     jobs.use_worker(cloud)
     note("model configure", patient, "--questions-per-day", 3)
@@ -116,7 +116,7 @@ def _review(note, cloud, patient, fixtures):
 
 
 def _change_fleet(note, cloud, patient, device, folder):
-    beat(cloud, device)
+    send_heartbeat(cloud, device)
     rollout = note("rollout start", "heartbeat_s=45")["id"]
     note("rollout show", rollout)
     note("rollout stop", rollout)
@@ -152,7 +152,7 @@ def _while_waiting(module, work):
 
 
 def _do_records_tasks(cloud):
-    for body in take_messages(cloud, "records"):
+    for body in drain_queue(cloud, "records"):
         current.do_records_task(cloud, current.RecordsTask.model_validate_json(body), time.time())
 
 

@@ -1,4 +1,4 @@
-"""Enrolling a patient and a device on the local stack, through the operations that the commands call."""
+"""Helpers that enrol a patient and a device through the same operations that the commands call."""
 
 import itertools
 import time
@@ -28,22 +28,26 @@ class Enrolled:
 
 
 def add_patient(cloud, name="Ada", **fields):
-    """With consent to features, unless `consent` says otherwise."""
+    """Add a patient and return their id. They consent to features, unless `consent` says otherwise."""
     request = patients.NewPatient(name=name, **{"consent": {"features": True}} | fields)
     return patients.add_patient(cloud, OPERATOR, request).id
 
 
 def enrol(cloud, folder, group="default", **fields):
-    """A new patient and their device, whose agent's folder is made inside `folder`."""
+    """Add a patient and their device, and write the agent's folder inside `folder`."""
     patient = add_patient(cloud, **fields)
     with signing_request(folder / patient, None) as csr:
-        made = devices.add_device(cloud, OPERATOR, devices.NewDevice(csr=csr, patient=patient, group=group))
-    return Enrolled(patient, made.device, write_folder(folder / patient, made, broker_of(cloud)))
+        credentials = devices.add_device(
+            cloud, OPERATOR, devices.NewDevice(csr=csr, patient=patient, group=group)
+        )
+    return Enrolled(
+        patient, credentials.device, write_folder(folder / patient, credentials, broker_of(cloud))
+    )
 
 
 def heartbeat(*faults, **fields):
-    """A heartbeat that is newer than all before it. Faults are given by their codes."""
-    usual = {
+    """Return a heartbeat that is newer than all earlier ones. Faults are given by their codes."""
+    defaults = {
         "sequence": next(_sequence),
         "sent_s": time.time(),
         "interval_s": 60,
@@ -51,4 +55,4 @@ def heartbeat(*faults, **fields):
         "faults": [{"code": code} for code in faults],
         "agent_version": "0.1.0",
     }
-    return Heartbeat(**usual | fields)
+    return Heartbeat(**defaults | fields)

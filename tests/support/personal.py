@@ -1,4 +1,4 @@
-"""A simulated patient for a detector of their own, and detector jobs whose results a test chooses."""
+"""A simulated patient for training a personal detector, and detector jobs whose results a test chooses."""
 
 import time
 
@@ -19,7 +19,7 @@ from preictal.montage import Montage
 from preictal.wire.batches import BatchHeader, FeatureBatch
 from tests.support.enrolment import OPERATOR
 from tests.support.fleet import MARCH_1_S
-from tests.support.jobs import DATA, deliver, orders
+from tests.support.jobs import DATA, submitted_jobs, write_job_output
 from training.classifiers.graph import Graph
 
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=100)
@@ -40,10 +40,10 @@ RULE = DetectionRule(
 )
 
 
-def simulated(events, start_s=MARCH_1_S, end_s=END_S, seed=0, montage=MONTAGE):
-    """The detection features of noise. `events` gives the kind of each event by its onset.
+def simulated_features(events, start_s=MARCH_1_S, end_s=END_S, seed=0, montage=MONTAGE):
+    """Return the detection features of noise with events in it. `events` maps each onset to a kind.
 
-    In a `flat` one the EEG shrinks to a third, `large` is a 3 Hz rhythm, and `fast` and `faint` are of 14 Hz.
+    In a `flat` event the EEG shrinks to a third. `large` is a 3 Hz rhythm, and `fast` and `faint` are 14 Hz.
     """
     rate_hz = int(montage.rate_hz)
     white = np.random.default_rng(seed).normal(0, 8, (len(montage.channels), int(end_s - start_s) * rate_hz))
@@ -61,7 +61,7 @@ def simulated(events, start_s=MARCH_1_S, end_s=END_S, seed=0, montage=MONTAGE):
 
 
 def amplitude_detector():
-    """Its log odds are -4 in the background, and rise by 6 each time the amplitude grows e-fold."""
+    """Return a detector whose log odds are -4 in the background, and rise by 6 per e-fold of amplitude."""
     graph, column = Graph(len(COLUMNS)), np.array([COLUMNS.index("log_rms-median")])
     log_odds = graph.op("Sub", graph.op("Mul", graph.cast(graph.columns(column), np.float64), 6.0), 4.0)
     probe = Probe(features=[[0.0] * len(COLUMNS)], risks=[1 / (1 + np.exp(4))])
@@ -74,18 +74,21 @@ def figures(*delays_s, false_alarms=0, unknown_alarms=0):
 
 
 def begin_detector(cloud, patient):
+    """Request and start a detector job, and return its spec."""
     detectors.request_detector_training(cloud, OPERATOR, patient)
-    lifecycle.start(cloud, patient, time.time())
-    [order] = orders(cloud)
-    return order
+    lifecycle.start_job(cloud, patient, time.time())
+    [spec] = submitted_jobs(cloud)
+    return spec
 
 
 def train_detector(cloud, patient, own, generic, files=None, **trial):
-    """A job whose test begins where the last one ended."""
-    order = begin_detector(cloud, patient)
+    """Complete a detector job with the given figures. Its test begins where the last job's test ended."""
+    spec = begin_detector(cloud, patient)
     start_s = detectors.show_detector_training(cloud, OPERATOR, patient).tested_until_s or DATA.end_s
     period = {"start_s": start_s, "end_s": start_s + 200_000, "hours": 50}
     files = {"model.bundle": amplitude_detector().to_bytes()} | (files or {})
-    deliver(cloud, order, None, files=files, trial=DetectorTrial(own=own, generic=generic, **period | trial))
-    lifecycle.check(cloud, order.name, time.time())
+    write_job_output(
+        cloud, spec, None, files=files, trial=DetectorTrial(own=own, generic=generic, **period | trial)
+    )
+    lifecycle.check_job(cloud, spec.name, time.time())
     return detectors.show_detector_training(cloud, OPERATOR, patient)

@@ -1,1 +1,4 @@
-"""Deciding when to train, running each job to its end, and taking in what it made."""
+"""Training jobs: deciding when to train, running each job to its end, and applying its result.
+
+Read `lifecycle` first. It moves a job through its states and calls the other modules.
+"""

@@ -1,4 +1,7 @@
-"""Reading a job's model.tar.gz. It comes from another machine, so it is bounded and never touches a disk."""
+"""A job's output archive, model.tar.gz.
+
+It comes from another machine, so every size is limited and nothing is extracted to disk.
+"""
 
 import gzip
 import io
@@ -23,11 +26,14 @@ MAX_OUTPUT_BYTES = sum(_LIMITS.values())
 
 @dataclass(frozen=True)
 class JobArchive:
+    """A job's unpacked output: the parsed result.json, and the content of each known file by name."""
+
     result: JobResult
     files: dict[str, bytes]
 
 
-def unpack(content: bytes) -> JobArchive:
+def unpack_output(content: bytes) -> JobArchive:
+    """Read a job's model.tar.gz. Raise `InputError` if it is damaged, too large or has no valid result."""
     try:
         files = _known_files(content)
     except (tarfile.TarError, gzip.BadGzipFile, zlib.error, EOFError) as error:
@@ -41,9 +47,9 @@ def unpack(content: bytes) -> JobArchive:
 
 
 def _known_files(content: bytes) -> dict[str, bytes]:
-    # Inflating first bounds the archive's own headers too, which tarfile would read at any length.
-    with gzip.open(io.BytesIO(content)) as inflating:
-        tar = inflating.read(MAX_OUTPUT_BYTES + 1)
+    # Decompressing first also limits the size of the tar headers, which tarfile would read at any length.
+    with gzip.open(io.BytesIO(content)) as decompressed:
+        tar = decompressed.read(MAX_OUTPUT_BYTES + 1)
     if len(tar) > MAX_OUTPUT_BYTES:
         raise InputError(f"The job's output unpacks to more than {MAX_OUTPUT_BYTES} bytes.")
     files = {}

@@ -1,14 +1,13 @@
-"""Taking in a job's output: its model, its scores of the running models and its questions, all at once."""
+"""The result of a training job: a new model, scores of the running models, and episodes to label."""
 
 from functions.access import SYSTEM
 from functions.aws.cloud import Cloud
 from functions.aws.table import Item, StaleError
-from functions.learning.jobs.detector_results import conclude_detector
+from functions.learning.jobs.detector_results import apply_detector_result
 from functions.learning.jobs.output import JobArchive
-from functions.learning.jobs.pool import all_consent
-from functions.learning.jobs.schedule import withdraw_pooled_models
+from functions.learning.jobs.pool import all_donors_consent, withdraw_pooled_models
 from functions.learning.models.promotion import PromotionDecision
-from functions.learning.models.registry import register
+from functions.learning.models.registry import register_model
 from functions.learning.review_quota import new_episodes
 from functions.store.audit import audited
 from functions.store.episodes import all_episodes
@@ -18,11 +17,15 @@ from functions.store.training import Job, Training, load_training
 from preictal.errors import InputError
 from preictal.job import POOL_SET, JobResult
 
-_ROUNDS_KEPT = 10
+_CONFIDENCES_KEPT = 10
 
 
 def apply_result(cloud: Cloud, job: Job, output: JobArchive, now_s: float) -> None:
-    """Move the job to `finishing` in one transaction with all that follows from it."""
+    """Save all that follows from a job's output, and move the job to `finishing`, in one transaction.
+
+    The new model is registered, the active and silent models are chosen, and new episodes are queued for
+    review. If the patient has withdrawn consent, the job is cancelled instead.
+    """
     table, result = cloud.table, output.result
     if (patient := find_patient(table, job.patient)) is None:
         raise StaleError
@@ -32,54 +35,59 @@ def apply_result(cloud: Cloud, job: Job, output: JobArchive, now_s: float) -> No
         table.save(job)
         return
     if job.kind == "detector":
-        conclude_detector(cloud, job, patient, output, now_s)
+        apply_detector_result(cloud, job, patient, output, now_s)
         return
 
     withdraw_pooled_models(cloud, patient)
     training = load_training(table, job.patient, now_s)
-    new = _new_model(cloud, job, training, output, now_s)
+    new = _register_new_model(cloud, job, training, output, now_s)
     running = (patient.active_model, patient.silent_model)
     active, silent = (find_model(table, patient.id, version) for version in running)
     records = [record for record in (active, silent, new) if record]
-    lineup = PromotionDecision(patient, active, silent, now_s)
-    lineup.assess(result, new)
-    lineup.consider(new, held=training.held)
+    decision = PromotionDecision(patient, active, silent, now_s)
+    decision.record_assessments(result, new)
+    decision.choose_models(new, paused=training.held)
     episodes = new_episodes(patient, result.questions, all_episodes(table, patient.id), now_s)
-    _note_progress(training, result, now_s)
+    _record_progress(training, result, now_s)
 
-    entries: list[Item] = []
+    audit_entries: list[Item] = []
     if new or running != (patient.active_model, patient.silent_model):
-        places = {"active": patient.active_model, "silent": patient.silent_model}
-        entries.append(
+        versions = {"active": patient.active_model, "silent": patient.silent_model}
+        audit_entries.append(
             audited(
-                SYSTEM, "model.gate", patient.id, job=job.number, new=new.version if new else None, **places
+                SYSTEM, "model.gate", patient.id, job=job.number, new=new.version if new else None, **versions
             )
         )
     job.state, job.ended_s, job.reason = "finishing", now_s, result.shortage
     job.outcome, job.version = ("trained", new.version) if new else ("too-little-data", None)
-    job.news, job.episodes = lineup.news, [episode.id for episode in episodes]
-    table.save(job, training, patient, *records, *episodes, *entries)
+    job.news, job.episodes = decision.bulletins, [episode.id for episode in episodes]
+    table.save(job, training, patient, *records, *episodes, *audit_entries)
 
 
-def _new_model(
+def _register_new_model(
     cloud: Cloud, job: Job, training: Training, output: JobArchive, now_s: float
 ) -> ModelRecord | None:
+    """Register the model that the job trained, under the next version.
+
+    Return None if it trained none, or if it is pooled and a donor has withdrawn consent meanwhile.
+    """
     model, data = output.result.model, output.result.data
-    if model is None or (model.pooled and not all_consent(cloud.table, job.donors)):
+    if model is None or (model.pooled and not all_donors_consent(cloud.table, job.donors)):
         return None
     if data is None:
         raise InputError("The job's model comes with no record of the data that it saw.")
     training.versions += 1
     if not model.pooled:
         training.pool = data.montage.fingerprint if POOL_SET in data.feature_sets else None
-    return register(cloud, job, training.versions, model, data, output.files, now_s)
+    return register_model(cloud, job, training.versions, model, data, output.files, now_s)
 
 
-def _note_progress(training: Training, result: JobResult, now_s: float) -> None:
+def _record_progress(training: Training, result: JobResult, now_s: float) -> None:
+    """Record what the job saw, for the schedule and for the next job's choice of episodes."""
     training.trained_s, training.questions_settled = now_s, result.questions_settled
     if result.data is None:
         return
-    # Only a round that brought answers can show that answers have stopped mattering.
+    # Only a job that had new answers can show that more answers no longer change the model's confidence.
     if result.confidence is not None and result.data.answers > training.answers:
-        training.confidences = [*training.confidences, result.confidence][-_ROUNDS_KEPT:]
+        training.confidences = [*training.confidences, result.confidence][-_CONFIDENCES_KEPT:]
     training.answers, training.data_end_s = result.data.answers, result.data.end_s

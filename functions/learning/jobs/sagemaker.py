@@ -1,4 +1,7 @@
-"""Running a job on SageMaker, in script mode on AWS's own PyTorch image."""
+"""The SageMaker backend, which runs a job in script mode on AWS's own PyTorch image.
+
+Like `workers`, it offers `submit`, `get_progress` and `stop`.
+"""
 
 import json
 from typing import Any
@@ -42,27 +45,33 @@ _REGISTRIES = dict.fromkeys(_SHARED_REGISTRY_REGIONS, "763104351884") | {
     "us-gov-east-1": "446045086412",
     "us-gov-west-1": "442386744353",
 }
-# A quota of zero instances, which new accounts have, gives the last of these for ever.
-_REFUSALS = ("ValidationException", "AccessDeniedException", "ResourceNotFound", "ResourceLimitExceeded")
+# Retrying cannot mend these. New accounts have a quota of zero instances, and always get the last one.
+_PERMANENT_ERRORS = (
+    "ValidationException",
+    "AccessDeniedException",
+    "ResourceNotFound",
+    "ResourceLimitExceeded",
+)
 
 
 def image_uri(region: str) -> str:
+    """Return the URI of the training image in the region's own registry."""
     if region not in _REGISTRIES:
         raise InputError(f"No training image is known for {region}. Set the stack's TrainingImage parameter.")
     domain = "amazonaws.com.cn" if region.startswith("cn-") else "amazonaws.com"
     return f"{_REGISTRIES[region]}.dkr.ecr.{region}.{domain}/{IMAGE}"
 
 
-def training_request(settings: StackSettings, region: str, order: JobSpec) -> dict[str, Any]:
-    """The arguments of CreateTrainingJob."""
+def training_request(settings: StackSettings, region: str, spec: JobSpec) -> dict[str, Any]:
+    """Return the arguments of SageMaker's CreateTrainingJob for this job."""
     bucket = f"s3://{settings.bucket}/"
     toolkit = {
         "sagemaker_program": PROGRAM,
-        "sagemaker_submit_directory": bucket + order.source,
+        "sagemaker_submit_directory": bucket + spec.source,
         "sagemaker_region": region,
     }
     return {
-        "TrainingJobName": order.name,
+        "TrainingJobName": spec.name,
         "RoleArn": settings.training_role,
         "AlgorithmSpecification": {
             "TrainingImage": settings.training_image or image_uri(region),
@@ -75,9 +84,9 @@ def training_request(settings: StackSettings, region: str, order: JobSpec) -> di
                 "ChannelName": channel,
                 "DataSource": {"S3DataSource": {"S3DataType": "ManifestFile", "S3Uri": bucket + manifest}},
             }
-            for channel, manifest in order.channels.items()
+            for channel, manifest in spec.channels.items()
         ],
-        "OutputDataConfig": {"S3OutputPath": bucket + patient_folder(order.patient).rstrip("/")},
+        "OutputDataConfig": {"S3OutputPath": bucket + patient_folder(spec.patient).rstrip("/")},
         "ResourceConfig": {
             "InstanceType": settings.training_instance,
             "InstanceCount": 1,
@@ -88,22 +97,24 @@ def training_request(settings: StackSettings, region: str, order: JobSpec) -> di
     }
 
 
-def submit(cloud: Cloud, order: JobSpec) -> None:
-    request = training_request(cloud.settings, cloud.sagemaker.meta.region_name, order)
+def submit(cloud: Cloud, spec: JobSpec) -> None:
+    """Create the training job unless it exists. Raise `InputError` if SageMaker refuses it for good."""
+    request = training_request(cloud.settings, cloud.sagemaker.meta.region_name, spec)
     try:
         cloud.sagemaker.create_training_job(**request)
     except ClientError as error:
         code, message = error.response["Error"]["Code"], error.response["Error"].get("Message", "")
         if code == "ResourceInUse":
             return
-        # An earlier try may have made this very job, and used up the quota by doing so.
-        if code not in _REFUSALS:
+        if code not in _PERMANENT_ERRORS:
             raise
-        if code != "ResourceLimitExceeded" or _describe(cloud, order.name) is None:
+        # An earlier attempt may have created this same job, and used up the quota by doing so.
+        if code != "ResourceLimitExceeded" or _describe(cloud, spec.name) is None:
             raise InputError(f"SageMaker refused the job ({code}): {message}") from error
 
 
-def progress(cloud: Cloud, patient_id: str, name: str) -> JobProgress:
+def get_progress(cloud: Cloud, patient_id: str, name: str) -> JobProgress:
+    """Ask SageMaker for the job's state."""
     job = _describe(cloud, name)
     if job is None:
         return JobProgress(state="failed", reason="SageMaker has no record of the job.")
@@ -124,11 +135,13 @@ def progress(cloud: Cloud, patient_id: str, name: str) -> JobProgress:
 
 
 def stop(cloud: Cloud, name: str) -> None:
+    """Stop the job if it is in progress."""
     if (job := _describe(cloud, name)) and job["TrainingJobStatus"] == "InProgress":
         cloud.sagemaker.stop_training_job(TrainingJobName=name)
 
 
 def _describe(cloud: Cloud, name: str) -> Any:
+    """Return SageMaker's description of the job, or None if it has no such job."""
     try:
         return cloud.sagemaker.describe_training_job(TrainingJobName=name)
     except ClientError as error:

@@ -1,4 +1,4 @@
-"""A job as it is handed to SageMaker or to a worker, and what they say of it."""
+"""What the backends share: a job's spec, its progress, its time limits and its S3 keys."""
 
 from typing import Literal
 
@@ -12,7 +12,10 @@ MAX_AGE_S = 6 * 3600
 
 
 class JobSpec(Task):
-    """`source` is the key of the source archive, and `channels` gives the key of each channel's manifest."""
+    """A job as it is given to SageMaker or to a worker.
+
+    `source` is the S3 key of the source archive, and `channels` maps each channel to the key of its manifest.
+    """
 
     patient: str
     name: str
@@ -22,19 +25,23 @@ class JobSpec(Task):
 
 
 class JobProgress(BaseModel):
+    """A job's state according to its backend. `reason` says why it failed."""
+
     v: Literal[1] = 1
     state: Literal["waiting", "running", "done", "failed"]
     reason: str = ""
 
 
 def patient_folder(patient_id: str) -> str:
+    """Return the S3 prefix of all the patient's jobs."""
     return f"jobs/{patient_id}/"
 
 
 def job_folder(patient_id: str, name: str) -> str:
+    """Return the S3 prefix of one job's files for this patient, who may be a donor."""
     return f"{patient_folder(patient_id)}{name}/"
 
 
 def output_key(patient_id: str, name: str) -> str:
-    """Where SageMaker puts the packed model folder, given the patient's folder as its output path."""
+    """Return the key of the job's output, which SageMaker derives from `patient_folder` and its name."""
     return f"{job_folder(patient_id, name)}output/model.tar.gz"

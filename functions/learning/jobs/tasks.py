@@ -1,4 +1,7 @@
-"""Messages to the jobs function and to a worker. Each only hurries what the five-minute tick would do."""
+"""Requests for training, and the tasks on the jobs queue.
+
+A task only makes things happen sooner. If it is lost, the jobs function's five-minute run does the same work.
+"""
 
 import time
 from typing import Annotated, Literal
@@ -14,14 +17,14 @@ from functions.store.training import Training, TrainingReason, load_training
 
 
 class StartJob(Task):
-    """Start this patient's job, if one is due."""
+    """A task to start this patient's job, if one is due."""
 
     task: Literal["start"] = "start"
     patient: str
 
 
 class CheckJob(Task):
-    """Look at a job that may have ended."""
+    """A task to check a job that may have ended."""
 
     task: Literal["check"] = "check"
     name: str
@@ -31,6 +34,7 @@ JobTask = Annotated[StartJob | CheckJob, Field(discriminator="task")]
 
 
 def request_job(cloud: Cloud, patient: PatientRecord, reason: TrainingReason, entry: AuditEntry) -> Training:
+    """Record that a job is wanted, together with its audit entry, and send the task that starts it."""
     if not patient.consent.features:
         raise ConflictError(
             "The patient does not consent to the use of their features, so nothing can train."
@@ -41,11 +45,14 @@ def request_job(cloud: Cloud, patient: PatientRecord, reason: TrainingReason, en
         lambda training: training.want(reason, now_s),
         also=[entry],
     )
-    nudge(cloud, training)
+    send_start_task(cloud, training)
     return training
 
 
-def nudge(cloud: Cloud, training: Training) -> None:
-    """Call it after saving a `Training` that may want a job."""
+def send_start_task(cloud: Cloud, training: Training) -> None:
+    """Send a `StartJob` task, delayed until the job is due, if a job is wanted and none is running.
+
+    Call it after saving any change that may have added to `training.wanted`.
+    """
     if training.wanted and training.running is None:
         send(cloud, "jobs", StartJob(patient=training.patient), training.start_s - time.time())

@@ -1,1 +1,4 @@
-"""The registry of models: what is kept, which one runs, and how it reaches a device."""
+"""A patient's models and detectors: storing them, choosing which ones run, and delivering them to the device.
+
+`eligibility` judges a model, `promotion` acts on that judgement, and `views` shows it to people.
+"""

@@ -1,4 +1,4 @@
-"""Answering a device that asks for a model."""
+"""Delivery of a model or detector to the device that asks for it."""
 
 from functions.aws.cloud import Cloud
 from functions.aws.table import Table
@@ -10,22 +10,25 @@ from functions.store.models import ModelRecord, find_model
 from functions.store.patients import PatientRecord, find_patient
 from preictal.wire.messages import ModelOffer, ModelRequest
 
-URL_LIFE_S = 900
+URL_EXPIRY_S = 900
 
 
 def offer_model(cloud: Cloud, uplink: Uplink, request: ModelRequest) -> None:
-    """Only a version that the device's present patient is meant to run. A request that is out of date, as
-    after a rollback, gets no answer: the shadow tells the device what to ask for."""
+    """Send the device a download URL and the signature of the version that it asks for.
+
+    Only a version that the device's present patient should run is offered. An outdated request, as after a
+    rollback, gets no answer, because the shadow tells the device what to ask for instead.
+    """
     device = uplink.device
     patient = find_patient(cloud.table, device.patient) if device.patient else None
-    record = _wanted(cloud.table, patient, request.version) if patient else None
+    record = _find_desired_model(cloud.table, patient, request.version) if patient else None
     if record is None:
         logger.info(
             "A device asked for a model that it is not to run", device=device.id, version=request.version
         )
         return
     url = cloud.s3.generate_presigned_url(
-        "get_object", {"Bucket": cloud.settings.bucket, "Key": record.bundle_key}, URL_LIFE_S
+        "get_object", {"Bucket": cloud.settings.bucket, "Key": record.bundle_key}, URL_EXPIRY_S
     )
     offer = ModelOffer(
         version=record.version,
@@ -38,7 +41,10 @@ def offer_model(cloud: Cloud, uplink: Uplink, request: ModelRequest) -> None:
     send_down(cloud, device.id, offer)
 
 
-def _wanted(table: Table, patient: PatientRecord, version: int) -> ModelRecord | DetectorRecord | None:
+def _find_desired_model(
+    table: Table, patient: PatientRecord, version: int
+) -> ModelRecord | DetectorRecord | None:
+    """Return the version's record if it is the patient's active model, silent model or detector."""
     if version in (patient.active_model, patient.silent_model):
         return find_model(table, patient.id, version)
     return find_detector(table, patient.id, version) if version == patient.detector else None

@@ -1,4 +1,4 @@
-"""What the evidence says of a patient's own detector."""
+"""Whether a patient's own detector may be activated, and whether the evidence still supports it."""
 
 from collections.abc import Sequence
 
@@ -10,9 +10,10 @@ from preictal.detection.gate import count_missed, judge_detector
 def gate_failures(
     record: DetectorRecord, active: DetectorRecord | None, onsets_s: Sequence[float]
 ) -> list[str]:
-    """Why it may not take the place of `active`, or with None of the generic detector.
+    """Return the reasons why the detector may not replace `active`, or the generic detector if that is None.
 
-    `onsets_s` are the confirmed seizures. One that was in use before has passed, and may be returned to.
+    `onsets_s` are the onsets of the confirmed seizures. A detector that was active before needs no comparison
+    with `active`, so that a person can return to it.
     """
     failures = judge_detector(record.trial, record.limits) + doubts(record, onsets_s)
     is_compared = active is None or active.problem or record.trial.present_version == active.version
@@ -22,7 +23,7 @@ def gate_failures(
 
 
 def doubts(record: DetectorRecord, onsets_s: Sequence[float]) -> list[str]:
-    """What has come to speak against it since its own test."""
+    """Return the evidence against the detector that has appeared since its own trial."""
     found = [record.problem] if record.problem else []
     if has_diary_changed(record, onsets_s):
         found.append("A seizure that it learnt from has since been moved or removed in the diary.")
@@ -33,9 +34,3 @@ def doubts(record: DetectorRecord, onsets_s: Sequence[float]) -> list[str]:
             "that the generic detector caught."
         )
     return found
-
-
-def describe_active_detector(version: int | None) -> str:
-    if version is None:
-        return "Seizures are now detected by the generic detector."
-    return f"Seizures are now detected by detector {version}, which was trained on this person's own EEG."

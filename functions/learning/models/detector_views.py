@@ -1,4 +1,4 @@
-"""A patient's own detectors, as people see them."""
+"""The views of a patient's own detectors that the API and the command line show."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -15,10 +15,11 @@ DetectorRecordStatus = Literal["active", "candidate", "rejected", "retired"]
 
 
 class FiguresView(DetectorFigures):
+    """How one detector did in a trial. `delay_s` is the median time from a seizure's onset to the alarm."""
+
     seizures: int
     seizures_caught: int
     delay_s: float | None
-    """The median, from onset to alarm."""
 
     @classmethod
     def of(cls, figures: DetectorFigures) -> "FiguresView":
@@ -31,7 +32,11 @@ class FiguresView(DetectorFigures):
 
 
 class TrialView(BaseModel):
-    """The new detector, the generic one and the one then in use, on data that none of them trained on."""
+    """A comparison of detectors on data that none of them trained on.
+
+    `own` is the new detector, `generic` the built-in one, and `present` the patient's own detector that was
+    in use at the time, if there was one.
+    """
 
     start_s: float
     end_s: float
@@ -48,7 +53,10 @@ class TrialView(BaseModel):
 
 
 class DetectorView(BaseModel):
-    """`data` is what it learnt from. A `candidate` passes the gate, and waits for a person to promote it."""
+    """A detector trained on the patient's own EEG, and the evidence for it.
+
+    `data` is what it learnt from. A `candidate` passes the gate and waits for a person to promote it.
+    """
 
     version: int
     status: DetectorRecordStatus
@@ -68,10 +76,11 @@ class DetectorView(BaseModel):
 
 
 class DetectorTrainingView(BaseModel):
-    """`active` is None while the generic detector is in use. While `held`, none becomes active by itself.
+    """The state of training for a patient's own detector.
 
-    The next attempt must meet `limits`, and is tested only on data from `tested_until_s` on. `newest` has
-    the last few detectors.
+    `active` is null while the generic detector is in use, and `newest` lists the last few detectors. `held`
+    is set by a rollback: no detector becomes active automatically until a person promotes one. The next
+    detector must meet `limits`, and is tested only on data from `tested_until_s` on.
     """
 
     patient: str
@@ -88,6 +97,7 @@ class DetectorTrainingView(BaseModel):
 def detector_view(
     record: DetectorRecord, active: DetectorRecord | None, onsets_s: Sequence[float]
 ) -> DetectorView:
+    """Return a detector's view, judged against the active detector and the confirmed seizures' onsets."""
     failures = gate_failures(record, active, onsets_s)
     status: DetectorRecordStatus = (
         "retired" if record.activated_s is not None else "rejected" if failures else "candidate"

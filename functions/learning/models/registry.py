@@ -1,4 +1,4 @@
-"""Putting a new model's files into the registry, signed, and reading them back."""
+"""The model registry's files in S3: signing and storing a new model or detector, and reading it back."""
 
 import base64
 import hashlib
@@ -22,12 +22,15 @@ MAX_REPORT_BYTES = 16 * 2**20
 
 
 class _DetectorManifest(BaseModel):
-    """The part that is recorded. The whole manifest's module needs ONNX Runtime, which is not here."""
+    """The part of a detector's manifest that its record needs.
+
+    The full manifest's module imports ONNX Runtime, which the jobs function does not have.
+    """
 
     rule: DetectionRule
 
 
-def register(
+def register_model(
     cloud: Cloud,
     job: Job,
     version: int,
@@ -36,7 +39,10 @@ def register(
     files: Mapping[str, bytes],
     now_s: float,
 ) -> ModelRecord:
-    """Write the files, and give the record for the caller to save. Doing it twice changes nothing."""
+    """Sign the model, write its files to S3, and return its record for the caller to save.
+
+    It is safe to repeat, since no file is overwritten.
+    """
     if missing := [name for name in (BUNDLE, REPORT) if name not in files]:
         raise InputError(f"The job's output lacks {missing[0]}.")
     bundle = Bundle.from_bytes(files[BUNDLE], "The job's model")
@@ -81,7 +87,7 @@ def register_detector(
     files: Mapping[str, bytes],
     now_s: float,
 ) -> DetectorRecord:
-    """As `register`, for a patient's own detector."""
+    """Sign a patient's own detector, write it to S3, and return its record for the caller to save."""
     if BUNDLE not in files:
         raise InputError(f"The job's output lacks {BUNDLE}.")
     manifest, _ = unpack(files[BUNDLE], _DetectorManifest, "The job's detector")
@@ -104,6 +110,7 @@ def register_detector(
 
 
 def read_bundle(cloud: Cloud, record: ModelRecord | DetectorRecord) -> bytes:
+    """Return the bundle's bytes. Raise `InputError` if they are missing or do not match the record's hash."""
     content = read_object(cloud, record.bundle_key, MAX_BYTES)
     if content is None or hashlib.sha256(content).hexdigest() != record.sha256:
         raise InputError(
@@ -113,6 +120,7 @@ def read_bundle(cloud: Cloud, record: ModelRecord | DetectorRecord) -> bytes:
 
 
 def read_report(cloud: Cloud, record: ModelRecord) -> str:
+    """Return the HTML report that the model's training job wrote."""
     content = read_object(cloud, record.report_key, MAX_REPORT_BYTES)
     if content is None:
         raise InputError(f"The report of model {record.version} is missing from the bucket.")

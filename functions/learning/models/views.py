@@ -1,4 +1,4 @@
-"""Models, jobs and a patient's training, as people see them."""
+"""The views of models, jobs and a patient's training that the API and the command line show."""
 
 from typing import Literal
 
@@ -17,10 +17,11 @@ ModelStatus = Literal["active", "silent", "candidate", "retired", "withdrawn"]
 
 
 class ModelView(BaseModel):
-    """`figures` are from its training job's replay, and `later_figures` from data that came afterwards.
+    """A prediction model and the evidence for it.
 
-    `gate_failures` say why it could not be promoted without an override. `doubts` are an active model's:
-    why the evidence no longer supports it.
+    `figures` come from its training job's replay, and `later_figures` from data recorded afterwards.
+    `gate_failures` say why it could not be promoted without an override. `doubts` say why the evidence no
+    longer supports it, and are given only for the active model. A `silent` model runs but alerts no one.
     """
 
     version: int
@@ -46,6 +47,8 @@ class ModelView(BaseModel):
 
 
 class JobView(BaseModel):
+    """A training job. `reasons` say why it was requested, and `reason` explains its outcome."""
+
     patient: str
     number: int
     name: str
@@ -61,13 +64,18 @@ class JobView(BaseModel):
 
     @classmethod
     def of(cls, job: Job) -> "JobView":
-        """A job shows its outcome only once the device's shadow says what follows from it."""
+        """Return the job's view, which says `running` until its outcome has reached the device's shadow."""
         state = job.outcome if job.state == "ended" else "starting" if job.state == "starting" else "running"
         return cls(**job.model_dump(include=cls.model_fields.keys() - {"state"}), state=state or "running")
 
 
 class TrainingView(BaseModel):
-    """`wanted` are the reasons for `next_job`. While `held`, no model becomes active by itself."""
+    """A patient's training settings, running models and latest job.
+
+    `wanted` lists the reasons why the job numbered `next_job` is requested. `held` is set by a rollback: no
+    model becomes active automatically until a person promotes one. `doubts` say why the evidence no longer
+    supports the active model. `questions_per_day` limits the episodes that clinicians are asked to label.
+    """
 
     patient: str
     method: str
@@ -87,6 +95,7 @@ class TrainingView(BaseModel):
 
 
 def model_view(record: ModelRecord, patient: PatientRecord, active: ModelRecord | None) -> ModelView:
+    """Return a model's view, judged by the patient's present limits and against the active model."""
     status, failures = _status(record, patient), gate_failures(record, patient, active)
     return ModelView(
         **{name: getattr(record, name) for name in ModelView.model_fields.keys() & ModelRecord.model_fields},

@@ -9,7 +9,7 @@ from functions.store.patients import PatientRecord
 from functions.store.status import DeviceStatus, FleetEntry
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, enrol, heartbeat
-from tests.support.fleet import beat, requests_of
+from tests.support.fleet import count_requests, send_heartbeat
 
 
 def listed(cloud, **query):
@@ -25,8 +25,8 @@ def every_page(cloud, **query):
     return [view.id for view in found]
 
 
-def fill(cloud, count):
-    """Devices d-0000 and on, of which every seventh has a fault."""
+def store_devices(cloud, count):
+    """Store devices numbered from d-0000, of which every seventh has a fault."""
     now_s, items = time.time(), []
     for number in range(count):
         device, patient, faults = f"d-{number:04}", f"p-{number:04}", ["disk-full"] * (number % 7 == 6)
@@ -44,24 +44,24 @@ def fill(cloud, count):
         cloud.table._client.batch_write_item(RequestItems={cloud.settings.table: puts})
 
 
-def test_the_worst_come_first_and_move_as_they_change(cloud, tmp_path):
-    well, faulty, new, gone = (enrol(cloud, tmp_path).device for _ in range(4))
-    beat(cloud, well)
-    beat(cloud, faulty, "disk-full")
-    devices.revoke_device(cloud, OPERATOR, gone)
+def test_devices_are_listed_worst_first_and_move_when_their_condition_changes(cloud, tmp_path):
+    healthy, faulty, new, revoked = (enrol(cloud, tmp_path).device for _ in range(4))
+    send_heartbeat(cloud, healthy)
+    send_heartbeat(cloud, faulty, "disk-full")
+    devices.revoke_device(cloud, OPERATOR, revoked)
     assert [(view.id, view.condition) for view in listed(cloud).items] == [
-        (gone, "offline"),
+        (revoked, "offline"),
         (faulty, "fault"),
         (new, "new"),
-        (well, "ok"),
+        (healthy, "ok"),
     ]
-    beat(cloud, faulty)
-    assert every_page(cloud, condition="ok", limit=1) == sorted([well, faulty])
+    send_heartbeat(cloud, faulty)
+    assert every_page(cloud, condition="ok", limit=1) == sorted([healthy, faulty])
 
 
 def test_pages_hold_each_device_once_in_order_with_or_without_a_search(cloud, monkeypatch):
     monkeypatch.setattr("functions.fleet.listing.SEARCHED_PER_SHARD", 2)
-    fill(cloud, 30)
+    store_devices(cloud, 30)
     order = [6, 13, 20, 27, *(number for number in range(30) if number % 7 != 6)]
     assert every_page(cloud, limit=7) == [f"d-{number:04}" for number in order]
     assert every_page(cloud, search="ZOË 2", limit=2) == [
@@ -71,13 +71,14 @@ def test_pages_hold_each_device_once_in_order_with_or_without_a_search(cloud, mo
         listed(cloud, cursor="patient#p-0001")
 
 
+@pytest.mark.slow
 def test_a_thousand_devices_load_in_eleven_reads_and_are_searched_in_twenty_one(cloud):
-    fill(cloud, 1000)
-    with requests_of(cloud) as requests:
+    store_devices(cloud, 1000)
+    with count_requests(cloud) as requests:
         page = listed(cloud)
     assert [view.id for view in page.items] == [f"d-{number:04}" for number in range(6, 350, 7)]
     assert requests == {"Query": 8, "BatchGetItem": 3}
-    with requests_of(cloud) as requests:
+    with count_requests(cloud) as requests:
         page = listed(cloud, search="zoë 998")
     assert ([view.id for view in page.items], page.cursor) == (["d-0998"], None)
     assert requests == {"Query": 8, "BatchGetItem": 13}

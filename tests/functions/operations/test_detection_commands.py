@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.cli import preictal_here, preictal_json
 from tests.support.enrolment import OPERATOR, enrol
-from tests.support.fleet import beat
+from tests.support.fleet import send_heartbeat
 from tests.support.seizures import detection, detector_status, report
 
 
@@ -22,17 +22,17 @@ def output(*arguments):
 
 
 def test_the_threshold_its_bounds_and_its_reason_are_shown(cloud, ada):
-    beat(cloud, ada.device)
+    send_heartbeat(cloud, ada.device)
     assert "not detecting" in output("patient", "state", ada.patient)
-    beat(cloud, ada.device, detector=detector_status())
+    send_heartbeat(cloud, ada.device, detector=detector_status())
     for command in ("detection", "status", ada.patient), ("device", "show", ada.device):
         assert "2.40, raised by false alarms (default 2.00, bounds 1.00 to 4.00" in output(*command)
 
 
 def test_the_alarm_and_the_budget_are_set_and_a_bad_budget_is_named(cloud, ada):
-    beat(cloud, ada.device, detector=detector_status())
-    said = output("detection", "set", ada.patient, "--no-seizure-alarm", "--false-alarms-per-week", 2)
-    assert "has not yet reported that its alarm is off" in said
+    send_heartbeat(cloud, ada.device, detector=detector_status())
+    printed = output("detection", "set", ada.patient, "--no-seizure-alarm", "--false-alarms-per-week", 2)
+    assert "has not yet reported that its alarm is off" in printed
     assert "Seizure alarm off False alarms a week 2" in output("patient", "show", ada.patient)
     refused = preictal_here("detection", "set", ada.patient, "--false-alarms-per-week", 0)
     assert (refused.returncode, "false_alarms_per_week" in refused.stderr) == (2, True)

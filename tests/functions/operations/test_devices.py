@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from functions.aws.envelope import Envelope
 from functions.errors import ConflictError, NotFoundError
-from functions.fleet.heartbeats import take_heartbeat
+from functions.fleet.status import handle_heartbeat
 from functions.iot.uplink import open_envelope
 from functions.operations import devices, patients
 from functions.store.devices import load_device
@@ -23,7 +23,7 @@ def csr(tmp_path):
         return request
 
 
-def arrive(cloud, device, certificate, after_s=0):
+def receive_message(cloud, device, certificate, after_s=0):
     received_ms = int((time.time() + after_s) * 1000)
     envelope = Envelope(
         lane="status", device=device, certificate=certificate, received_ms=received_ms, payload=""
@@ -48,14 +48,14 @@ def test_enrolment_that_fails_at_any_request_leaves_the_patient_free(cloud, csr)
     assert shadow(cloud, view.id)["patient"] == request.patient
 
 
-def test_a_spare_gets_the_model_key_as_pem_and_no_leave_to_upload(cloud, csr):
-    made = devices.add_device(cloud, OPERATOR, devices.NewDevice(csr=csr))
-    assert load_pem_public_key(made.model_key_pem.encode()).curve.name == "secp256r1"
-    assert (made.patient, made.upload_features) == (None, False)
-    assert devices.show_device(cloud, OPERATOR, made.device).condition == "unassigned"
+def test_a_spare_gets_the_model_key_as_pem_and_may_not_upload(cloud, csr):
+    credentials = devices.add_device(cloud, OPERATOR, devices.NewDevice(csr=csr))
+    assert load_pem_public_key(credentials.model_key_pem.encode()).curve.name == "secp256r1"
+    assert (credentials.patient, credentials.upload_features) == (None, False)
+    assert devices.show_device(cloud, OPERATOR, credentials.device).condition == "unassigned"
 
 
-def test_a_private_key_is_never_taken_for_a_request(csr, tmp_path):
+def test_a_private_key_is_refused_as_a_signing_request(csr, tmp_path):
     with pytest.raises(ValidationError, match="must not hold a private key"):
         devices.NewDevice(csr=csr + (tmp_path / "key" / "private.key").read_text())
 
@@ -69,23 +69,23 @@ def test_a_patient_has_one_device_and_must_exist(cloud, csr, tmp_path):
     with pytest.raises(NotFoundError):
         devices.assign_device(cloud, OPERATOR, bea.device, devices.Reassignment(patient="p-nobody"))
     again = devices.assign_device(cloud, OPERATOR, bea.device, devices.Reassignment(patient=bea.patient))
-    assert [turn.patient for turn in again.assignments] == [bea.patient]
+    assert [assignment.patient for assignment in again.assignments] == [bea.patient]
 
 
-def test_the_old_certificate_ends_once_the_new_is_seen_but_its_queued_messages_count(cloud, csr, tmp_path):
+def test_using_a_new_certificate_revokes_the_old_but_not_its_queued_messages(cloud, csr, tmp_path):
     device = enrol(cloud, tmp_path).device
     [old] = load_device(cloud.table, device).certificates
     new = devices.rotate_certificate(cloud, OPERATOR, device, devices.Rotation(csr=csr)).certificate_id
-    take_heartbeat(cloud, arrive(cloud, device, old, after_s=1), heartbeat(), time.time())
+    handle_heartbeat(cloud, receive_message(cloud, device, old, after_s=1), heartbeat(), time.time())
     assert broker_status(cloud, old) == "ACTIVE"
-    take_heartbeat(cloud, arrive(cloud, device, new, after_s=2), heartbeat(), time.time())
+    handle_heartbeat(cloud, receive_message(cloud, device, new, after_s=2), heartbeat(), time.time())
     assert (broker_status(cloud, old), broker_status(cloud, new)) == ("REVOKED", "ACTIVE")
-    assert arrive(cloud, device, old, after_s=-3600).device.certificates == [new]
+    assert receive_message(cloud, device, old, after_s=-3600).device.certificates == [new]
     with pytest.raises(InputError, match="revoked"):
-        arrive(cloud, device, old, after_s=3600)
+        receive_message(cloud, device, old, after_s=3600)
 
     devices.revoke_device(cloud, OPERATOR, device)
     assert broker_status(cloud, new) == "REVOKED"
     for certificate in (old, new):
         with pytest.raises(InputError, match="revoked"):
-            arrive(cloud, device, certificate, after_s=-3600)
+            receive_message(cloud, device, certificate, after_s=-3600)

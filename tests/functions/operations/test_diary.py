@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from functions.access import Actor
 from functions.diary.outcomes import record_outcome
 from functions.errors import ConflictError, ForbiddenError, NotFoundError
-from functions.learning.jobs.inputs import labels_of
+from functions.learning.jobs.inputs import predictor_labels
 from functions.operations import diary
 from functions.operations.diary import Correction, DiaryQuery, NewSeizure, SeizureList
 from functions.store.diary import whole_diary
@@ -26,11 +26,11 @@ def caregiver_of(patient):
     return Actor("parent", "caregiver", frozenset({patient}))
 
 
-def wanted(cloud, patient):
+def training_reasons(cloud, patient):
     return load_training(cloud.table, patient, 0).wanted
 
 
-def forget_wishes(cloud, patient):
+def clear_training_reasons(cloud, patient):
     training = load_training(cloud.table, patient, 0)
     training.wanted = []
     cloud.table.save(training)
@@ -45,14 +45,14 @@ def test_a_caregivers_seizure_is_only_suspected_until_a_clinician_confirms_it(cl
     entry = diary.add_seizure(
         cloud, caregiver_of(patient), patient, NewSeizure(onset_s=NIGHT_S, duration_s=40)
     )
-    labels = labels_of(cloud.table, patient)
+    labels = predictor_labels(cloud.table, patient)
     assert (labels.seizures, [each.start_s for each in labels.suspected]) == ([], [NIGHT_S])
-    assert wanted(cloud, patient) == []
+    assert training_reasons(cloud, patient) == []
 
     diary.correct_entry(cloud, OPERATOR, patient, entry.id, Correction(confirmed=True))
-    labels = labels_of(cloud.table, patient)
+    labels = predictor_labels(cloud.table, patient)
     assert [(each.start_s, each.end_s) for each in labels.seizures] == [(NIGHT_S, NIGHT_S + 40)]
-    assert (labels.suspected, wanted(cloud, patient)) == ([], ["seizure"])
+    assert (labels.suspected, training_reasons(cloud, patient)) == ([], ["seizure"])
 
 
 def test_a_caregiver_cannot_confirm_correct_remove_or_reach_another_family(cloud, patient):
@@ -70,15 +70,15 @@ def test_a_caregiver_cannot_confirm_correct_remove_or_reach_another_family(cloud
 
 def test_moving_or_removing_a_confirmed_seizure_asks_for_training_and_a_note_does_not(cloud, patient):
     entry = diary.add_seizure(cloud, OPERATOR, patient, NewSeizure(onset_s=NIGHT_S))
-    forget_wishes(cloud, patient)
+    clear_training_reasons(cloud, patient)
     diary.correct_entry(cloud, OPERATOR, patient, entry.id, Correction(note="fell"))
-    assert wanted(cloud, patient) == []
+    assert training_reasons(cloud, patient) == []
     diary.correct_entry(cloud, OPERATOR, patient, entry.id, Correction(onset_s=NIGHT_S - 600))
-    assert wanted(cloud, patient) == ["diary"]
+    assert training_reasons(cloud, patient) == ["diary"]
 
-    forget_wishes(cloud, patient)
+    clear_training_reasons(cloud, patient)
     diary.remove_entry(cloud, OPERATOR, patient, entry.id)
-    assert wanted(cloud, patient) == ["diary"]
+    assert training_reasons(cloud, patient) == ["diary"]
     assert diary.list_entries(cloud, OPERATOR, patient, DiaryQuery()).items == []
     assert [each.note for each in whole_diary(cloud.table, patient, with_removed=True)] == [""]
     with pytest.raises(NotFoundError):
@@ -107,17 +107,17 @@ def test_a_long_import_can_be_repeated_and_brings_back_nothing_that_was_removed(
 
     diary.remove_entry(cloud, OPERATOR, patient, page.items[0].id)
     assert diary.import_seizures(cloud, OPERATOR, patient, seizures).added == 0
-    assert len(labels_of(cloud.table, patient).seizures) == 99
+    assert len(predictor_labels(cloud.table, patient).seizures) == 99
 
 
 def test_an_alerts_outcome_is_one_entry_and_the_latest_answer_holds_in_any_order(cloud, patient):
     for outcome, after_s in (("seizure", 900), ("false-alarm", 600), ("seizure", 900)):
         answer_alert(cloud, patient, outcome, after_s)
-    [suspected] = labels_of(cloud.table, patient).suspected
+    [suspected] = predictor_labels(cloud.table, patient).suspected
     assert (suspected.start_s, suspected.end_s) == (NIGHT_S, NIGHT_S + 900)
 
     answer_alert(cloud, patient, "false-alarm", 1000)
-    assert labels_of(cloud.table, patient).suspected == []
+    assert predictor_labels(cloud.table, patient).suspected == []
 
 
 def test_an_alerts_seizure_trains_only_with_its_true_onset_and_later_answers_leave_it_alone(cloud, patient):
@@ -126,4 +126,4 @@ def test_an_alerts_seizure_trains_only_with_its_true_onset_and_later_answers_lea
         diary.correct_entry(cloud, OPERATOR, patient, entry.id, Correction(confirmed=True))
     diary.correct_entry(cloud, OPERATOR, patient, entry.id, Correction(confirmed=True, onset_s=NIGHT_S + 700))
     answer_alert(cloud, patient, "false-alarm", 1800)
-    assert [each.start_s for each in labels_of(cloud.table, patient).seizures] == [NIGHT_S + 700]
+    assert [each.start_s for each in predictor_labels(cloud.table, patient).seizures] == [NIGHT_S + 700]

@@ -22,9 +22,9 @@ def test_consent_and_upload_sets_reach_the_shadow_and_the_trail_holds_no_name(cl
     patients.set_consent(cloud, OPERATOR, ada.patient, ConsentChange(features=True, clips=True))
     change = PatientChange(name="Ada Byron", upload_sets=("temporal+bandpower",))
     patients.change_patient(cloud, OPERATOR, ada.patient, change)
-    wanted = shadow(cloud, ada.device)
-    assert (wanted["upload_features"], wanted["upload_clips"]) == (True, True)
-    assert wanted["upload_sets"] == ["temporal+bandpower", "spectral6"]
+    desired = shadow(cloud, ada.device)
+    assert (desired["upload_features"], desired["upload_clips"]) == (True, True)
+    assert desired["upload_sets"] == ["temporal+bandpower", "spectral6"]
     trail = list(cloud.table.all(AuditEntry, f"audit#patient#{ada.patient}", listing=True))
     assert [entry.action for entry in trail] == [
         "patient.add",

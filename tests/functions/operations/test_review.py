@@ -4,7 +4,7 @@ import pytest
 from functions.clips.requests import record_clip
 from functions.clips.traces import traces_of
 from functions.errors import ConflictError
-from functions.learning.jobs.inputs import labels_of
+from functions.learning.jobs.inputs import predictor_labels
 from functions.operations import diary, models, patients, review
 from functions.operations.review import EpisodeQuery, Label, TraceQuery
 from preictal.arrays import FeatureBlock
@@ -13,10 +13,10 @@ from preictal.wire.batches import BatchHeader, FeatureBatch
 from preictal.wire.messages import ClipReport
 from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import MARCH_1_S, uplink
-from tests.support.jobs import sent_down, train, use_worker
+from tests.support.jobs import capture_downlink, train, use_worker
 
 
-def ask(cloud, patient, hours):
+def propose_episodes(cloud, patient, hours):
     starts = [MARCH_1_S + 3600 * hour for hour in hours]
     questions = [
         {"start_s": s, "end_s": s + 300, "confidence": 0.5, "times_s": [s, s + 30], "risks": [0.4, None]}
@@ -40,13 +40,13 @@ def clip(samples_uv, rate_hz=100):
 @pytest.fixture
 def sent(cloud, monkeypatch):
     use_worker(cloud)
-    return sent_down(cloud, monkeypatch)
+    return capture_downlink(cloud, monkeypatch)
 
 
-def test_at_most_five_episodes_are_asked_a_day_and_no_clip_without_the_second_consent(cloud, sent, tmp_path):
+def test_at_most_five_episodes_are_queued_a_day_and_no_clip_without_the_second_consent(cloud, sent, tmp_path):
     patient = enrol(cloud, tmp_path).patient
-    assert len(ask(cloud, patient, range(3))) == 3
-    episodes = ask(cloud, patient, range(2, 9))
+    assert len(propose_episodes(cloud, patient, range(3))) == 3
+    episodes = propose_episodes(cloud, patient, range(2, 9))
     assert [(each.start_s - MARCH_1_S) / 3600 for each in episodes] == [4, 3, 2, 1, 0]
     with pytest.raises(ConflictError, match="does not consent"):
         review.request_clip(cloud, OPERATOR, patient, episodes[0].id)
@@ -55,7 +55,7 @@ def test_at_most_five_episodes_are_asked_a_day_and_no_clip_without_the_second_co
 
 def test_answers_leave_the_queue_reach_the_next_job_and_five_of_them_start_it(cloud, sent, tmp_path):
     patient = enrol(cloud, tmp_path).patient
-    episodes = ask(cloud, patient, range(5))[::-1]
+    episodes = propose_episodes(cloud, patient, range(5))[::-1]
     for episode, answer in zip(
         episodes, ("preictal", "interictal", "artifact", "seizure", "unsure"), strict=True
     ):
@@ -66,13 +66,13 @@ def test_answers_leave_the_queue_reach_the_next_job_and_five_of_them_start_it(cl
 
     review.answer_episode(cloud, OPERATOR, patient, episodes[4].id, Label(answer="interictal"))
     assert models.show_training(cloud, OPERATOR, patient).wanted == ["labels"]
-    answers = [each.answer for each in labels_of(cloud.table, patient).episodes]
+    answers = [each.answer for each in predictor_labels(cloud.table, patient).episodes]
     assert answers == ["preictal", "interictal", "artifact", "seizure", "interictal"]
 
 
 def test_a_seizure_answer_goes_to_the_diary_and_leaves_it_when_the_answer_is_changed(cloud, sent, tmp_path):
     patient = enrol(cloud, tmp_path).patient
-    [episode] = ask(cloud, patient, [0])
+    [episode] = propose_episodes(cloud, patient, [0])
     diary.add_seizure(cloud, OPERATOR, patient, diary.NewSeizure(onset_s=MARCH_1_S + 86_400))
     review.answer_episode(cloud, OPERATOR, patient, episode.id, Label(answer="seizure"))
     detail = review.show_episode(cloud, OPERATOR, patient, episode.id)
@@ -87,7 +87,7 @@ def test_a_seizure_answer_goes_to_the_diary_and_leaves_it_when_the_answer_is_cha
 
 def test_a_clip_is_shown_in_microvolts_until_the_consent_is_withdrawn(cloud, sent, tmp_path):
     ada = enrol(cloud, tmp_path, consent={"features": True, "clips": True})
-    [episode] = ask(cloud, ada.patient, [0])
+    [episode] = propose_episodes(cloud, ada.patient, [0])
     [(_, request)] = sent
     assert (request["start_s"], request["end_s"]) == (MARCH_1_S - 30, MARCH_1_S + 330)
     key = f"clips/{ada.patient}/{episode.id}"

@@ -11,7 +11,7 @@ from functions.store.diary import DiaryEntry
 from functions.store.patients import load_patient
 from preictal.wire.messages import Alarm
 from tests.support.enrolment import OPERATOR, add_patient, enrol
-from tests.support.fleet import MARCH_1_S, beat, features, requests_of, risks, upload
+from tests.support.fleet import MARCH_1_S, count_requests, features, risks, send_heartbeat, upload
 
 BERLIN_MARCH_1_S = MARCH_1_S - 3600
 
@@ -56,7 +56,7 @@ def test_a_day_shows_the_active_models_risk_and_its_gaps_whatever_the_order_of_a
 
 
 def test_the_model_that_a_device_still_runs_is_shown_and_a_former_silent_one_is_not(cloud, ada):
-    beat(cloud, ada.device, active_model=1)
+    send_heartbeat(cloud, ada.device, active_model=1)
     upload(cloud, ada.device, risks(BERLIN_MARCH_1_S, [0.5], version=1))
     upload(cloud, ada.device, risks(BERLIN_MARCH_1_S, [1.0], version=7))
     assert shown(cloud, ada.patient).risk[0] == 0.5
@@ -67,7 +67,7 @@ def test_the_day_on_which_the_clocks_go_forward_has_23_hours(cloud, ada):
     assert (day.end_s - day.start_s, len(day.monitored)) == (23 * 3600, 23 * 12)
 
 
-def test_the_future_is_no_gap(cloud, ada):
+def test_the_future_is_not_shown_as_a_gap(cloud, ada):
     assert timeline(cloud, OPERATOR, ada.patient, TimelineQuery(date=dt.date(2199, 1, 1))).gaps == []
 
 
@@ -80,7 +80,7 @@ def test_a_month_with_its_warnings_and_seizures_takes_six_reads(cloud, ada):
     for kind in ("seizure", "false-alarm"):
         by = {"source": "person", "reported_by": "u", "reported_s": 0}
         cloud.table.save(DiaryEntry(patient=ada.patient, id=kind, kind=kind, onset_s=MARCH_1_S, **by))
-    with requests_of(cloud) as requests:
+    with count_requests(cloud) as requests:
         month = shown(cloud, ada.patient, 17, "month")
     assert requests == {"GetItem": 3, "Query": 3}
     assert (len(month.risk), month.risk.count(0.5), len(month.gaps)) == (31 * 24 - 1, 31, 32)
@@ -88,9 +88,9 @@ def test_a_month_with_its_warnings_and_seizures_takes_six_reads(cloud, ada):
     assert [(seizure.onset_s, seizure.confirmed) for seizure in month.seizures] == [(MARCH_1_S, False)]
 
 
-def test_the_glance_shows_a_live_alert_and_snoozes_and_a_test_is_no_warning(cloud, ada):
+def test_the_patient_state_shows_a_live_alert_and_snoozes_and_a_test_is_no_warning(cloud, ada):
     caregiver = Actor("u", "caregiver", frozenset({ada.patient}))
-    beat(cloud, ada.device)
+    send_heartbeat(cloud, ada.device)
     now_s = patient_state(cloud, caregiver, ada.patient).now_s
     save_alert(cloud, ada.patient, "a-test", now_s, test=True)
     alerts.snooze(cloud, caregiver, ada.patient, alerts.NewSnooze(kind="faults", minutes=5))

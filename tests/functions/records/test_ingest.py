@@ -12,7 +12,7 @@ from preictal.errors import InputError
 from preictal.montage import Montage
 from preictal.wire.batches import FeatureBatch
 from tests.support.enrolment import OPERATOR, add_patient, enrol
-from tests.support.fleet import MARCH_1_S, features, requests_of, risks, survives, upload, versions
+from tests.support.fleet import MARCH_1_S, count_requests, features, risks, survives, upload, versions
 from tests.support.stored import read_features, read_risks
 
 
@@ -28,7 +28,7 @@ def stored_times(cloud, patient, *period):
 def test_a_batch_over_midnight_is_stored_under_both_days(cloud, ada):
     upload(cloud, ada.device, features(MARCH_1_S - 60, 5))
     stored = list_batches(cloud, ada.patient)
-    assert [one.key.split("/")[:4] for one in stored] == [
+    assert [batch.key.split("/")[:4] for batch in stored] == [
         ["features", ada.patient, "2026-02-28", "spectral6"],
         ["features", ada.patient, "2026-03-01", "spectral6"],
     ]
@@ -46,16 +46,16 @@ def test_a_period_gives_only_its_own_windows_of_its_own_set(cloud, ada):
 
 
 def test_a_batch_costs_two_writes_and_its_duplicate_adds_no_version_and_writes_no_item(cloud, ada):
-    with requests_of(cloud) as requests:
+    with count_requests(cloud) as requests:
         upload(cloud, ada.device, features(MARCH_1_S))
     assert requests == {"GetItem": 3, "PutObject": 1, "PutItem": 1}
-    with requests_of(cloud) as requests:
+    with count_requests(cloud) as requests:
         upload(cloud, ada.device, features(MARCH_1_S))
     assert len(versions(cloud, "features/")) == 1
     assert not requests["PutItem"]
 
 
-def test_a_handler_that_dies_at_any_request_loses_and_doubles_nothing(cloud, ada):
+def test_a_handler_that_crashes_at_any_request_neither_loses_nor_duplicates_data(cloud, ada):
     for step in itertools.count():
         midnight_s = MARCH_1_S + step * 2 * 86_400
         batch = features(midnight_s - 60, 4)
@@ -86,7 +86,7 @@ def test_nothing_is_stored_after_consent_is_withdrawn(cloud, ada):
     assert not read_minutes(cloud.table, ada.patient, MARCH_1_S // 60, MARCH_1_S // 60 + 5).any()
 
 
-def test_what_a_spare_device_records_is_no_ones(cloud, ada):
+def test_what_a_spare_device_records_is_not_stored(cloud, ada):
     devices.assign_device(cloud, OPERATOR, ada.device, devices.Reassignment(patient=None))
     upload(cloud, ada.device, features(time.time() + 1))
     assert versions(cloud, "") == []

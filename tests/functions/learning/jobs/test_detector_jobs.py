@@ -28,17 +28,17 @@ from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import MARCH_1_S, features, shadow, uplink, upload
 from tests.support.jobs import (
     DATA,
-    begin,
+    capture_downlink,
     channel_keys,
     confirm_seizures,
-    deliver,
     echo_bundle,
-    finish,
-    news,
-    orders,
-    sent_down,
+    finish_job,
+    sent_news,
+    start_training,
+    submitted_jobs,
     train,
     use_worker,
+    write_job_output,
 )
 from tests.support.personal import (
     END_S,
@@ -47,7 +47,7 @@ from tests.support.personal import (
     SHORT_LIMITS,
     begin_detector,
     figures,
-    simulated,
+    simulated_features,
     train_detector,
 )
 
@@ -74,7 +74,7 @@ def _short_limits(monkeypatch):
 
 
 def record_seizures(cloud, enrolled, events, onsets_s=ONSETS_S):
-    batch = simulated(events)
+    batch = simulated_features(events)
     for at in range(0, len(batch.block), 900):
         upload(cloud, enrolled.device, FeatureBatch(batch.header, batch.block.rows(slice(at, at + 900))))
     confirm(cloud, enrolled.patient, *onsets_s)
@@ -88,19 +88,20 @@ def confirm(cloud, patient, *onsets_s):
 
 
 def run_real_job(cloud, patient):
-    """From the daily look, through a worker that runs the stack's source archive, to the gate."""
-    lifecycle.tick(cloud, time.time() + DAY_S)
-    assert worker.work_once(cloud, wait_s=0)
-    lifecycle.tick(cloud, time.time() + DAY_S)
+    """Run the daily check, a worker with the real source archive, and the gate. Return the training view."""
+    lifecycle.advance_all_jobs(cloud, time.time() + DAY_S)
+    assert worker.run_next_job(cloud, wait_s=0)
+    lifecycle.advance_all_jobs(cloud, time.time() + DAY_S)
     return detectors.show_detector_training(cloud, OPERATOR, patient)
 
 
 def offers(cloud, monkeypatch, enrolled, version):
-    sent = sent_down(cloud, monkeypatch)
+    sent = capture_downlink(cloud, monkeypatch)
     offer_model(cloud, uplink(cloud, enrolled.device), ModelRequest(version=version))
     return [ModelOffer(**message) for _, message in sent]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_short_limits")
 def test_a_detector_that_wins_in_a_real_job_is_offered_signed(cloud, ada, monkeypatch):
     record_seizures(cloud, ada, dict.fromkeys(ONSETS_S, "flat"))
@@ -109,7 +110,7 @@ def test_a_detector_that_wins_in_a_real_job_is_offered_signed(cloud, ada, monkey
     assert state.active.trial.own.seizures_caught == 2 > state.active.trial.generic.seizures_caught
     assert state.active.data.seizures_s == list(ONSETS_S[:2])
     assert shadow(cloud, ada.device)["detection"]["detector"] == 1
-    assert "detector 1" in news(cloud)[0]
+    assert "detector 1" in sent_news(cloud)[0]
 
     [offer] = offers(cloud, monkeypatch, ada, 1)
     key = load_detector(cloud.table, ada.patient, 1).bundle_key
@@ -121,56 +122,57 @@ def test_a_detector_that_wins_in_a_real_job_is_offered_signed(cloud, ada, monkey
         Signature=base64.b64decode(offer.signature),
         SigningAlgorithm="ECDSA_SHA_256",
     )["SignatureValid"]
-    next_night = simulated({END_S + 600: "flat"}, END_S, END_S + 1200, seed=1)
+    next_night = simulated_features({END_S + 600: "flat"}, END_S, END_S + 1200, seed=1)
     [alarm] = [each for each in Detector(DetectorModel(content)).run([next_night.block]) if each.sustained]
     assert 0 < alarm.detected_s - (END_S + 600) < LENGTH_S
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_short_limits")
 def test_a_detector_that_loses_in_a_real_job_leaves_the_generic_one_and_says_why(cloud, ada, monkeypatch):
-    """What it learnt as a seizure comes later with no seizure."""
+    """The pattern that it learnt as a seizure occurs again later, when there is no seizure."""
     record_seizures(cloud, ada, dict.fromkeys([*ONSETS_S, END_S - 150], "flat"))
     state = run_real_job(cloud, ada.patient)
     assert (state.active, state.failures, state.limits.test_seizures) == (None, 1, 3)
     assert "more false alarms than the generic detector: 1 against 0" in state.last_job.reason
     assert shadow(cloud, ada.device)["detection"].get("detector") is None
-    assert (offers(cloud, monkeypatch, ada, 1), news(cloud)) == ([], [])
+    assert (offers(cloud, monkeypatch, ada, 1), sent_news(cloud)) == ([], [])
     with pytest.raises(ConflictError, match="more false alarms"):
         detectors.promote_detector(cloud, OPERATOR, ada.patient, 1)
 
-    lifecycle.tick(cloud, time.time() + 20 * DAY_S)
-    assert orders(cloud) == []
+    lifecycle.advance_all_jobs(cloud, time.time() + 20 * DAY_S)
+    assert submitted_jobs(cloud) == []
     request = channel_keys(cloud, begin_detector(cloud, ada.patient), "job")[0]
     assert JobRequest.model_validate_json(read_object(cloud, request, 2**16)).detector.tested_until_s == END_S
 
 
 @pytest.mark.usefixtures("_short_limits")
 def test_the_schedule_waits_for_four_recorded_seizures_and_then_for_something_new(cloud, ada):
-    def look(days):
-        lifecycle.tick(cloud, time.time() + days * DAY_S)
-        found = orders(cloud)
-        for order in found:
-            finish(cloud, order, None, data=None, shortage="Too little.")
+    def jobs_scheduled_after(days):
+        lifecycle.advance_all_jobs(cloud, time.time() + days * DAY_S)
+        found = submitted_jobs(cloud)
+        for spec in found:
+            finish_job(cloud, spec, None, data=None, shortage="Too little.")
         return len(found)
 
     record_seizures(cloud, ada, {}, [*ONSETS_S[:3], END_S + DAY_S])
-    assert look(1) == 0
+    assert jobs_scheduled_after(1) == 0
     confirm(cloud, ada.patient, ONSETS_S[3])
-    assert (look(3), look(5), look(15)) == (1, 0, 0)
+    assert (jobs_scheduled_after(3), jobs_scheduled_after(5), jobs_scheduled_after(15)) == (1, 0, 0)
     confirm(cloud, ada.patient, END_S - 100)
-    assert look(17) == 1
+    assert jobs_scheduled_after(17) == 1
 
 
-def test_each_kind_of_job_reads_its_own_features_and_the_predictors_goes_first(cloud, ada):
+def test_each_kind_of_job_reads_its_own_features_and_the_predictor_job_goes_first(cloud, ada):
     patient = load_patient(cloud.table, ada.patient)
     put_batch(cloud, patient, features(MARCH_1_S))
-    put_batch(cloud, patient, simulated({}, end_s=MARCH_1_S + 60))
+    put_batch(cloud, patient, simulated_features({}, end_s=MARCH_1_S + 60))
     detectors.request_detector_training(cloud, OPERATOR, ada.patient)
-    first = begin(cloud, ada.patient)
-    finish(cloud, first)
-    [second] = orders(cloud)
-    for order, name in ((first, "spectral6"), (second, "detection")):
-        assert [key.split("/")[-4] for key in channel_keys(cloud, order, "patient")[1:]] == [name]
+    first = start_training(cloud, ada.patient)
+    finish_job(cloud, first)
+    [second] = submitted_jobs(cloud)
+    for spec, name in ((first, "spectral6"), (second, "detection")):
+        assert [key.split("/")[-4] for key in channel_keys(cloud, spec, "patient")[1:]] == [name]
     jobs = models.list_jobs(cloud, OPERATOR, ada.patient, models.Listing()).items
     assert [(job.kind, job.reasons) for job in jobs] == [
         ("detector", ["detector-asked"]),
@@ -186,9 +188,9 @@ def test_only_confirmed_seizures_are_labels_and_only_answered_events_are_backgro
         own = {"patient": ada.patient, "id": name}
         cloud.table.save(DetectionRecord(device="d", detection=message, received_s=0, verdict=verdict, **own))
         if entry:
-            seen = DetectionSummary(id=name, onset_s=onset_s, duration_s=20, end_known=True, score=1)
+            summary = DetectionSummary(id=name, onset_s=onset_s, duration_s=20, end_known=True, score=1)
             fields = BY_CLINICIAN | {"source": "detection"} | entry
-            cloud.table.save(DiaryEntry(onset_s=onset_s, duration_s=20, detected=seen, **own | fields))
+            cloud.table.save(DiaryEntry(onset_s=onset_s, duration_s=20, detected=summary, **own | fields))
 
     detection("confirmed", 10_000, "seizure", kind="seizure")
     detection("unconfirmed", 20_000, confirmed_by=None)
@@ -240,7 +242,7 @@ def test_after_a_rollback_a_detector_that_passes_waits_for_a_person(cloud, ada, 
     assert detectors.roll_back_detector(cloud, OPERATOR, confirmed).active is None
     assert shadow(cloud, ada.device)["detection"].get("detector") is None
     assert offers(cloud, monkeypatch, ada, 1) == []
-    assert "generic detector" in news(cloud)[-1]
+    assert "generic detector" in sent_news(cloud)[-1]
 
     assert train_detector(cloud, confirmed, ALL, HALF).active is None
     listed = detectors.list_detectors(cloud, OPERATOR, confirmed, models.Listing()).items
@@ -257,28 +259,28 @@ def test_a_successor_must_have_been_compared_with_the_detector_in_use(cloud, con
     assert (state.active.version, state.failures) == (3, 0)
 
 
-def test_the_team_hears_once_that_the_detector_missed_what_the_generic_one_caught(cloud, confirmed):
+def test_the_care_team_is_told_once_that_the_detector_missed_what_the_generic_one_caught(cloud, confirmed):
     train_detector(cloud, confirmed, ALL, HALF)
-    news(cloud)
+    sent_news(cloud)
     for _ in range(2):
         state = train_detector(cloud, confirmed, HALF, ALL, present=HALF, present_version=1)
     assert "missed 2 of the 4 seizures" in state.active.doubts[0]
-    assert news(cloud) == ["Recent data no longer supports seizure detector 1. Ask the clinician."]
+    assert sent_news(cloud) == ["Recent data no longer supports seizure detector 1. Ask the clinician."]
 
 
 def test_withdrawing_consent_stops_the_uploads_and_cancels_the_job(cloud, ada):
-    order = begin_detector(cloud, ada.patient)
+    spec = begin_detector(cloud, ada.patient)
     assert shadow(cloud, ada.device)["detection"]["upload"]
     patients.set_consent(cloud, OPERATOR, ada.patient, patients.ConsentChange(features=False))
-    deliver(cloud, order, None)
-    lifecycle.check(cloud, order.name, time.time())
+    write_job_output(cloud, spec, None)
+    lifecycle.check_job(cloud, spec.name, time.time())
     assert not shadow(cloud, ada.device)["detection"]["upload"]
     assert detectors.show_detector_training(cloud, OPERATOR, ada.patient).last_job.state == "cancelled"
     with pytest.raises(ConflictError, match="does not consent"):
         detectors.request_detector_training(cloud, OPERATOR, ada.patient)
 
 
-def test_a_released_request_and_result_are_a_predictors():
+def test_a_request_and_a_result_without_detector_fields_belong_to_a_predictor():
     assert JobRequest.model_validate_json('{"format": 1, "method": "auto"}').detector is None
     assert JobResult.model_validate_json('{"format": 1, "shortage": "Too little."}').trial is None
 
@@ -288,24 +290,24 @@ def test_the_commands_show_the_figures_and_return_to_the_generic_detector(cloud,
     monkeypatch.setattr("infra.deployment.operator_of", lambda cloud: OPERATOR)
     train_detector(cloud, confirmed, ALL, HALF)
 
-    def said(command, *arguments):
+    def output_of(command, *arguments):
         result = preictal_here("model", "detector", command, confirmed, *arguments)
         assert result.returncode == 0, result.stderr
         return " ".join(result.stdout.split())
 
-    assert "2 of 4 seizures, after 20 s, 0 false alarms" in said("show", 1)
-    assert "active" in said("list")
-    assert "1, the patient's own" in said("status")
-    assert "generic" in said("rollback")
-    assert "active" in said("promote", 1)
+    assert "2 of 4 seizures, after 20 s, 0 false alarms" in output_of("show", 1)
+    assert "active" in output_of("list")
+    assert "1, the patient's own" in output_of("status")
+    assert "generic" in output_of("rollback")
+    assert "active" in output_of("promote", 1)
     [listed] = preictal_json("model", "detector", "list", confirmed, run=preictal_here)["detectors"]
     assert listed["trial"]["own"]["seizures_caught"] == 4
 
     def end_the_job(_):
         monkeypatch.setattr(time, "sleep", sleep)
-        lifecycle.start(cloud, confirmed, time.time())
-        finish(cloud, *orders(cloud), None, data=None, shortage="Too little.")
+        lifecycle.start_job(cloud, confirmed, time.time())
+        finish_job(cloud, *submitted_jobs(cloud), None, data=None, shortage="Too little.")
 
     sleep = time.sleep
     monkeypatch.setattr(time, "sleep", end_the_job)
-    assert said("train", "--wait") == "Job 2: too-little-data. Too little."
+    assert output_of("train", "--wait") == "Job 2: too-little-data. Too little."

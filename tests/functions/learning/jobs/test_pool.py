@@ -9,7 +9,7 @@ from functions.store.features import put_batch
 from functions.store.patients import load_patient
 from tests.support.enrolment import OPERATOR, add_patient, enrol
 from tests.support.fleet import MARCH_1_S, MONTAGE, features, shadow
-from tests.support.jobs import DATA, UNDER_WAY, begin, channel_keys, finish, train, use_worker
+from tests.support.jobs import DATA, UNDER_WAY, channel_keys, finish_job, start_training, train, use_worker
 
 
 def trained_patient(cloud, pooling=True, montage=MONTAGE):
@@ -37,22 +37,23 @@ def newcomer(cloud, tmp_path):
     return enrolled
 
 
+@pytest.mark.slow
 def test_a_pool_holds_only_consenting_patients_of_the_same_montage_each_under_their_own_prefix(
     cloud, donors, newcomer
 ):
     trained_patient(cloud, pooling=False)
     trained_patient(cloud, montage=MONTAGE.model_copy(update={"rate_hz": 128}))
-    order = begin(cloud, newcomer.patient)
+    spec = start_training(cloud, newcomer.patient)
 
-    assert list(order.channels) == ["job", "patient", "donor-1", "donor-2"]
+    assert list(spec.channels) == ["job", "patient", "donor-1", "donor-2"]
     for channel, donor in zip(("donor-1", "donor-2"), donors, strict=True):
-        keys = [order.channels[channel], *channel_keys(cloud, order, channel)]
+        keys = [spec.channels[channel], *channel_keys(cloud, spec, channel)]
         assert [key.split("/")[:2] for key in keys] == [["jobs", donor], ["jobs", donor], ["features", donor]]
 
 
-def test_one_donor_is_no_pool(cloud, donors, newcomer):
+def test_one_donor_is_too_few_for_a_pool(cloud, donors, newcomer):
     withdraw(cloud, donors[0])
-    assert list(begin(cloud, newcomer.patient).channels) == ["job", "patient"]
+    assert list(start_training(cloud, newcomer.patient).channels) == ["job", "patient"]
 
 
 def test_a_pooled_model_runs_silently_until_a_donor_withdraws_and_can_then_never_be_promoted(
@@ -62,21 +63,22 @@ def test_a_pooled_model_runs_silently_until_a_donor_withdraws_and_can_then_never
     assert (training.active_model, shadow(cloud, newcomer.device)["silent_model"]) == (None, 1)
 
     withdraw(cloud, donors[0])
-    lifecycle.tick(cloud, time.time() + 86_400)
+    lifecycle.advance_all_jobs(cloud, time.time() + 86_400)
     assert shadow(cloud, newcomer.device).get("silent_model") is None
     assert models.show_model(cloud, OPERATOR, newcomer.patient, 1).status == "withdrawn"
     with pytest.raises(ConflictError, match="no longer consents"):
         models.promote_model(cloud, OPERATOR, newcomer.patient, 1, models.Promotion(reason="Try it"))
 
 
+@pytest.mark.slow
 def test_a_pooled_model_is_discarded_if_a_donor_withdraws_while_it_trains(cloud, donors, newcomer):
-    order = begin(cloud, newcomer.patient)
+    spec = start_training(cloud, newcomer.patient)
     withdraw(cloud, donors[1])
-    assert finish(cloud, order, UNDER_WAY, pooled=True).silent_model is None
+    assert finish_job(cloud, spec, UNDER_WAY, pooled=True).silent_model is None
     assert models.list_models(cloud, OPERATOR, newcomer.patient, models.Listing()).items == []
 
 
-def test_an_active_pooled_model_warns_on_after_a_withdrawal_until_any_model_that_passes_replaces_it(
+def test_an_active_pooled_model_stays_active_after_a_withdrawal_until_a_passing_model_replaces_it(
     cloud, donors, newcomer
 ):
     train(cloud, newcomer.patient, pooled=True)

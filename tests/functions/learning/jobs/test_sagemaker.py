@@ -13,23 +13,23 @@ from functions.learning.jobs.spec import MAX_AGE_S, JobSpec
 from functions.operations import models
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, add_patient
-from tests.support.jobs import deliver
+from tests.support.jobs import write_job_output
 
-ORDER = JobSpec(
+SPEC = JobSpec(
     patient="p-1", name="preictal-1", source="source/a/b.tar.gz", channels={"job": "jobs/m"}, deadline_s=1
 )
 
 
 @pytest.fixture
 def started(cloud, monkeypatch):
-    """A patient and moto's job for them, held in progress: moto would complete it at once."""
-    progress = sagemaker.progress
+    """A patient and their job in moto, reported as running because moto would complete it at once."""
+    progress = sagemaker.get_progress
     with monkeypatch.context() as patch:
         patch.setattr(
-            sagemaker, "progress", lambda *job: progress(*job).model_copy(update={"state": "running"})
+            sagemaker, "get_progress", lambda *job: progress(*job).model_copy(update={"state": "running"})
         )
         models.request_training(cloud, OPERATOR, patient := add_patient(cloud))
-        lifecycle.start(cloud, patient, time.time())
+        lifecycle.start_job(cloud, patient, time.time())
     [job] = sagemaker_backends["123456789012"]["us-east-1"].training_jobs.values()
     return patient, job
 
@@ -39,7 +39,7 @@ def last_job(cloud, patient):
 
 
 def assert_within_the_models_limits(value, shape):
-    """botocore itself checks neither patterns, greatest lengths nor enumerations."""
+    """Check the patterns, maximum lengths and enumerations that botocore itself does not check."""
     if shape.type_name == "structure":
         for name, member in value.items():
             assert_within_the_models_limits(member, shape.members[name])
@@ -59,14 +59,14 @@ def assert_within_the_models_limits(value, shape):
 
 def test_the_request_of_the_largest_job_is_valid_by_the_services_own_model(cloud):
     channels = dict.fromkeys(["job", "patient", *(f"donor-{number}" for number in range(1, 17))], "jobs/m")
-    order = ORDER.model_copy(update={"channels": channels, "name": f"{'n' * 16}-20260301-020304-{'a' * 12}"})
-    request = sagemaker.training_request(cloud.settings, "eu-west-1", order)
+    spec = SPEC.model_copy(update={"channels": channels, "name": f"{'n' * 16}-20260301-020304-{'a' * 12}"})
+    request = sagemaker.training_request(cloud.settings, "eu-west-1", spec)
     shape = cloud.sagemaker.meta.service_model.operation_model("CreateTrainingJob").input_shape
     assert ParamValidator().validate(request, shape).generate_report() == ""
     assert_within_the_models_limits(request, shape)
 
 
-def test_a_job_is_created_with_inputs_that_exist_and_taken_in_when_sagemaker_says_it_is_complete(
+def test_a_job_is_created_with_inputs_that_exist_and_applied_when_sagemaker_says_it_is_complete(
     cloud, started, monkeypatch
 ):
     patient, job = started
@@ -77,7 +77,7 @@ def test_a_job_is_created_with_inputs_that_exist_and_taken_in_when_sagemaker_say
             Bucket=cloud.settings.bucket, Key=uri.removeprefix(f"s3://{cloud.settings.bucket}/")
         )
 
-    deliver(cloud, ORDER.model_copy(update={"patient": patient, "name": job.training_job_name}))
+    write_job_output(cloud, SPEC.model_copy(update={"patient": patient, "name": job.training_job_name}))
     artifact = described["ModelArtifacts"]["S3ModelArtifacts"]
     cloud.s3.head_object(Bucket=cloud.settings.bucket, Key=artifact.split("/", 3)[3])
     monkeypatch.setattr(handler, "lambda_cloud", lambda: cloud)
@@ -92,9 +92,9 @@ def test_a_job_is_created_with_inputs_that_exist_and_taken_in_when_sagemaker_say
         ({"TrainingJobStatus": "Stopped", "SecondaryStatus": "MaxRuntimeExceeded"}, "after running 4 hours"),
     ],
 )
-def test_sagemakers_reason_becomes_the_jobs(cloud, started, monkeypatch, described, reason):
+def test_a_failed_job_shows_the_reason_that_sagemaker_gives(cloud, started, monkeypatch, described, reason):
     monkeypatch.setattr(cloud.sagemaker, "describe_training_job", lambda **_: described)
-    lifecycle.tick(cloud, time.time())
+    lifecycle.advance_all_jobs(cloud, time.time())
     assert reason in last_job(cloud, started[0]).reason
 
 
@@ -102,14 +102,14 @@ def test_a_job_that_never_gets_a_machine_is_stopped(cloud, started, monkeypatch)
     patient, job = started
     job.training_job_status, job.secondary_status, stopped = "InProgress", "Starting", []
     monkeypatch.setattr(cloud.sagemaker, "stop_training_job", lambda **name: stopped.extend(name.values()))
-    lifecycle.tick(cloud, time.time())
+    lifecycle.advance_all_jobs(cloud, time.time())
     assert (last_job(cloud, patient).state, stopped) == ("running", [])
-    lifecycle.tick(cloud, time.time() + MAX_AGE_S)
+    lifecycle.advance_all_jobs(cloud, time.time() + MAX_AGE_S)
     assert stopped == [job.training_job_name]
     assert "still waiting after 6 hours" in last_job(cloud, patient).reason
 
 
-def test_a_name_in_use_means_created_a_quota_is_a_reason_and_throttling_is_tried_again(cloud, monkeypatch):
+def test_submitting_accepts_a_name_in_use_fails_on_a_quota_and_raises_throttling(cloud, monkeypatch):
     def submit(code):
         def refuse(**_):
             raise ClientError(
@@ -117,7 +117,7 @@ def test_a_name_in_use_means_created_a_quota_is_a_reason_and_throttling_is_tried
             )
 
         monkeypatch.setattr(cloud.sagemaker, "create_training_job", refuse)
-        sagemaker.submit(cloud, ORDER)
+        sagemaker.submit(cloud, SPEC)
 
     submit("ResourceInUse")
     with pytest.raises(InputError, match="limit is 0 Instances"):
