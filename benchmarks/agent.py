@@ -39,8 +39,8 @@ ALL_SETS = tuple(name for name, each in FEATURE_SETS.items() if each.uploadable 
 class AgentBenchmark:
     """A trained model and one hour of simulated EEG, from which each part sets up a device."""
 
-    def __init__(self, folder, board):
-        self.folder, self.board = folder, board
+    def __init__(self, folder, lanes):
+        self.folder, self.lanes = folder, lanes
         timeline, baseline = simulate(PATIENT), method_named("baseline")
         self.model = train(read(timeline, [baseline.feature_set]).data, baseline, SETTINGS).bundle.to_bytes()
         pieces = timeline.recordings[0].recording.chunks(600)
@@ -66,11 +66,11 @@ class AgentBenchmark:
     @contextmanager
     def device(self, hours, sets=DEFAULT_UPLOAD_SETS, **replay):
         """Yield an enrolled device that already has its desired state and its model."""
-        with enrolled_device(self.board, self.folder) as device:
+        with enrolled_device(self.lanes, self.folder) as device:
             device.replay(self.recordings(hours), until_s=1, start="recorded")
-            device.desire(active_model=1, upload_sets=sets, detection={"alarm": True, "upload": True})
+            device.set_desired(active_model=1, upload_sets=sets, detection={"alarm": True, "upload": True})
             with device.running():
-                device.answer(device.offer(1, self.model))
+                device.answer_request(device.offer(1, self.model))
                 device.status(lambda now: now.active_model == 1)
             device.replay(self.recordings(hours), until_s=hours * 3600, **replay)
             yield device
@@ -131,8 +131,8 @@ def upload(benchmark, hours=2):
     written = []
     with benchmark.device(hours, speed=200) as device:
         run(device, lambda process: written.append(process.io_counters().write_bytes))
-        batches = wait_for(lambda: device.got("features"))
-        heartbeat_bytes = max(len(beat.encode()) for beat in device.got("status", "heartbeat"))
+        batches = wait_for(lambda: device.received("features"))
+        heartbeat_bytes = max(len(beat.encode()) for beat in device.received("status", "heartbeat"))
     sent = sum(len(batch.encode()) for batch in batches) / hours + 60 * heartbeat_bytes
     print(
         f"upload of features, risks and heartbeats: {sent / 1e3:.0f} KB an hour in "
@@ -148,8 +148,8 @@ def upload(benchmark, hours=2):
 
 def main():
     parts = [{"speed": speed, "memory": memory, "upload": upload}[name] for name in sys.argv[1:]]
-    with tempfile.TemporaryDirectory() as folder, paused_stack(Path(folder, "stack")) as board:
-        benchmark = AgentBenchmark(Path(folder), board)
+    with tempfile.TemporaryDirectory() as folder, paused_stack(Path(folder, "stack")) as lanes:
+        benchmark = AgentBenchmark(Path(folder), lanes)
         for part in parts or (speed, memory, upload):
             part(benchmark)
 

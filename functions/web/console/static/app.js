@@ -1,6 +1,6 @@
-// Starts the console: signs in if need be, and only then loads the rest.
+// Starts the console: signs the user in if necessary, and only then loads the rest.
 import { h } from "./core/dom.js";
-import { resume, signOut, whenEnded } from "./core/session.js";
+import { resume, signOut, onSessionEnded } from "./core/session.js";
 
 async function signIn(notice) {
   const { showSignIn } = await import("./core/sign-in.js");
@@ -9,7 +9,7 @@ async function signIn(notice) {
 
 async function start() {
   if (!(await resume())) await signIn();
-  // Asked for together, so that a phone waits for one round trip and not for a chain of imports.
+  // Import these together, so that a phone waits for one round trip and not for a chain of imports.
   const [{ openShell }] = await Promise.all([
     import("./core/shell.js"),
     import("./core/api.js"),
@@ -18,7 +18,7 @@ async function start() {
     import("./parts/actions.js"),
   ]);
   const close = await openShell();
-  whenEnded(async () => {
+  onSessionEnded(async () => {
     close();
     await signIn("Your session has ended, and this page has stopped watching. Sign in again.");
     location.reload();

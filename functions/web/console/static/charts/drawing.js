@@ -1,7 +1,7 @@
-// What the charts share: a canvas of the real width, scales, and lines that break where data is missing.
+// Shared chart code: an SVG as wide as its container, scales, and lines that break where data is missing.
 import { fill, h, svg } from "../core/dom.js";
 
-/** `draw(width)` runs again when the width changes, so that text is never stretched. */
+/** Builds a chart. `draw(width)` runs again when the width changes, so that text is never stretched. */
 export function chart(label, height, draw, role = "img") {
   const [holder, canvas] = [h("div.chart"), svg("svg", { width: "100%", height, role, "aria-label": label })];
   let drawn = 0;
@@ -17,7 +17,7 @@ export const scale = (from, to, start, end) => (value) =>
 
 export const text = (kind, x, y, content) => svg(`text${kind}`, { x, y }, content);
 
-export const rule = (x1, y1, x2, y2) => svg("line.grid", { x1, y1, x2, y2 });
+export const gridLine = (x1, y1, x2, y2) => svg("line.grid", { x1, y1, x2, y2 });
 
 export const box = (kind, x1, x2, y1, y2, attributes, ...content) =>
   svg(
@@ -26,7 +26,8 @@ export const box = (kind, x1, x2, y1, y2, attributes, ...content) =>
     content,
   );
 
-/** Path data through the values; a null leaves a gap. With `floor`, each run is closed down to that height. */
+/** Returns SVG path data through the values, with a gap at each null.
+ *  With `floor`, each unbroken part is closed down to that height, so that it can be filled. */
 export function path(values, xAt, y, floor) {
   let data = "";
   for (const [index, value] of values.entries()) {
@@ -41,7 +42,7 @@ export function path(values, xAt, y, floor) {
 
 export const riskAxis = (left, right, y) =>
   [0, 0.5, 1].map((risk) => [
-    rule(left, y(risk), right, y(risk)),
+    gridLine(left, y(risk), right, y(risk)),
     text(".end", left - 6, y(risk) + 4, risk.toFixed(1)),
   ]);
 

@@ -1,14 +1,14 @@
 // EEG as a clinician reads it: one row a channel, negative up, a line each second, and a scale.
 import { svg } from "../core/dom.js";
-import { count } from "../core/words.js";
-import { chart, path, rule, scale, text } from "./drawing.js";
+import { count } from "../core/format.js";
+import { chart, path, gridLine, scale, text } from "./drawing.js";
 
-export function tracesChart({ channels, start_s, step_s, samples_uv }, span_s, scale_uv, clock) {
+export function tracesChart({ channels, start_s, step_s, samples_uv }, span_s, scale_uv, localTime) {
   const row = channels.length > 10 ? 30 : 48;
   const [left, top] = [58, 8];
   const bottom = top + row * channels.length;
   const label =
-    `EEG of ${count(channels.length, "channel")} for ${span_s} seconds from ${clock.seconds(start_s)}, ` +
+    `EEG of ${count(channels.length, "channel")} for ${span_s} seconds from ${localTime.seconds(start_s)}, ` +
     `with ${scale_uv} microvolts between channels.`;
   return chart(label, bottom + row + 30, (width) => {
     const x = scale(0, span_s, left, width);
@@ -24,8 +24,8 @@ export function tracesChart({ channels, start_s, step_s, samples_uv }, span_s, s
     };
     const base = bottom + row + 26;
     return [
-      seconds.map((second) => rule(x(second), top, x(second), bottom)),
-      labelled.map((second) => text("", x(second), bottom + 16, clock.seconds(start_s + second))),
+      seconds.map((second) => gridLine(x(second), top, x(second), bottom)),
+      labelled.map((second) => text("", x(second), bottom + 16, localTime.seconds(start_s + second))),
       channels.map(trace),
       svg("path.scale", { d: `M${left} ${base - row}V${base}H${x(1)}` }),
       text("", left + 8, base - row + 14, `${scale_uv} µV, negative up`),

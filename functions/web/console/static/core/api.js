@@ -1,11 +1,11 @@
-// Calls to the HTTP API. It decides what a user may do: the console only hides what it would refuse.
+// Calls to the HTTP API. The API enforces access: the console only hides what the API would refuse.
 import { accessToken, fetchJson } from "./session.js";
 
 export const get = (path, query = {}, timeoutMs = undefined) => call(path + search(query), { timeoutMs });
 
 export const send = (method, path, body) => call(path, { method, body });
 
-/** A query string of the values that are set. */
+/** Returns a query string of the values that are set. */
 export function search(query) {
   const given = Object.entries(query).filter(([, value]) => (value ?? "") !== "");
   return given.length ? `?${new URLSearchParams(given)}` : "";

@@ -1,6 +1,7 @@
-// Building elements. A string only ever becomes a text node or an attribute's value, never markup.
+// Builds DOM elements. A string only ever becomes a text node or an attribute's value, never markup.
 
-/** `h("a.button", {href}, "Open")`. Attributes may be left out, and so is a child that is null or false. */
+/** Builds an element, as in `h("a.button", {href}, "Open")`.
+ *  The attributes are optional. A child that is null or false is skipped. */
 export const h = (name, ...rest) => build(name, (tag) => document.createElement(tag), rest);
 
 export const svg = (name, ...rest) =>
@@ -27,17 +28,17 @@ export function fill(parent, ...children) {
   const focused = parent.contains(document.activeElement) ? document.activeElement : null;
   parent.replaceChildren(...flat(children));
   if (!focused || focused === parent) return;
-  const twin = [...parent.querySelectorAll(focused.tagName)].find(
+  const replacement = [...parent.querySelectorAll(focused.tagName)].find(
     (each) => identity(each) === identity(focused),
   );
-  if (!twin) parent.tabIndex = -1;
-  (twin ?? parent).focus({ preventScroll: true });
+  if (!replacement) parent.tabIndex = -1;
+  (replacement ?? parent).focus({ preventScroll: true });
 }
 
 const identity = (element) => element.getAttribute("aria-label") ?? (element.name || element.textContent);
 
-/** A function that redraws `element` only when its data has changed, so that a tap is not lost to a redraw. */
-export function region(element, draw) {
+/** Returns a function that redraws `element` only if its data has changed, so that no tap is lost. */
+export function redrawOnChange(element, draw) {
   let drawn;
   return (data) => {
     const next = JSON.stringify(data);

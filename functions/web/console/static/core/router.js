@@ -7,7 +7,7 @@ import { empty } from "../parts/blocks.js";
 import { fill, h } from "./dom.js";
 import { RequestError } from "./session.js";
 
-/** The module for a section's list, then that for one of its items. */
+/** For each section: the module that shows its list, then the module that shows one item. */
 const PAGES = new Map([
   ["patients", ["patient/list", "patient/frame"]],
   ["devices", ["operator/fleet", "operator/device"]],
@@ -75,7 +75,7 @@ function home(me) {
 }
 
 async function render(section, context) {
-  // The parts go into the API's paths, so they must be no more than ids.
+  // The parts go into the API's paths, so they may hold only the characters of an id.
   const name =
     context.parts.every((part) => /^[\w-]+$/.test(part)) && PAGES.get(section)?.[context.parts.length && 1];
   if (!name) throw notFound();

@@ -11,7 +11,7 @@ let renewAtMs = 0;
 let renewal = null;
 let onEnded = null;
 
-/** `status` is 0 when no answer came. */
+/** A failed request. `status` is the HTTP status, or 0 if no response came. */
 export class RequestError extends Error {
   constructor(message, status) {
     super(message);
@@ -20,7 +20,7 @@ export class RequestError extends Error {
 }
 
 export async function fetchJson(url, { body, headers, timeoutMs = TIMEOUT_MS, ...options }) {
-  let response, answer;
+  let response, result;
   try {
     response = await fetch(url, {
       ...options,
@@ -28,22 +28,22 @@ export async function fetchJson(url, { body, headers, timeoutMs = TIMEOUT_MS, ..
       body: JSON.stringify(body),
       signal: AbortSignal.timeout(timeoutMs),
     });
-    answer = await response.json();
+    result = await response.json();
   } catch {
     throw new RequestError("The service did not answer. Check your connection.", 0);
   }
-  if (!response.ok) throw new RequestError(answer.message ?? "The service failed.", response.status);
-  return answer;
+  if (!response.ok) throw new RequestError(result.message ?? "The service failed.", response.status);
+  return result;
 }
 
 async function post(step, body = {}) {
-  const answer = await fetchJson(`/console/session/${step}`, { method: "POST", body });
-  token = answer.access_token;
-  renewAtMs = Date.now() + 1000 * ((answer.expires_in_s ?? 0) - RENEW_EARLY_S);
-  return answer;
+  const result = await fetchJson(`/console/session/${step}`, { method: "POST", body });
+  token = result.access_token;
+  renewAtMs = Date.now() + 1000 * ((result.expires_in_s ?? 0) - RENEW_EARLY_S);
+  return result;
 }
 
-/** False when the password is a temporary one, and a new one must come with it. */
+/** Signs in. Resolves to false if the password is temporary, and must be sent again with a new one. */
 export async function signIn(credentials) {
   await post("sign-in", credentials);
   if (token) otherTabs.postMessage("changed");
@@ -56,13 +56,13 @@ export async function signOut() {
   location.replace("/");
 }
 
-/** Whether the cookie still holds a session. */
+/** Renews the access token from the cookie, and resolves to whether there is still a session. */
 export async function resume() {
   renewal ??= post("refresh").finally(() => (renewal = null));
   return (await renewal).access_token !== null;
 }
 
-export function whenEnded(listener) {
+export function onSessionEnded(listener) {
   onEnded = listener;
 }
 

@@ -15,7 +15,7 @@ const OPERATOR_SECTIONS = {
   audit: "Audit",
 };
 
-/** Resolves to a function that stops the page that is open. */
+/** Shows the shell and starts the router. Resolves to a function that stops the router and the open page. */
 export async function openShell() {
   const me = await get("/me");
   const main = h("main.page", { tabindex: -1 });

@@ -4,7 +4,7 @@ import { form } from "../parts/form.js";
 import { fill, h } from "./dom.js";
 import { signIn } from "./session.js";
 
-/** Resolves once someone has signed in. */
+/** Shows the sign-in page, and resolves once someone has signed in. */
 export function showSignIn(notice) {
   const card = h("section.card");
   document.title = "Sign in - preictal";

@@ -1,5 +1,5 @@
-// A device's condition and settings, in words.
-import { NONE, duration } from "../core/words.js";
+// Text and badges for a device's condition and settings.
+import { NONE, duration } from "../core/format.js";
 import { badge } from "../parts/blocks.js";
 
 /** Worst first. */
@@ -37,10 +37,10 @@ const STATES = {
 
 export const conditionBadge = (device) => badge(...CONDITIONS[device.condition]);
 
-/** What a silent device last said is not its state. */
+/** Describes a device's state. An offline device's is unknown, whatever it last reported. */
 export function stateText({ state, faults }) {
-  const silent = state === null || faults.some((fault) => fault.cause === "device-offline");
-  if (silent) return STATES.unknown;
+  const offline = state === null || faults.some((fault) => fault.cause === "device-offline");
+  if (offline) return STATES.unknown;
   return ["warning", "seizure"].includes(state) ? badge("warning", STATES[state]) : STATES[state];
 }
 
@@ -50,7 +50,7 @@ export function detectingText({ detecting }) {
   return badge("caution", detecting === "review-only" ? "Alarm off" : "Not detecting");
 }
 
-export const lastHeard = ({ last_seen_s }) =>
+export const lastSeenText = ({ last_seen_s }) =>
   last_seen_s ? `${duration(Date.now() / 1000 - last_seen_s)} ago` : "Never";
 
 export const settingText = (name, value) =>

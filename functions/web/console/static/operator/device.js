@@ -1,11 +1,11 @@
-// One device: what is wrong with it, what it runs, whose it is, and what an operator can do to it.
+// One device's page: its faults, its models and settings, its patient, and the operator's actions on it.
 import { get, send } from "../core/api.js";
-import { clockOf } from "../core/clock.js";
+import { localTimeIn } from "../core/local-time.js";
 import { h } from "../core/dom.js";
-import { NONE, bytes, causeOf, count, percent } from "../core/words.js";
+import { NONE, bytes, causeOf, count, percent } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { badge, callout, card, facts, link, pageHead } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { patientDirectory } from "../parts/directory.js";
 import { thresholdFacts } from "../patient/detection-settings.js";
 import {
@@ -13,7 +13,7 @@ import {
   SETTINGS,
   conditionBadge,
   detectingText,
-  lastHeard,
+  lastSeenText,
   settingText,
   stateText,
 } from "./device-parts.js";
@@ -22,30 +22,33 @@ export default async function devicePage({ parts: [id], refresh }) {
   const path = `/devices/${id}`;
   const device = await get(path);
   // While a patient is being erased, their device has their id and no name.
-  const clock = clockOf(device.patient_name ? (await get(`/patients/${device.patient}`)).zone : undefined);
-  const action = (label, describe, kind) => askButton(label, () => describe(path, device), refresh, { kind });
+  const localTime = localTimeIn(
+    device.patient_name ? (await get(`/patients/${device.patient}`)).zone : undefined,
+  );
+  const action = (label, describe, kind) =>
+    dialogButton(label, () => describe(path, device), refresh, { kind });
   const revoke = device.certificates.length > 0 && action("Revoke", revocation, "danger");
   return [
     pageHead(
       [`${id} `, conditionBadge(device)],
-      `As of ${clock.time(Date.now() / 1000)} · Times in ${clock.zone}`,
+      `As of ${localTime.time(Date.now() / 1000)} · Times in ${localTime.zone}`,
       button("Refresh", refresh),
     ),
     device.faults.map(({ cause, detail, since_s }) =>
       callout(
         cause === "device-offline" ? "bad" : "caution",
         causeOf(cause).problem,
-        `Since ${clock.full(since_s)}. ${detail}`,
+        `Since ${localTime.full(since_s)}. ${detail}`,
       ),
     ),
     h(
       "div.columns.even",
       card(
-        { title: "Last report", note: device.last_seen_s && clock.full(device.last_seen_s) },
+        { title: "Last report", note: device.last_seen_s && localTime.full(device.last_seen_s) },
         report(device),
       ),
       card({ title: "Models and settings", actions: action("Move to a group", move) }, configuration(device)),
-      card({ title: "Patient", actions: action("Assign", assignment) }, assignments(device, clock)),
+      card({ title: "Patient", actions: action("Assign", assignment) }, assignments(device, localTime)),
       card({ title: "Certificates", actions: revoke }, certificates(device)),
     ),
   ];
@@ -54,7 +57,7 @@ export default async function devicePage({ parts: [id], refresh }) {
 function report(device) {
   if (device.last_seen_s === null) return h("p.muted", "The device has not been heard from yet.");
   return facts({
-    Heard: lastHeard(device),
+    Heard: lastSeenText(device),
     State: stateText(device),
     Detection: detectingText(device),
     ...thresholdFacts(device.detector),
@@ -85,7 +88,7 @@ function configuration({ group, wanted, running, settings }) {
   });
 }
 
-function assignments(device, clock) {
+function assignments(device, localTime) {
   const item = ({ patient, since_s }, index) =>
     h(
       "li",
@@ -94,7 +97,7 @@ function assignments(device, clock) {
         patient
           ? link(`/patients/${patient}`, (patient === device.patient && device.patient_name) || patient)
           : "No one",
-        h("small", `${index ? "From" : "Since"} ${clock.full(since_s)}`),
+        h("small", `${index ? "From" : "Since"} ${localTime.full(since_s)}`),
       ),
     );
   return h("ul.list", [...device.assignments].reverse().map(item));

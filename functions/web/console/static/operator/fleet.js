@@ -1,12 +1,12 @@
 // The fleet, worst first. Each page of it is one request.
-import { clockOf } from "../core/clock.js";
+import { localTimeIn } from "../core/local-time.js";
 import { h } from "../core/dom.js";
-import { NONE, causeOf } from "../core/words.js";
+import { NONE, causeOf } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { empty, link, pageHead } from "../parts/blocks.js";
 import { filters } from "../parts/form.js";
 import { pagedTable } from "../parts/table.js";
-import { CONDITIONS, conditionBadge, detectingText, lastHeard, stateText } from "./device-parts.js";
+import { CONDITIONS, conditionBadge, detectingText, lastSeenText, stateText } from "./device-parts.js";
 
 const COLUMNS = {
   Device: (device) => [link(`/devices/${device.id}`, device.id), h("small", `Group ${device.group}`)],
@@ -18,7 +18,7 @@ const COLUMNS = {
     patient ? link(`/patients/${patient}`, patient_name ?? patient) : NONE,
   State: (device) => (device.patient ? stateText(device) : NONE),
   Detection: (device) => (device.patient ? detectingText(device) : NONE),
-  "Last heard": lastHeard,
+  "Last heard": lastSeenText,
   Model: (device) => device.running?.active_model ?? NONE,
 };
 
@@ -34,7 +34,7 @@ const FILTERS = [
 
 export default async function fleet({ query, refresh }) {
   const { search, condition } = query;
-  const nothing =
+  const emptyState =
     search || condition
       ? empty(
           "No device matches",
@@ -47,11 +47,15 @@ export default async function fleet({ query, refresh }) {
           ", which makes its key and its config.",
         ]);
   return [
-    pageHead("Fleet", `Worst first, as of ${clockOf().time(Date.now() / 1000)}.`, button("Refresh", refresh)),
+    pageHead(
+      "Fleet",
+      `Worst first, as of ${localTimeIn().time(Date.now() / 1000)}.`,
+      button("Refresh", refresh),
+    ),
     h(
       "div.card",
       filters("/devices", query, FILTERS, "Search"),
-      await pagedTable("/devices", { search, condition }, COLUMNS, nothing),
+      await pagedTable("/devices", { search, condition }, COLUMNS, emptyState),
     ),
   ];
 }

@@ -1,4 +1,4 @@
-// A rollout's state and changes, in words.
+// Text and badges for a rollout's state and changes.
 import { h } from "../core/dom.js";
 import { badge } from "../parts/blocks.js";
 import { SETTINGS, settingText } from "./device-parts.js";

@@ -1,14 +1,14 @@
-// One rollout: how far it has come, and stopping it.
+// One rollout's page: its progress, and a button to stop it.
 import { get, send } from "../core/api.js";
-import { clockOf } from "../core/clock.js";
+import { localTimeIn } from "../core/local-time.js";
 import { h } from "../core/dom.js";
-import { duration, percent } from "../core/words.js";
+import { duration, percent } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { badge, callout, card, facts, figures, link, pageHead } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { changesText, rolloutBadge } from "./rollout-parts.js";
 
-const STANDINGS = {
+const MEMBER_STATES = {
   waiting: "Yet to confirm",
   confirmed: "Confirmed",
   soaked: "Stayed healthy",
@@ -18,7 +18,7 @@ const STANDINGS = {
 };
 
 export default async function rolloutPage({ parts: [id], refresh }) {
-  const [rollout, clock] = [await get(`/rollouts/${id}`), clockOf()];
+  const [rollout, localTime] = [await get(`/rollouts/${id}`), localTimeIn()];
   const stop = () => ({
     title: "Stop this rollout?",
     intro: "Each device that it has reached gets its former settings back.",
@@ -27,23 +27,26 @@ export default async function rolloutPage({ parts: [id], refresh }) {
     done: "The rollout was stopped.",
     action: () => send("POST", `/rollouts/${id}/stop`),
   });
-  const standings = Object.entries(rollout.standings).map(([name, devices]) => [STANDINGS[name], devices]);
-  const progress = figures({ "Devices reached": rollout.reached, ...Object.fromEntries(standings) });
+  const memberStates = Object.entries(rollout.standings).map(([name, devices]) => [
+    MEMBER_STATES[name],
+    devices,
+  ]);
+  const progress = figures({ "Devices reached": rollout.reached, ...Object.fromEntries(memberStates) });
   const plan = facts({
     Group: link(`/devices?search=${rollout.group}`, rollout.group),
     Changes: changesText(rollout),
     "Time to confirm": duration(rollout.confirm_s),
     "Time to stay healthy": duration(rollout.soak_s),
     "May fail": percent(rollout.tolerated_share),
-    Started: clock.full(rollout.created_s),
-    Ended: rollout.ended_s && clock.full(rollout.ended_s),
+    Started: localTime.full(rollout.created_s),
+    Ended: rollout.ended_s && localTime.full(rollout.ended_s),
   });
   return [
     pageHead(
       [`Rollout ${id} `, rolloutBadge(rollout)],
-      `As of ${clock.time(Date.now() / 1000)} · Times in ${clock.zone}`,
+      `As of ${localTime.time(Date.now() / 1000)} · Times in ${localTime.zone}`,
       button("Refresh", refresh),
-      rollout.state === "running" && askButton("Stop", stop, refresh, { kind: "danger" }),
+      rollout.state === "running" && dialogButton("Stop", stop, refresh, { kind: "danger" }),
     ),
     rollout.reason && callout("caution", rollout.reason),
     h(
@@ -55,11 +58,11 @@ export default async function rolloutPage({ parts: [id], refresh }) {
 }
 
 function stages(rollout) {
-  function standing(index) {
+  function stageBadge(index) {
     if (index > rollout.stage) return badge("plain", "Not begun");
     return index < rollout.stage ? badge("good", "Passed") : rolloutBadge(rollout);
   }
   const item = (share, index) =>
-    h("li", h("div.spread", `Stage ${index + 1}: ${share}% of the group`, standing(index)));
+    h("li", h("div.spread", `Stage ${index + 1}: ${share}% of the group`, stageBadge(index)));
   return h("ol.list", rollout.stages.map(item));
 }

@@ -1,16 +1,16 @@
 // Rollouts of settings, and starting one.
 import { send } from "../core/api.js";
-import { clockOf } from "../core/clock.js";
+import { localTimeIn } from "../core/local-time.js";
 import { h } from "../core/dom.js";
-import { count } from "../core/words.js";
+import { count } from "../core/format.js";
 import { empty, link, pageHead } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { pagedTable } from "../parts/table.js";
 import { GROUP_FIELD, SETTINGS } from "./device-parts.js";
 import { changesText, rolloutBadge } from "./rollout-parts.js";
 
 export default async function rollouts() {
-  const clock = clockOf();
+  const localTime = localTimeIn();
   const columns = {
     Rollout: (rollout) => [link(`/rollouts/${rollout.id}`, rollout.id), h("small", `Group ${rollout.group}`)],
     State: (rollout) => [rolloutBadge(rollout), rollout.reason && h("small", rollout.reason)],
@@ -19,20 +19,20 @@ export default async function rollouts() {
       `${stage + 1} of ${stages.length}`,
       h("small", `${count(reached, "device")} reached`),
     ],
-    Started: (rollout) => clock.full(rollout.created_s),
+    Started: (rollout) => localTime.full(rollout.created_s),
   };
   const open = (rollout) => (location.hash = `/rollouts/${rollout.id}`);
-  const nothing = empty(
+  const emptyState = empty(
     "No rollouts yet",
     "A rollout changes a group's settings in stages, and takes the change back if devices fail.",
   );
   return [
     pageHead(
       "Rollouts",
-      `Newest first · Times in ${clock.zone}`,
-      askButton("Start a rollout", newRollout, open, { kind: "primary" }),
+      `Newest first · Times in ${localTime.zone}`,
+      dialogButton("Start a rollout", newRollout, open, { kind: "primary" }),
     ),
-    h("div.card", await pagedTable("/rollouts", {}, columns, nothing)),
+    h("div.card", await pagedTable("/rollouts", {}, columns, emptyState)),
   ];
 }
 

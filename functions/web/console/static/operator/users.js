@@ -1,9 +1,9 @@
-// Who may sign in, and which patients each may reach.
+// The users' page: who may sign in, and which patients each has access to.
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { sentence } from "../core/words.js";
+import { sentence } from "../core/format.js";
 import { empty, pageHead } from "../parts/blocks.js";
-import { askButton, tell } from "../parts/dialog.js";
+import { dialogButton, messageDialog } from "../parts/dialog.js";
 import { patientDirectory } from "../parts/directory.js";
 import { pagedTable } from "../parts/table.js";
 
@@ -27,7 +27,7 @@ export default async function users({ me, refresh }) {
           : "None",
     Actions(user) {
       const action = (label, describe, after = refresh, kind = "quiet") =>
-        askButton(label, () => describe(user, patients), after, { kind, about: user.email });
+        dialogButton(label, () => describe(user, patients), after, { kind, about: user.email });
       return [
         user.role !== "operator" && action("Grant", grant),
         user.patients.length > 0 && action("Withdraw", withdrawal),
@@ -40,14 +40,14 @@ export default async function users({ me, refresh }) {
     pageHead(
       "Users",
       "They can sign in here. Who is paged is set in each care team.",
-      askButton("Add a user", () => newUser(patients), invited, { kind: "primary" }),
+      dialogButton("Add a user", () => newUser(patients), invited, { kind: "primary" }),
     ),
     h("div.card", await pagedTable("/users", {}, columns, empty("No users", "Add one."))),
   ];
 }
 
 const showPassword = ({ user, temporary_password }) =>
-  tell(
+  messageDialog(
     `Temporary password for ${user.name}`,
     h(
       "p",

@@ -1,4 +1,4 @@
-// Buttons that do something, and the line that says how it went.
+// Buttons that run an action, and the toast that reports its success or failure.
 import { fill, h } from "../core/dom.js";
 
 const SHOWN_MS = 7000;
@@ -6,13 +6,13 @@ const SHOWN_MS = 7000;
 export const toasts = h("div.toasts", { role: "status" });
 let fading;
 
-export function confirmDone(...content) {
+export function showSuccess(...content) {
   clearTimeout(fading);
   fill(toasts, h("div.callout.good", h("div", content)));
   fading = setTimeout(() => fill(toasts), SHOWN_MS);
 }
 
-/** It stays until it is dismissed, since someone may believe that the action was done. */
+/** Shows a failure until it is dismissed, since the user might otherwise believe that the action was done. */
 function reportFailure(error) {
   clearTimeout(fading);
   const lead = error.status === 0 ? "That may not have gone through. " : "That was not done. ";
@@ -20,7 +20,8 @@ function reportFailure(error) {
   fill(toasts, h("div.callout.bad", h("div", h("strong", lead), error.message), dismiss));
 }
 
-/** It ignores presses while `action` runs. `about` tells a screen reader which row's button this is. */
+/** Builds a button that ignores presses while `action` runs.
+ *  `about` tells a screen reader which row the button belongs to. */
 export function button(label, action, { kind, about, ...attributes } = {}) {
   const element = h(
     "button",

@@ -31,7 +31,7 @@ export const card = ({ title, note, actions }, ...content) =>
     content,
   );
 
-/** Of `{label: value}`. A value that is null or false is left out. */
+/** Builds a description list from `{label: value}`. A value that is null or false is left out. */
 export const facts = (values) => h("dl.facts", pairs(values));
 
 export const figures = (values) =>
@@ -45,7 +45,7 @@ const pairs = (values) =>
     .filter(([, value]) => value !== null && value !== false)
     .map(([label, value]) => [h("dt", label), h("dd", value)]);
 
-/** `links` are `[href, label]`. */
+/** Builds a row of tabs from `links`, each of which is `[href, label]`. */
 export const tabs = (label, links, current, look = "tabs") =>
   h(
     `nav.${look}`,

@@ -1,10 +1,10 @@
-// Dialogs. They lie outside the page, so that nothing that the page redraws can empty one.
+// Modal dialogs. They are attached outside the page's content, so that redrawing the page cannot clear one.
 import { h } from "../core/dom.js";
-import { button, confirmDone } from "./actions.js";
+import { button, showSuccess } from "./actions.js";
 import { form } from "./form.js";
 
-/** A form with a `title`. Resolves to what its action returned, or to undefined if it was cancelled. */
-export function ask({ title, action, done, ...description }) {
+/** Shows a form in a dialog. Resolves to what its action returned, or to undefined if it was cancelled. */
+export function formDialog({ title, action, done, ...description }) {
   return new Promise((resolve) => {
     let outcome;
     const content = form({
@@ -17,7 +17,7 @@ export function ask({ title, action, done, ...description }) {
           throw error;
         });
         dialog.close();
-        if (done) confirmDone(done);
+        if (done) showSuccess(done);
       },
     });
     // Closing the dialog does not stop a request that is on its way, so the caller still learns how it ends.
@@ -25,19 +25,20 @@ export function ask({ title, action, done, ...description }) {
   });
 }
 
-export function tell(title, ...content) {
+export function messageDialog(title, ...content) {
   return new Promise((resolve) => {
     const close = h("button.primary", { onclick: () => dialog.close() }, "Done");
     const dialog = open(title, [content, h("div.row", close)], resolve);
   });
 }
 
-/** A button that asks, and calls `after` with the result. `describe` may first have to load something. */
-export const askButton = (label, describe, after, options) =>
+/** Builds a button that opens a form dialog, and calls `after` with the result.
+ *  `describe` returns the form's description, and may be async. */
+export const dialogButton = (label, describe, after, options) =>
   button(
     label,
     async () => {
-      const result = await ask(await describe());
+      const result = await formDialog(await describe());
       if (result !== undefined) await after(result);
     },
     options,

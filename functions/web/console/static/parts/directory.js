@@ -1,4 +1,4 @@
-// Patients' names for lists that hold only ids. It is one request: past its first page, an id stands for the name.
+// Looks up patients' names for lists that hold only ids. Patients beyond the first page are shown by id.
 import { get } from "../core/api.js";
 import { link } from "./blocks.js";
 
@@ -11,7 +11,7 @@ export async function patientDirectory() {
     zoneOf: (id) => items.find((each) => each.id === id)?.zone,
     link: (id, tab = "") => link(`/patients/${id}${tab}`, nameOf(id)),
 
-    /** A form's field for choosing a patient. With `none`, the choice may be left empty. */
+    /** Returns a form field for choosing a patient. With `none`, the choice may be left empty. */
     field({ none, only = () => true, ...rest }) {
       const options = items.filter(only).map(({ id, name }) => [id, `${name} (${id})`]);
       options.sort((one, other) => one[1].localeCompare(other[1]));

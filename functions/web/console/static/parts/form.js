@@ -1,46 +1,54 @@
 // Forms from a description of their fields.
 //
-// A field has a `name` and a `label`, and perhaps a `type` (an input's, or select, radio or textarea), `value`,
-// `hint`, `optional`, `options` as [value, label, hint], and `when(values)` to show it. The rest are attributes.
+// A field has a `name` and a `label`, and perhaps a `type` (an input's, or select, radio or textarea),
+// `value`, `hint`, `optional`, `options` as [value, label, hint], and `when(values)`, which decides whether it
+// is shown. Its other keys become attributes.
 import { fill, h } from "../core/dom.js";
 import { callout } from "./blocks.js";
 
 let fieldsMade = 0;
 
-/** An error from `action(values)` is shown in the form, which keeps what was typed. */
+/** Builds a form. An error from `action(values)` is shown in the form, which keeps what was typed. */
 export function form({ intro, caution, fields = [], submit, danger, action, cancel }) {
   const rows = fields.map(field);
   const problem = h("div.stack", { role: "alert" });
-  const go = h("button.primary", { class: danger && "danger" }, submit);
-  const back = cancel && h("button", { type: "button", onclick: cancel }, "Cancel");
-  const element = h("form.stack", intro && h("p", intro), caution, rows, problem, h("div.row", back, go));
+  const submitButton = h("button.primary", { class: danger && "danger" }, submit);
+  const cancelButton = cancel && h("button", { type: "button", onclick: cancel }, "Cancel");
+  const element = h(
+    "form.stack",
+    intro && h("p", intro),
+    caution,
+    rows,
+    problem,
+    h("div.row", cancelButton, submitButton),
+  );
 
-  function reveal() {
+  function updateVisibleFields() {
     const values = valuesOf(element, fields);
     for (const [index, row] of rows.entries()) {
       row.hidden = !(fields[index].when?.(values) ?? true);
       for (const input of row.querySelectorAll("input, select, textarea")) input.disabled = row.hidden;
     }
   }
-  element.addEventListener("input", reveal);
+  element.addEventListener("input", updateVisibleFields);
   element.addEventListener("submit", async (event) => {
     event.preventDefault();
-    if (go.ariaDisabled) return;
-    go.ariaDisabled = "true";
+    if (submitButton.ariaDisabled) return;
+    submitButton.ariaDisabled = "true";
     fill(problem);
     try {
       await action(valuesOf(element, fields));
     } catch (error) {
       fill(problem, callout("bad", error.message));
     } finally {
-      go.ariaDisabled = null;
+      submitButton.ariaDisabled = null;
     }
   });
-  reveal();
+  updateVisibleFields();
   return element;
 }
 
-/** A row of fields whose values go into the address, so that a filtered list can be bookmarked. */
+/** Builds a row of fields whose values go into the URL, so that a filtered list can be bookmarked. */
 export function filters(path, query, fields, submit) {
   const rows = fields.map((each) =>
     field({ optional: true, ...each, value: query[each.name] ?? each.value }),

@@ -1,6 +1,6 @@
 // Training jobs as the columns of a table, for one patient or for the fleet.
 import { h } from "../core/dom.js";
-import { NONE, duration } from "../core/words.js";
+import { NONE, duration } from "../core/format.js";
 import { badge, link } from "./blocks.js";
 
 const STATES = {
@@ -25,10 +25,10 @@ const REASONS = {
 
 export const reasonsText = (reasons) => reasons.map((reason) => REASONS[reason]).join(", ");
 
-export const jobColumns = (clock) => ({
+export const jobColumns = (localTime) => ({
   Job: (job) => [`Job ${job.number}`, h("small", job.method)],
   State: (job) => [badge(...STATES[job.state]), job.reason && h("small", job.reason)],
-  Started: (job) => [clock.full(job.started_s), h("small", reasonsText(job.reasons))],
+  Started: (job) => [localTime.full(job.started_s), h("small", reasonsText(job.reasons))],
   Took: (job) => (job.ended_s ? duration(job.ended_s - job.started_s) : NONE),
   Result: (job) => (job.version ? resultLink(job) : NONE),
 });

@@ -14,9 +14,9 @@ export function table(columns, items) {
   return h("table", h("thead", h("tr", Object.keys(columns).map(heading))), body);
 }
 
-/** A list of the API, one page for each press of its button. `nothing` is shown when the list is empty.
- *  `order` sorts a list that fits on one page. */
-export async function pagedTable(path, query, columns, nothing, order) {
+/** Builds a table from one of the API's lists, with a button that loads the next page.
+ *  `emptyState` is shown when the list is empty. `order` sorts a list that fits on one page. */
+export async function pagedTable(path, query, columns, emptyState, order) {
   const content = table(columns, []);
   const [body] = content.tBodies;
   const foot = h("div.stack");
@@ -35,7 +35,7 @@ export async function pagedTable(path, query, columns, nothing, order) {
         button("Show more", () => addPage(page.cursor)),
         h("small", shown),
       );
-    fill(foot, more || (content.hidden && nothing));
+    fill(foot, more || (content.hidden && emptyState));
   }
   await addPage();
   return [content, foot];

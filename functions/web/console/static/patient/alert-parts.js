@@ -1,7 +1,7 @@
-// An alert's words and buttons, wherever it is listed.
+// Text, badges and buttons for an alert, wherever it is listed.
 import { send } from "../core/api.js";
-import { ALARM_LEVEL, seizureLength } from "../core/words.js";
-import { button, confirmDone } from "../parts/actions.js";
+import { ALARM_LEVEL, seizureLength } from "../core/format.js";
+import { button, showSuccess } from "../parts/actions.js";
 import { badge } from "../parts/blocks.js";
 
 export const OUTCOMES = { seizure: "Seizure happened", "false-alarm": "False alarm" };
@@ -20,10 +20,10 @@ export function alertTitle(alert) {
   return alert.test ? "Test alert" : levelTitle(alert.level);
 }
 
-export const isTaken = (alert) => (alert.acknowledged_level ?? 0) >= alert.level;
+export const isAcknowledged = (alert) => (alert.acknowledged_level ?? 0) >= alert.level;
 
-export function response(alert, clock) {
-  if (isTaken(alert)) return `${alert.taken_by} is on it (${clock.time(alert.acknowledged_s)}).`;
+export function acknowledgementText(alert, localTime) {
+  if (isAcknowledged(alert)) return `${alert.taken_by} is on it (${localTime.time(alert.acknowledged_s)}).`;
   if (!alert.taken_by) return "No one has answered yet.";
   return alert.seizure ? "It needs a new answer." : "The level has risen since the last answer.";
 }
@@ -41,20 +41,20 @@ export function alertBadge(alert) {
 function seizureBadge(alert) {
   const { phase, duration_s } = alert.seizure;
   if (alert.live) return badge("warning", "Going on");
-  if (alert.state !== "closed" && !isTaken(alert)) return badge("warning", "Unanswered");
+  if (alert.state !== "closed" && !isAcknowledged(alert)) return badge("warning", "Unanswered");
   if (phase !== "ended") return badge("unknown", "End unknown");
   return badge("plain", `Ended after ${seizureLength(duration_s)}`);
 }
 
-export const outcomeButtons = (path, alert, clock, after, kind) =>
+export const outcomeButtons = (path, alert, localTime, after, kind) =>
   Object.entries(OUTCOMES)
     .filter(([outcome]) => outcome !== alert.outcome)
     .map(([outcome, label]) => {
       async function answer() {
         await send("POST", `${path}/alerts/${alert.id}/answer`, { outcome, level: alert.level });
-        confirmDone("It is in the diary, for a clinician to confirm.");
+        showSuccess("It is in the diary, for a clinician to confirm.");
         await after();
       }
       const text = alert.outcome ? `Change to ${label.toLowerCase()}` : label;
-      return button(text, answer, { kind, about: clock.full(alert.started_s) });
+      return button(text, answer, { kind, about: localTime.full(alert.started_s) });
     });

@@ -1,29 +1,35 @@
-// Every alert of a patient: who was told, who answered and what came of it.
+// Every alert of a patient: who was notified, who answered, and the outcome.
 import { h } from "../core/dom.js";
-import { NONE } from "../core/words.js";
+import { NONE } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { badge, card, empty } from "../parts/blocks.js";
 import { pagedTable } from "../parts/table.js";
 import { OUTCOMES, alertBadge, alertTitle, outcomeButtons } from "./alert-parts.js";
 
-const HELD = { snooze: "Held by a snooze", flood: "Held, as too many came at once" };
+const PAUSE_REASONS = { snooze: "Held by a snooze", flood: "Held, as too many came at once" };
 
-export default async function alerts({ path, clock, refresh }) {
+export default async function alerts({ path, localTime, refresh }) {
   const columns = {
     Alert: (alert) => [
       alertTitle(alert),
-      h("small", `${clock.full(alert.started_s)} to ${clock.time(alert.ends_s)}`),
+      h("small", `${localTime.full(alert.started_s)} to ${localTime.time(alert.ends_s)}`),
       alert.seizure?.cluster > 0 && h("small", `Cluster: ${alert.seizure.cluster} alarms in 24 hours`),
     ],
     State: alertBadge,
-    Told: told,
+    Told: recipients,
     "Taken by": (alert) =>
-      alert.taken_by ? [alert.taken_by, h("small", clock.near(alert.acknowledged_s, alert.started_s))] : NONE,
+      alert.taken_by
+        ? [alert.taken_by, h("small", localTime.near(alert.acknowledged_s, alert.started_s))]
+        : NONE,
     Outcome: (alert) => OUTCOMES[alert.outcome] ?? NONE,
-    Actions: (alert) => !alert.test && outcomeButtons(path, alert, clock, refresh, "quiet"),
+    Actions: (alert) => !alert.test && outcomeButtons(path, alert, localTime, refresh, "quiet"),
   };
   return card(
-    { title: "Alerts", note: `As of ${clock.time(Date.now() / 1000)}`, actions: button("Refresh", refresh) },
+    {
+      title: "Alerts",
+      note: `As of ${localTime.time(Date.now() / 1000)}`,
+      actions: button("Refresh", refresh),
+    },
     await pagedTable(
       `${path}/alerts`,
       { limit: 25 },
@@ -33,7 +39,7 @@ export default async function alerts({ path, clock, refresh }) {
   );
 }
 
-function told({ deliveries, held, seizure }) {
+function recipients({ deliveries, held, seizure }) {
   if (seizure?.reported_with) return "In one page with others that came late";
   const people = deliveries.map(({ name, sent, unreachable }) =>
     h(
@@ -43,5 +49,5 @@ function told({ deliveries, held, seizure }) {
       unreachable ? badge("bad", "Not reached") : !sent && badge("plain", "Waiting"),
     ),
   );
-  return [people.length ? people : "No one", held && h("small", HELD[held])];
+  return [people.length ? people : "No one", held && h("small", PAUSE_REASONS[held])];
 }

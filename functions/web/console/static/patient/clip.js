@@ -2,7 +2,7 @@
 import { tracesChart } from "../charts/traces.js";
 import { get, send } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
-import { button, confirmDone } from "../parts/actions.js";
+import { button, showSuccess } from "../parts/actions.js";
 import { callout, card, empty } from "../parts/blocks.js";
 import { onKeys } from "./keys.js";
 
@@ -13,9 +13,10 @@ const SCALES_UV = [20, 50, 100, 200, 300, 500, 1000];
 // Kept from one episode to the next, so that they can be compared.
 let scale_uv = null;
 
-/** `url` is the item's in the API, and `start` names the moment from which its clip's times count. */
+/** Builds the card for an item's clip.
+ *  `url` is the item's API path, and `start` names the moment from which the clip's times count. */
 export async function clipCard(context, url, item, start) {
-  if (item.clip !== "stored") return card({ title: "EEG" }, absence(url, item, context.refresh));
+  if (item.clip !== "stored") return card({ title: "EEG" }, missingClip(url, item, context.refresh));
   try {
     return await viewer(url, start, context);
   } catch (error) {
@@ -23,28 +24,31 @@ export async function clipCard(context, url, item, start) {
   }
 }
 
-async function viewer(url, start, { clock, signal }) {
-  const [screen, place] = [
+async function viewer(url, start, { localTime, signal }) {
+  const [screen, position] = [
     h("div.eeg", { tabindex: 0, role: "group", "aria-label": "Traces" }),
     h("span", { "aria-live": "polite" }),
   ];
   let traces, offset_s;
 
-  const draw = () => fill(screen, tracesChart(traces, SPAN_S, scale_uv, clock));
-  async function turnTo(wanted_s) {
-    traces = await get(`${url}/traces`, { offset_s: wanted_s, span_s: SPAN_S });
-    offset_s = wanted_s;
+  const draw = () => fill(screen, tracesChart(traces, SPAN_S, scale_uv, localTime));
+  async function showFrom(from_s) {
+    traces = await get(`${url}/traces`, { offset_s: from_s, span_s: SPAN_S });
+    offset_s = from_s;
     scale_uv ??= fittingScale(traces);
     const side = offset_s < 0 ? "before" : "after";
-    place.textContent = offset_s ? `From ${Math.abs(offset_s)} s ${side} ${start}` : `From ${start}`;
+    position.textContent = offset_s ? `From ${Math.abs(offset_s)} s ${side} ${start}` : `From ${start}`;
     earlier.disabled = offset_s <= -MARGIN_S || traces.start_s <= traces.clip_start_s;
     later.disabled = traces.start_s + SPAN_S >= traces.clip_end_s;
     draw();
   }
-  const turn = (label, by_s, key) =>
-    button(label, () => turnTo(offset_s + by_s), { "aria-keyshortcuts": key });
-  const [earlier, later] = [turn("← Earlier", -SPAN_S, "ArrowLeft"), turn("Later →", SPAN_S, "ArrowRight")];
-  await turnTo(0);
+  const stepButton = (label, by_s, key) =>
+    button(label, () => showFrom(offset_s + by_s), { "aria-keyshortcuts": key });
+  const [earlier, later] = [
+    stepButton("← Earlier", -SPAN_S, "ArrowLeft"),
+    stepButton("Later →", SPAN_S, "ArrowRight"),
+  ];
+  await showFrom(0);
 
   const options = SCALES_UV.map((value) =>
     h("option", { value, selected: value === scale_uv }, `${value} µV`),
@@ -55,10 +59,10 @@ async function viewer(url, start, { clock, signal }) {
     draw();
   });
   onKeys(signal, { ArrowLeft: earlier, ArrowRight: later });
-  return card({ title: "EEG", note: place, actions: [scale, h("div.row", earlier, later)] }, screen);
+  return card({ title: "EEG", note: position, actions: [scale, h("div.row", earlier, later)] }, screen);
 }
 
-/** The finest scale at which nearly all of each trace stays in its own row. */
+/** Returns the finest scale at which nearly all of each trace stays in its own row. */
 function fittingScale({ samples_uv }) {
   const sizes_uv = Float32Array.from(
     samples_uv.flat().filter((value) => value !== null),
@@ -68,7 +72,7 @@ function fittingScale({ samples_uv }) {
   return SCALES_UV.find((each) => each >= 2.5 * usual_uv) ?? SCALES_UV.at(-1);
 }
 
-function absence(url, { clips_allowed, clip, clip_reason }, refresh) {
+function missingClip(url, { clips_allowed, clip, clip_reason }, refresh) {
   if (!clips_allowed)
     return empty(
       "Raw EEG stays at home",
@@ -76,7 +80,7 @@ function absence(url, { clips_allowed, clip, clip_reason }, refresh) {
     );
   async function request() {
     await send("POST", `${url}/clip`);
-    confirmDone("The device was asked for the clip.");
+    showSuccess("The device was asked for the clip.");
     await refresh();
   }
   if (clip === "requested") {

@@ -1,4 +1,4 @@
-// Notices that a seizure would wake nobody.
+// Notices for the cases in which a detected seizure would alert nobody.
 import { callout, link } from "../parts/blocks.js";
 
 export const alarmOffNotice = ({ path, staff }) =>
@@ -7,7 +7,7 @@ export const alarmOffNotice = ({ path, staff }) =>
     staff ? link(`${path}/detections`, "Switch it on under Detections") : "A clinician can switch it on.",
   ]);
 
-/** Why a seizure might wake nobody although the alarm is on. Takes the settings or a patient's state. */
+/** Returns a notice if the device would not alarm for a seizure, given the settings or a patient's state. */
 export function deviceNotice({ seizure_alarm, detecting }) {
   if (detecting === "not-detecting")
     return callout(

@@ -1,8 +1,8 @@
 // A patient's seizure alarm and budget of false alarms, and the threshold that their device reports.
 import { send } from "../core/api.js";
-import { count } from "../core/words.js";
+import { count } from "../core/format.js";
 import { badge, callout, card, facts } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { deviceNotice } from "./detection-notices.js";
 import { seizureAlarmField } from "./fields.js";
 
@@ -15,7 +15,7 @@ const REASONS = {
 
 export const detectorName = (version) => (version === null ? "Generic detector" : `Detector ${version}`);
 
-/** Facts about a device's detector, or none if it reports none. */
+/** Returns the facts about a device's detector and threshold, or null if it has reported none. */
 export const thresholdFacts = (running) =>
   running && {
     Detector: detectorName(running.version),
@@ -25,15 +25,15 @@ export const thresholdFacts = (running) =>
     "Background seen": count(Math.round(running.hours), "hour"),
   };
 
-export function detectionSettings({ path, clock, refresh }, settings) {
+export function detectionSettings({ path, localTime, refresh }, settings) {
   const { seizure_alarm, false_alarms_per_week, running, reported_s } = settings;
   return card(
     {
       title: "Seizure alarm and threshold",
       note: reported_s
-        ? `As the device reported on ${clock.full(reported_s)}`
+        ? `As the device reported on ${localTime.full(reported_s)}`
         : "No device has reported yet.",
-      actions: askButton("Change", () => change(path, settings), refresh, { about: "seizure alarm" }),
+      actions: dialogButton("Change", () => change(path, settings), refresh, { about: "seizure alarm" }),
     },
     facts({
       "Seizure alarm": seizure_alarm ? badge("info", "On") : badge("caution", "Off"),
@@ -44,20 +44,20 @@ export function detectionSettings({ path, clock, refresh }, settings) {
   );
 }
 
-export const settingsNotices = ({ path, clock, refresh }, settings) => [
+export const settingsNotices = ({ path, localTime, refresh }, settings) => [
   !settings.seizure_alarm &&
     callout(
       "caution",
       "The seizure alarm is off",
       "A detected seizure is only listed here, and wakes nobody.",
-      askButton("Switch it on", () => change(path, { ...settings, seizure_alarm: true }), refresh),
+      dialogButton("Switch it on", () => change(path, { ...settings, seizure_alarm: true }), refresh),
     ),
   deviceNotice(settings),
   settings.unlisted_s > Date.now() / 1000 - 7 * 86_400 &&
     callout(
       "caution",
       "Too many events came to list them all",
-      `The last was left out on ${clock.full(settings.unlisted_s)}. Check the headset's signal.`,
+      `The last was left out on ${localTime.full(settings.unlisted_s)}. Check the headset's signal.`,
     ),
 ];
 

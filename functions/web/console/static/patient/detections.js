@@ -1,13 +1,13 @@
 // The review list of detections. One key confirms or dismisses one, and the next one opens.
 import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { seizureLength } from "../core/words.js";
-import { confirmDone } from "../parts/actions.js";
+import { seizureLength } from "../core/format.js";
+import { showSuccess } from "../parts/actions.js";
 import { badge, card, empty, facts, link } from "../parts/blocks.js";
 import { OUTCOMES } from "./alert-parts.js";
 import { clipCard } from "./clip.js";
 import { detectionSettings, detectorName, settingsNotices } from "./detection-settings.js";
-import { LISTED, address, answerButtons, nearbyCard, queueCard } from "./queue.js";
+import { QUEUE_PAGE_SIZE, address, answerButtons, nearbyCard, queueCard } from "./queue.js";
 
 const VERDICTS = { seizure: "Seizure", dismissed: "Not a seizure" };
 const KINDS = {
@@ -17,9 +17,13 @@ const KINDS = {
 };
 
 export default async function detections(context) {
-  const { path, clock, query, item } = context;
+  const { path, localTime, query, item } = context;
   const [page, settings] = await Promise.all([
-    get(`${path}/detections`, { reviewed: Boolean(query.reviewed), limit: LISTED, cursor: query.cursor }),
+    get(`${path}/detections`, {
+      reviewed: Boolean(query.reviewed),
+      limit: QUEUE_PAGE_SIZE,
+      cursor: query.cursor,
+    }),
     get(`${path}/detection-settings`),
   ]);
   const queue = { ...page, tab: "detections", isAnswered: (each) => each.verdict };
@@ -29,18 +33,18 @@ export default async function detections(context) {
     other: ["reviewed", "Reviewed"],
     noun: "detections",
     describe: ({ onset_s, duration_s, end_known, kind, verdict }) => [
-      clock.full(onset_s),
+      localTime.full(onset_s),
       [
         verdict ? badge("info", VERDICTS[verdict]) : badge(...KINDS[kind].slice(0, 2)),
         ` ${seizureLength(duration_s, end_known)}`,
       ],
     ],
   });
-  const nothing = empty(
+  const emptyState = empty(
     "No detection to review",
     "Each seizure alarm is listed here, and each event that was too brief or doubtful to wake anyone.",
   );
-  const shown = id ? await detection(context, queue, id) : h("div.card", nothing);
+  const shown = id ? await detection(context, queue, id) : h("div.card", emptyState);
   return [
     settingsNotices(context, settings),
     h("div.columns.aside", h("div.stack", shown, detectionSettings(context, settings)), aside),
@@ -48,18 +52,18 @@ export default async function detections(context) {
 }
 
 async function detection(context, queue, id) {
-  const { path, clock } = context;
+  const { path, localTime } = context;
   const url = `${path}/detections/${id}`;
   const found = await get(url);
 
   async function save(verdict) {
     await send("PUT", `${url}/verdict`, { verdict });
     const result = verdict === "seizure" ? "is in the diary as a confirmed seizure" : "is dismissed";
-    confirmDone(`${clock.full(found.onset_s)} ${result}. `, link(address(context, queue, id), "Change"));
+    showSuccess(`${localTime.full(found.onset_s)} ${result}. `, link(address(context, queue, id), "Change"));
   }
   const head = card(
     {
-      title: `Detection of ${clock.date(found.onset_s)}, ${clock.seconds(found.onset_s)}`,
+      title: `Detection of ${localTime.date(found.onset_s)}, ${localTime.seconds(found.onset_s)}`,
       note: `${KINDS[found.kind][2]} Press a number to decide.`,
     },
     h(
@@ -73,5 +77,5 @@ async function detection(context, queue, id) {
       "The care team said": found.outcome && OUTCOMES[found.outcome],
     }),
   );
-  return [head, await clipCard(context, url, found, "the onset"), nearbyCard(found.diary, clock)];
+  return [head, await clipCard(context, url, found, "the onset"), nearbyCard(found.diary, localTime)];
 }

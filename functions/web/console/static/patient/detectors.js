@@ -1,10 +1,10 @@
 // A patient's own seizure detectors, how each did against the generic one, and which is in use.
 import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { count } from "../core/words.js";
-import { button, confirmDone } from "../parts/actions.js";
+import { count } from "../core/format.js";
+import { button, showSuccess } from "../parts/actions.js";
 import { badge, bullets, callout, card, empty } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { table } from "../parts/table.js";
 
 const STATUSES = {
@@ -22,7 +22,7 @@ export async function detectorsCard(context) {
     "recorded, and is used only if it beats the generic detector.";
   async function train() {
     await send("POST", `${path}/detector-training`);
-    confirmDone("The detector's job will start shortly.");
+    showSuccess("The detector's job will start shortly.");
     await refresh();
   }
   return card(
@@ -30,7 +30,7 @@ export async function detectorsCard(context) {
       title: `${active ? `Seizure detector ${active.version}` : "The generic seizure detector"} is in use`,
       note: "Figures are from later data that none of the detectors had seen.",
       actions: [
-        active && askButton("Use the generic detector", () => rollback(path, active), refresh),
+        active && dialogButton("Use the generic detector", () => rollback(path, active), refresh),
         button("Train a detector", train),
       ],
     },
@@ -71,10 +71,10 @@ function figuresCell({ seizures, seizures_caught, delay_s, false_alarms, unknown
   return [`${seizures_caught} of ${seizures} seizures`, h("small", details.filter(Boolean).join(", "))];
 }
 
-const columns = ({ path, clock, refresh }) => ({
+const columns = ({ path, localTime, refresh }) => ({
   Detector: ({ version, created_s, trial }) => [
     `Detector ${version}`,
-    h("small", `${clock.date(created_s)}, tested on ${Math.round(trial.hours)} h`),
+    h("small", `${localTime.date(created_s)}, tested on ${Math.round(trial.hours)} h`),
   ],
   Status: ({ status }) => badge(...STATUSES[status]),
   "This one": ({ trial }) => figuresCell(trial.own),
@@ -85,7 +85,7 @@ const columns = ({ path, clock, refresh }) => ({
   Actions: (detector) =>
     detector.passes_gate &&
     detector.status !== "active" &&
-    askButton("Promote", () => promotion(path, detector), refresh, {
+    dialogButton("Promote", () => promotion(path, detector), refresh, {
       kind: "quiet",
       about: `detector ${detector.version}`,
     }),

@@ -1,10 +1,10 @@
 // The diary of seizures and false alarms. Staff confirm, correct and remove its entries.
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { NONE, seizureLength } from "../core/words.js";
+import { NONE, seizureLength } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { card, empty } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { pagedTable } from "../parts/table.js";
 import { entryBadge, entryKind, entryTime } from "./entry-parts.js";
 import { correction, newSeizure } from "./seizure-form.js";
@@ -18,9 +18,9 @@ const SOURCES = {
 };
 
 export default async function diary(context) {
-  const { path, clock, staff, refresh } = context;
+  const { path, localTime, staff, refresh } = context;
   const columns = {
-    When: (entry) => [entryTime(entry, clock), h("small", SOURCES[entry.source])],
+    When: (entry) => [entryTime(entry, localTime), h("small", SOURCES[entry.source])],
     What: entryKind,
     Length: (entry) => (entry.duration_s ? seizureLength(entry.duration_s, entry.end_known) : NONE),
     Standing: entryBadge,
@@ -31,7 +31,7 @@ export default async function diary(context) {
     {
       title: "Diary",
       note: "Only seizures that a clinician has confirmed train and test models.",
-      actions: askButton("Log a seizure", () => newSeizure(context), refresh, { kind: "primary" }),
+      actions: dialogButton("Log a seizure", () => newSeizure(context), refresh, { kind: "primary" }),
     },
     await pagedTable(
       `${path}/diary`,
@@ -43,8 +43,8 @@ export default async function diary(context) {
 }
 
 function actions(context, entry) {
-  const { path, clock, refresh } = context;
-  const about = entryTime(entry, clock);
+  const { path, localTime, refresh } = context;
+  const about = entryTime(entry, localTime);
   const removal = () => ({
     title: "Remove this entry?",
     intro: `${entryKind(entry)}, ${about}. Its note is deleted, and models that learnt from it are trained again.`,
@@ -54,12 +54,12 @@ function actions(context, entry) {
     action: () => send("DELETE", `${path}/diary/${entry.id}`),
   });
   const edit = (label, confirmed) =>
-    askButton(label, () => correction(context, entry, { confirmed }), refresh, { kind: "quiet", about });
+    dialogButton(label, () => correction(context, entry, { confirmed }), refresh, { kind: "quiet", about });
   const review = () => (location.hash = `${path}/detections/${entry.detection}`);
   return [
     entry.detection && button("Review", review, { kind: "quiet", about }),
     !entry.confirmed && edit("Confirm", true),
     edit("Correct", entry.confirmed),
-    askButton("Remove", removal, refresh, { kind: "quiet danger", about }),
+    dialogButton("Remove", removal, refresh, { kind: "quiet danger", about }),
   ];
 }

@@ -1,10 +1,12 @@
-// A diary entry's words, in the diary and beside an episode.
+// Text and a badge for a diary entry, used in the diary and beside an episode.
 import { badge } from "../parts/blocks.js";
 
 export const entryKind = (entry) => (entry.kind === "seizure" ? "Seizure" : "False alarm");
 
-export const entryTime = ({ earliest_s, onset_s }, clock) =>
-  earliest_s === null ? clock.full(onset_s) : `${clock.full(earliest_s)} to ${clock.time(onset_s)}`;
+export const entryTime = ({ earliest_s, onset_s }, localTime) =>
+  earliest_s === null
+    ? localTime.full(onset_s)
+    : `${localTime.full(earliest_s)} to ${localTime.time(onset_s)}`;
 
 export const entryBadge = (entry) =>
   entry.confirmed ? badge("good", "Confirmed") : badge("caution", "Unconfirmed");

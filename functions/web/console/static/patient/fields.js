@@ -1,5 +1,5 @@
 // The fields of a patient's record, for adding a patient and for changing one.
-import { clockOf } from "../core/clock.js";
+import { localTimeIn } from "../core/local-time.js";
 
 export const CONSENTS = {
   features: ["Features", "Numbers derived from the EEG are stored, and train this patient's models."],
@@ -12,7 +12,7 @@ export const detailFields = ({ name, zone }) => [
   {
     name: "zone",
     label: "Time zone",
-    value: zone ?? clockOf().zone,
+    value: zone ?? localTimeIn().zone,
     options: Intl.supportedValuesOf("timeZone").map((each) => [each]),
   },
 ];

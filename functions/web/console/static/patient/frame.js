@@ -1,7 +1,7 @@
-// A patient's heading and tabs. A tab's context also holds `patient`, `path`, `clock`, `item` and `staff`,
-// and for staff `training`.
+// A patient's heading and tabs. A tab's context also holds `patient`, `path`, `localTime`, `item` and
+// `staff`, and for staff `training`.
 import { get } from "../core/api.js";
-import { clockOf } from "../core/clock.js";
+import { localTimeIn } from "../core/local-time.js";
 import { loadPage, notFound } from "../core/router.js";
 import { RequestError } from "../core/session.js";
 import { bullets, callout, link, pageHead, tabs } from "../parts/blocks.js";
@@ -35,16 +35,16 @@ export default async function frame(context) {
     staff ? get(`${path}/training`) : null,
     loadPage(`patient/${(item && tab.itemPage) || name}`),
   ]);
-  const clock = clockOf(patient.zone);
+  const localTime = localTimeIn(patient.zone);
   const links = TABS.filter((each) => each.roles.includes(role)).map((each) => [
     `#${path}/${each.name}`,
     each.label,
   ]);
   return [
-    pageHead(patient.name, `${staff ? `${id} · ` : ""}Times in ${clock.zone}`),
+    pageHead(patient.name, `${staff ? `${id} · ` : ""}Times in ${localTime.zone}`),
     tabs("Patient", links, `#${path}/${name}`),
     training?.doubts.length > 0 && doubts(path, training),
-    await page({ ...context, patient, training, path, clock, item, staff }),
+    await page({ ...context, patient, training, path, localTime, item, staff }),
   ];
 }
 

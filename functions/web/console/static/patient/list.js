@@ -2,7 +2,7 @@
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { badge, empty, link, pageHead } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { pagedTable } from "../parts/table.js";
 import { consentFields, detailFields, seizureAlarmField } from "./fields.js";
 
@@ -28,7 +28,7 @@ export default async function patients({ me }) {
     "Time zone": (patient) => patient.zone,
     ...(me.role !== "caregiver" && staff),
   };
-  const nothing = operator
+  const emptyState = operator
     ? empty("No patients yet", "Add one, then give them a device and a care team.")
     : empty("No one is in your care yet", "An operator can give you access to a patient.");
   const open = (patient) => (location.hash = `/patients/${patient.id}/team`);
@@ -38,9 +38,9 @@ export default async function patients({ me }) {
       operator
         ? ["To search by name, use the ", link("/devices", "fleet"), "."]
         : "Open a patient to see how they are now.",
-      operator && askButton("Add a patient", newPatient, open, { kind: "primary" }),
+      operator && dialogButton("Add a patient", newPatient, open, { kind: "primary" }),
     ),
-    h("div.card", await pagedTable("/patients", { limit: 200 }, columns, nothing, byName)),
+    h("div.card", await pagedTable("/patients", { limit: 200 }, columns, emptyState, byName)),
   ];
 }
 

@@ -1,9 +1,9 @@
-// A model's standing and figures, and promoting it.
+// A model's status and figures, and the button that promotes it.
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { NONE, percent, rounded } from "../core/words.js";
+import { NONE, percent, rounded } from "../core/format.js";
 import { badge, bullets, callout, figures } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 
 const STATUSES = {
   active: ["info", "Active"],
@@ -61,5 +61,5 @@ export function promoteButton({ path, refresh }, model, kind) {
     done: `Model ${model.version} is now active.`,
     action: (values) => send("POST", `${path}/models/${model.version}/promote`, values),
   });
-  return askButton("Promote", promotion, refresh, { kind, about: `model ${model.version}` });
+  return dialogButton("Promote", promotion, refresh, { kind, about: `model ${model.version}` });
 }

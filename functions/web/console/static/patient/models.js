@@ -1,10 +1,10 @@
 // A patient's models, which of them gives the warnings, and the jobs that made them.
 import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { rounded } from "../core/words.js";
-import { button, confirmDone } from "../parts/actions.js";
+import { rounded } from "../core/format.js";
+import { button, showSuccess } from "../parts/actions.js";
 import { callout, card, empty, link } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { jobColumns, reasonsText } from "../parts/jobs.js";
 import { pagedTable } from "../parts/table.js";
 import { detectorsCard } from "./detectors.js";
@@ -12,7 +12,7 @@ import { predicted, promoteButton, scoreFigures, statusBadge, verdictBadge } fro
 import { trainingSettings } from "./training-settings.js";
 
 export default async function models(context) {
-  const { path, clock, training, refresh } = context;
+  const { path, localTime, training, refresh } = context;
   const [active, detectors, versions, jobs] = await Promise.all([
     training.active_model && get(`${path}/models/${training.active_model}`),
     detectorsCard(context),
@@ -28,13 +28,13 @@ export default async function models(context) {
     pagedTable(
       `${path}/jobs`,
       { limit: 5 },
-      jobColumns(clock),
+      jobColumns(localTime),
       empty("No job yet", "One starts after each confirmed seizure, or when you ask."),
     ),
   ]);
   async function train() {
     const { next_job } = await send("POST", `${path}/jobs`);
-    confirmDone(`Job ${next_job} will start shortly.`);
+    showSuccess(`Job ${next_job} will start shortly.`);
     await refresh();
   }
   const waiting =
@@ -55,7 +55,7 @@ export default async function models(context) {
   ];
 }
 
-function activeCard({ path, clock, training, refresh }, model) {
+function activeCard({ path, localTime, training, refresh }, model) {
   const held =
     training.held &&
     callout("info", "Held after a rollback", "No model becomes active until someone promotes one.");
@@ -70,8 +70,8 @@ function activeCard({ path, clock, training, refresh }, model) {
   return card(
     {
       title: `Model ${model.version} is active`,
-      note: `Since ${clock.full(model.activated_s)}`,
-      actions: askButton("Roll back", () => rollback(path, model), refresh),
+      note: `Since ${localTime.full(model.activated_s)}`,
+      actions: dialogButton("Roll back", () => rollback(path, model), refresh),
     },
     h("div.spread", h("h3", "Tested in training"), verdictBadge(model.figures)),
     scoreFigures(model.figures),
@@ -110,7 +110,7 @@ async function rollback(path, active) {
 const modelColumns = (context) => ({
   Model: (model) => [
     link(`${context.path}/models/${model.version}`, `Model ${model.version}`),
-    h("small", `${model.method}, ${context.clock.date(model.created_s)}`),
+    h("small", `${model.method}, ${context.localTime.date(model.created_s)}`),
   ],
   Status: statusBadge,
   Verdict: (model) => verdictBadge(model.figures),

@@ -1,41 +1,45 @@
-// How the patient is now, and what a caregiver can do about it.
+// The patient's present state, and the actions that a caregiver can take.
 import { get, send } from "../core/api.js";
-import { h, region } from "../core/dom.js";
-import { causeOf } from "../core/words.js";
+import { h, redrawOnChange } from "../core/dom.js";
+import { causeOf } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { callout, card, empty, link } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
-import { alertBadge, alertTitle, isTaken, outcomeButtons, outcomeText } from "./alert-parts.js";
+import { dialogButton } from "../parts/dialog.js";
+import { alertBadge, alertTitle, isAcknowledged, outcomeButtons, outcomeText } from "./alert-parts.js";
 import { alarmOffNotice, deviceNotice } from "./detection-notices.js";
-import { glance, liveWarnings } from "./glance.js";
-import { offHeadset, quietNotices, snooze } from "./quiet.js";
+import { summariseState, liveWarnings } from "./state-summary.js";
+import { offHeadset, snoozeNotices, snooze } from "./snooze.js";
 import { newSeizure } from "./seizure-form.js";
-import { watch } from "./watch.js";
+import { pollState } from "./state-polling.js";
 
 const RECENT = 3;
 
 export default async function now(context) {
-  const { path, clock, patient } = context;
+  const { path, localTime, patient } = context;
   const [panel, showPanel] = statePanel();
   const [urgent, notices, recent] = [h("div.stack"), h("div.stack"), h("div")];
   const update = () => poll();
-  const showUrgent = region(urgent, (alerts) => alerts.map((alert) => acknowledge(path, alert, update)));
-  const showNotices = region(notices, ({ faults, detection, ...quiet }) => [
+  const showUrgent = redrawOnChange(urgent, (alerts) =>
+    alerts.map((alert) => acknowledge(path, alert, update)),
+  );
+  const showNotices = redrawOnChange(notices, ({ faults, detection, ...pauses }) => [
     !detection.seizure_alarm && alarmOffNotice(context),
     deviceNotice(detection),
-    faults.map((fault) => faultNotice(fault, clock)),
-    quietNotices(quiet, context, update),
+    faults.map((fault) => faultNotice(fault, localTime)),
+    snoozeNotices(pauses, context, update),
   ]);
   const showRecent = recentAlerts(recent, context, update);
 
-  const poll = await watch(context, (seen) => {
-    const { state, now_s } = seen;
-    const reading = glance(seen, clock);
-    showPanel(reading);
-    document.title = `${reading.heading} - ${patient.name} - preictal`;
-    // Only what the panel shows can be taken, so that nothing is answered unseen.
-    const shown = reading.alert ? [reading.alert] : liveWarnings(state, now_s);
-    showUrgent(shown.filter((alert) => !isTaken(alert)).map(({ id, level, test }) => ({ id, level, test })));
+  const poll = await pollState(context, (snapshot) => {
+    const { state, now_s } = snapshot;
+    const summary = summariseState(snapshot, localTime);
+    showPanel(summary);
+    document.title = `${summary.heading} - ${patient.name} - preictal`;
+    // Offer to acknowledge only the alerts that the panel shows, so that none is answered unseen.
+    const shown = summary.alert ? [summary.alert] : liveWarnings(state, now_s);
+    showUrgent(
+      shown.filter((alert) => !isAcknowledged(alert)).map(({ id, level, test }) => ({ id, level, test })),
+    );
     showNotices({
       detection: { seizure_alarm: state.seizure_alarm, detecting: state.detecting },
       faults:
@@ -43,29 +47,29 @@ export default async function now(context) {
       snoozes: state.snoozes.filter((each) => each.until_s > now_s),
       off_until_s: state.off_headset_until_s > now_s ? state.off_headset_until_s : null,
     });
-    if (!seen.lost) showRecent(state);
+    if (!snapshot.disconnected) showRecent(state);
   });
 
   const large = { kind: "large" };
   const care = h(
     "div.care",
-    askButton("Log a seizure", () => newSeizure(context), update, large),
-    askButton("Snooze", () => snooze(path), update, large),
-    askButton("Headset off", () => offHeadset(path), update, large),
+    dialogButton("Log a seizure", () => newSeizure(context), update, large),
+    dialogButton("Snooze", () => snooze(path), update, large),
+    dialogButton("Headset off", () => offHeadset(path), update, large),
   );
   const title = { title: "Recent alerts", actions: link(`${path}/alerts`, "All alerts") };
-  const silence = h(
+  const noSoundNote = h(
     "small",
     "This page makes no sound. Alerts come by text or email, and from the device itself.",
   );
   return h(
     "div.columns",
     h("div.stack", panel, urgent, notices, care),
-    h("div.stack", card(title, recent), silence),
+    h("div.stack", card(title, recent), noSoundNote),
   );
 }
 
-/** Only the heading is announced, so that a screen reader is not interrupted by each tick. */
+/** Builds the state panel. Only its heading is announced, so a screen reader does not speak every second. */
 function statePanel() {
   const [heading, timeLeft, lines, age] = [
     h("h2", { "aria-live": "assertive" }),
@@ -74,15 +78,15 @@ function statePanel() {
     h("p.age"),
   ];
   const panel = h("section", { "aria-label": "State" }, heading, timeLeft, lines, age);
-  const showHeading = region(heading, (text) => text);
-  const showLines = region(lines, (texts) => texts.filter(Boolean).map((text) => h("p", text)));
-  const show = (reading) => {
-    panel.className = `state ${reading.tone}${reading.stale ? " stale" : ""}`;
-    showHeading(reading.heading);
-    showLines(reading.lines);
+  const showHeading = redrawOnChange(heading, (text) => text);
+  const showLines = redrawOnChange(lines, (texts) => texts.filter(Boolean).map((text) => h("p", text)));
+  const show = (summary) => {
+    panel.className = `state ${summary.tone}${summary.stale ? " stale" : ""}`;
+    showHeading(summary.heading);
+    showLines(summary.lines);
     for (const [element, text] of [
-      [timeLeft, reading.timeLeft],
-      [age, reading.age],
+      [timeLeft, summary.timeLeft],
+      [age, summary.age],
     ]) {
       element.hidden = !text;
       element.textContent = text ?? "";
@@ -92,19 +96,22 @@ function statePanel() {
 }
 
 function acknowledge(path, { id, level, test }, update) {
-  const take = () => send("POST", `${path}/alerts/${id}/acknowledge`, { level }).then(update);
-  return button(test ? "I got the test alert" : "I'm on it", take, { kind: "primary acknowledge" });
+  const acknowledgeAlert = () => send("POST", `${path}/alerts/${id}/acknowledge`, { level }).then(update);
+  return button(test ? "I got the test alert" : "I'm on it", acknowledgeAlert, {
+    kind: "primary acknowledge",
+  });
 }
 
-function faultNotice({ cause, detail, since_s }, clock) {
+function faultNotice({ cause, detail, since_s }, localTime) {
   const { problem, advice } = causeOf(cause);
-  return callout("caution", `${problem}, since ${clock.near(since_s)}`, `${detail} ${advice}`);
+  return callout("caution", `${problem}, since ${localTime.near(since_s)}`, `${detail} ${advice}`);
 }
 
-/** The list is asked for again only when the open alerts have changed, so that a quiet night costs nothing. */
-function recentAlerts(element, { path, clock }, update) {
+/** Returns a function that updates the recent alerts.
+ *  To save requests, it loads them again only when the open alerts have changed. */
+function recentAlerts(element, { path, localTime }, update) {
   let known = null;
-  const draw = region(element, (alerts) => {
+  const draw = redrawOnChange(element, (alerts) => {
     if (alerts === null) return h("p.muted", "They could not be loaded. The page keeps trying.");
     if (alerts.length === 0)
       return empty("No alerts so far", "Each warning and seizure alarm will be listed here.");
@@ -115,7 +122,7 @@ function recentAlerts(element, { path, clock }, update) {
       "li",
       h(
         "div.spread",
-        h("div", h("strong", alertTitle(alert)), h("small", clock.full(alert.started_s))),
+        h("div", h("strong", alertTitle(alert)), h("small", localTime.full(alert.started_s))),
         alertBadge(alert),
       ),
       alert.outcome ? h("p", outcomeText(alert)) : needsAnswer(alert) && question(alert),
@@ -124,7 +131,7 @@ function recentAlerts(element, { path, clock }, update) {
     h("small", "Once you know, what happened?"),
     h(
       "div.outcomes",
-      outcomeButtons(path, alert, clock, () => Promise.all([load(), update()])),
+      outcomeButtons(path, alert, localTime, () => Promise.all([load(), update()])),
     ),
   ];
   const load = async () => draw((await get(`${path}/alerts`, { limit: RECENT })).items);
@@ -144,4 +151,4 @@ function recentAlerts(element, { path, clock }, update) {
 }
 
 const needsAnswer = (alert) =>
-  !alert.test && (isTaken(alert) || (alert.seizure ? alert.state === "closed" : !alert.live));
+  !alert.test && (isAcknowledged(alert) || (alert.seizure ? alert.state === "closed" : !alert.live));

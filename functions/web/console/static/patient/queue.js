@@ -7,14 +7,14 @@ import { card, link, tabs } from "../parts/blocks.js";
 import { entryBadge, entryKind, entryTime } from "./entry-parts.js";
 import { onKeys } from "./keys.js";
 
-export const LISTED = 30;
+export const QUEUE_PAGE_SIZE = 30;
 
 export function address({ path, query }, { tab }, id) {
   const search = String(new URLSearchParams(query));
   return `${path}/${tab}${id ? `/${id}` : ""}${search && `?${search}`}`;
 }
 
-/** A button and a number key for each of `answers`, which maps values to labels. */
+/** Builds a button with a number key for each of `answers`, which maps values to labels. */
 export function answerButtons(context, queue, { id, answers, given, save }) {
   const { signal, refresh } = context;
   const { items, isAnswered } = queue;
@@ -41,7 +41,8 @@ export function answerButtons(context, queue, { id, answers, given, save }) {
   return buttons;
 }
 
-/** `other` is the query flag and the label of the second list. `describe(item)` gives a title and details. */
+/** Builds the card that lists a queue.
+ *  `other` is the query flag and label of its second list. `describe(item)` returns a title and details. */
 export function queueCard(context, queue, { current, other: [flag, label], noun, describe }) {
   const { path, query } = context;
   const [waiting, second] = [`#${path}/${queue.tab}`, `#${path}/${queue.tab}?${flag}=1`];
@@ -66,13 +67,13 @@ export function queueCard(context, queue, { current, other: [flag, label], noun,
   );
 }
 
-export function nearbyCard(entries, clock) {
+export function nearbyCard(entries, localTime) {
   const item = (entry) =>
     h(
       "li",
       h(
         "div.spread",
-        h("div", h("strong", entryKind(entry)), h("small", entryTime(entry, clock))),
+        h("div", h("strong", entryKind(entry)), h("small", entryTime(entry, localTime))),
         entryBadge(entry),
       ),
       entry.note && h("p", entry.note),

@@ -1,9 +1,9 @@
 // A patient's details and consents, and exporting or erasing all that is stored about them.
 import { get, send } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
-import { bytes, duration } from "../core/words.js";
+import { bytes, duration } from "../core/format.js";
 import { badge, callout, card, facts, link } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { CONSENTS, consentFields, detailFields } from "./fields.js";
 
 const EXPORT_POLL_MS = 3000;
@@ -13,7 +13,7 @@ export default function record(context) {
   return h("div.columns.even", details(context), consents(context), exporting(context), erasing(context));
 }
 
-function details({ path, patient, clock, refresh }) {
+function details({ path, patient, localTime, refresh }) {
   const change = () => ({
     title: "Change the details",
     fields: [
@@ -34,9 +34,9 @@ function details({ path, patient, clock, refresh }) {
     action: (values) => send("PATCH", path, values),
   });
   return card(
-    { title: "Details", actions: askButton("Change", change, refresh, { about: "details" }) },
+    { title: "Details", actions: dialogButton("Change", change, refresh, { about: "details" }) },
     facts({
-      Added: clock.date(patient.created_s),
+      Added: localTime.date(patient.created_s),
       "Time zone": patient.zone,
       Device: patient.device ? link(`/devices/${patient.device}`, patient.device) : "None",
       "Next tier after": patient.escalate_after_s
@@ -71,7 +71,7 @@ function consents({ path, patient, refresh }) {
       h("small", meaning),
     );
   return card(
-    { title: "Consents", actions: askButton("Change", change, refresh, { about: "consents" }) },
+    { title: "Consents", actions: dialogButton("Change", change, refresh, { about: "consents" }) },
     h("ul.list", Object.entries(CONSENTS).map(item)),
   );
 }
@@ -106,7 +106,7 @@ function exporting({ path, patient, signal }) {
     setTimeout(() => ready.remove(), LINK_LIFE_MS);
   }
   return card(
-    { title: "Export", actions: askButton("Export data", start, follow) },
+    { title: "Export", actions: dialogButton("Export data", start, follow) },
     h("p.muted", "One zip of all that is stored about the patient."),
     progress,
   );
@@ -126,7 +126,7 @@ function erasing({ path, patient }) {
   return card(
     {
       title: "Erasure",
-      actions: askButton("Erase patient", erase, () => (location.hash = "/patients"), { kind: "danger" }),
+      actions: dialogButton("Erase patient", erase, () => (location.hash = "/patients"), { kind: "danger" }),
     },
     h("p.muted", "Deletes all that is stored about the patient. Only ids remain, in the audit trail."),
   );

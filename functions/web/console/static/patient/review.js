@@ -2,11 +2,11 @@
 import { episodeChart } from "../charts/episode.js";
 import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { duration } from "../core/words.js";
-import { confirmDone } from "../parts/actions.js";
+import { duration } from "../core/format.js";
+import { showSuccess } from "../parts/actions.js";
 import { badge, card, empty, link } from "../parts/blocks.js";
 import { clipCard } from "./clip.js";
-import { LISTED, address, answerButtons, nearbyCard, queueCard } from "./queue.js";
+import { QUEUE_PAGE_SIZE, address, answerButtons, nearbyCard, queueCard } from "./queue.js";
 
 const ANSWERS = {
   preictal: "Preictal",
@@ -17,10 +17,10 @@ const ANSWERS = {
 };
 
 export default async function review(context) {
-  const { path, clock, query, item, training } = context;
+  const { path, localTime, query, item, training } = context;
   const page = await get(`${path}/episodes`, {
     with_answered: Boolean(query.all),
-    limit: LISTED,
+    limit: QUEUE_PAGE_SIZE,
     cursor: query.cursor,
   });
   const queue = { ...page, tab: "review", isAnswered: (each) => each.answer };
@@ -29,7 +29,7 @@ export default async function review(context) {
     current: id,
     other: ["all", "All"],
     noun: "episodes",
-    describe: ({ start_s, answer }) => [clock.full(start_s), answer && badge("info", ANSWERS[answer])],
+    describe: ({ start_s, answer }) => [localTime.full(start_s), answer && badge("info", ANSWERS[answer])],
   });
   if (!id) {
     const why = training.questions_settled
@@ -42,15 +42,15 @@ export default async function review(context) {
 
   async function save(answer) {
     await send("PUT", `${url}/answer`, { answer });
-    confirmDone(
-      `${clock.full(episode.start_s)} is labelled ${answer}. `,
+    showSuccess(
+      `${localTime.full(episode.start_s)} is labelled ${answer}. `,
       answer === "seizure" && "Confirm its onset in the diary. ",
       link(address(context, queue, id), "Change"),
     );
   }
   const note = `${duration(episode.end_s - episode.start_s)} long. Press a number to label it.`;
   const head = card(
-    { title: `Episode of ${clock.full(episode.start_s)}`, note },
+    { title: `Episode of ${localTime.full(episode.start_s)}`, note },
     h(
       "div.answers",
       { role: "group", "aria-label": "Label" },
@@ -59,8 +59,8 @@ export default async function review(context) {
   );
   const evidence = h(
     "div.columns",
-    card({ title: "Risk around it" }, episodeChart(episode, clock)),
-    nearbyCard(episode.diary, clock),
+    card({ title: "Risk around it" }, episodeChart(episode, localTime)),
+    nearbyCard(episode.diary, localTime),
   );
   const clip = await clipCard(context, url, episode, "the episode's start");
   return h("div.columns.aside", h("div.stack", head, clip, evidence), aside);

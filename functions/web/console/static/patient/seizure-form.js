@@ -14,7 +14,7 @@ const details = ({ duration_s, note }) => [
   { name: "note", label: "Note, if any", type: "textarea", maxlength: 1000, optional: true, value: note },
 ];
 
-export function newSeizure({ path, clock, staff }) {
+export function newSeizure({ path, localTime, staff }) {
   const opened_s = Date.now() / 1000;
   const earlier = (values) => values.moment === "earlier";
   return {
@@ -26,11 +26,11 @@ export function newSeizure({ path, clock, staff }) {
         type: "radio",
         value: "now",
         options: [
-          ["now", `Just now, at ${clock.time(opened_s)}`],
+          ["now", `Just now, at ${localTime.time(opened_s)}`],
           ["earlier", "Earlier"],
         ],
       },
-      ...onsetFields(clock, { value: clock.wall(opened_s).slice(0, 16), step: staff && 1 }, earlier),
+      ...onsetFields(localTime, { value: localTime.wall(opened_s).slice(0, 16), step: staff && 1 }, earlier),
       ...details({}),
     ],
     submit: "Save",
@@ -39,19 +39,21 @@ export function newSeizure({ path, clock, staff }) {
       : "The seizure is in the diary. A clinician will confirm it.",
     action: (values) =>
       send("POST", `${path}/diary`, {
-        onset_s: earlier(values) ? onsetOf(values, clock) : opened_s,
+        onset_s: earlier(values) ? onsetOf(values, localTime) : opened_s,
         duration_s: values.duration_s ?? 0,
         note: values.note,
       }),
   };
 }
 
-/** An entry that gives only a period has no onset to offer, so one must be typed before it can train a model. */
-export function correction({ path, clock }, entry, { confirmed }) {
-  const shown = entry.earliest_s === null ? clock.wall(entry.onset_s) : null;
+/** Describes the form that corrects an entry.
+ *  An entry with only a period has no onset to fill in, so one must be typed before it can train a model. */
+export function correction({ path, localTime }, entry, { confirmed }) {
+  const shown = entry.earliest_s === null ? localTime.wall(entry.onset_s) : null;
   const period =
-    entry.earliest_s && `It began between ${clock.full(entry.earliest_s)} and ${clock.time(entry.onset_s)}.`;
-  const pass = String(Math.max(0, clock.instants(shown).indexOf(Math.floor(entry.onset_s))));
+    entry.earliest_s &&
+    `It began between ${localTime.full(entry.earliest_s)} and ${localTime.time(entry.onset_s)}.`;
+  const pass = String(Math.max(0, localTime.instants(shown).indexOf(Math.floor(entry.onset_s))));
   return {
     title: confirmed && !entry.confirmed ? "Confirm this entry" : "Correct this entry",
     intro: period,
@@ -66,7 +68,7 @@ export function correction({ path, clock }, entry, { confirmed }) {
           ["false-alarm", "A false alarm"],
         ],
       },
-      ...onsetFields(clock, { value: shown, step: 1, optional: !shown }, () => true, pass),
+      ...onsetFields(localTime, { value: shown, step: 1, optional: !shown }, () => true, pass),
       ...details(entry),
       {
         name: "confirmed",
@@ -79,7 +81,7 @@ export function correction({ path, clock }, entry, { confirmed }) {
     submit: "Save",
     done: "The entry was saved.",
     action(values) {
-      const onset_s = values.onset ? onsetOf(values, clock) : null;
+      const onset_s = values.onset ? onsetOf(values, localTime) : null;
       return send("PATCH", `${path}/diary/${entry.id}`, {
         kind: values.kind,
         onset_s: shown && onset_s === Math.floor(entry.onset_s) ? null : onset_s,
@@ -91,8 +93,8 @@ export function correction({ path, clock }, entry, { confirmed }) {
   };
 }
 
-const onsetFields = (clock, attributes, when, pass) => [
-  { name: "onset", label: `Onset, in ${clock.zone}`, type: "datetime-local", when, ...attributes },
+const onsetFields = (localTime, attributes, when, pass) => [
+  { name: "onset", label: `Onset, in ${localTime.zone}`, type: "datetime-local", when, ...attributes },
   {
     name: "pass",
     label: "The clocks went back, so that time came twice",
@@ -102,13 +104,13 @@ const onsetFields = (clock, attributes, when, pass) => [
       ["0", "The first time"],
       ["1", "The second time"],
     ],
-    when: (values) => when(values) && clock.instants(values.onset).length > 1,
+    when: (values) => when(values) && localTime.instants(values.onset).length > 1,
   },
 ];
 
-function onsetOf({ onset, pass }, clock) {
-  const instants_s = clock.instants(onset);
+function onsetOf({ onset, pass }, localTime) {
+  const instants_s = localTime.instants(onset);
   if (instants_s.length === 0)
-    throw new Error(`The clocks in ${clock.zone} skipped that time. Choose one before or after.`);
+    throw new Error(`The clocks in ${localTime.zone} skipped that time. Choose one before or after.`);
   return instants_s[instants_s.length > 1 ? Number(pass) : 0];
 }

@@ -1,9 +1,9 @@
 // The care team: who is paged, how and in what order. Operators change it.
 import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { count } from "../core/words.js";
+import { count } from "../core/format.js";
 import { badge, callout, card } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 import { table } from "../parts/table.js";
 
 const CHANNELS = {
@@ -27,7 +27,7 @@ const SUBSCRIPTIONS = {
   none: ["bad", "Not subscribed"],
 };
 
-export default async function team({ path, clock, me, refresh }) {
+export default async function team({ path, localTime, me, refresh }) {
   const { items } = await get(`${path}/contacts`);
   const operator = me.role === "operator";
   const columns = {
@@ -37,7 +37,7 @@ export default async function team({ path, clock, me, refresh }) {
     ],
     Tier: (contact) => contact.tier,
     Address: (contact) => [contact.address, h("small", CHANNELS[contact.channel].text)],
-    Delivery: (contact) => [badge(...SUBSCRIPTIONS[contact.subscription]), failures(contact, clock)],
+    Delivery: (contact) => [badge(...SUBSCRIPTIONS[contact.subscription]), failures(contact, localTime)],
     ...(operator && { Actions: (contact) => actions(`${path}/contacts/${contact.id}`, contact, refresh) }),
   };
   const reachable = items.some((contact) => contact.subscription === "confirmed");
@@ -46,8 +46,8 @@ export default async function team({ path, clock, me, refresh }) {
       title: "Care team",
       note: "Tier 1 is paged first. If no one answers, the next tier is paged too.",
       actions: [
-        items.length > 0 && askButton("Send a test alert", () => testAlert(path, items), refresh),
-        operator && askButton("Add a contact", () => newContact(path), refresh, { kind: "primary" }),
+        items.length > 0 && dialogButton("Send a test alert", () => testAlert(path, items), refresh),
+        operator && dialogButton("Add a contact", () => newContact(path), refresh, { kind: "primary" }),
       ],
     },
     !reachable &&
@@ -60,11 +60,11 @@ export default async function team({ path, clock, me, refresh }) {
   );
 }
 
-const failures = ({ failed_deliveries, last_failure_s, last_failure }, clock) =>
+const failures = ({ failed_deliveries, last_failure_s, last_failure }, localTime) =>
   failed_deliveries > 0 &&
   h(
     "small",
-    `${count(failed_deliveries, "failed message")}, last on ${clock.full(last_failure_s)}. ${last_failure ?? ""}`,
+    `${count(failed_deliveries, "failed message")}, last on ${localTime.full(last_failure_s)}. ${last_failure ?? ""}`,
   );
 
 const contactFields = ({ name, tier = 1, bulletins = true }, ...address) => [
@@ -115,7 +115,7 @@ const testAlert = (path, contacts) => ({
 
 function actions(url, contact, refresh) {
   const action = (label, description, kind = "quiet") =>
-    askButton(label, () => ({ submit: label, ...description }), refresh, { kind, about: contact.name });
+    dialogButton(label, () => ({ submit: label, ...description }), refresh, { kind, about: contact.name });
   return [
     contact.subscription !== "confirmed" &&
       action("Ask again", {

@@ -2,59 +2,59 @@
 import { dayChart, monthChart, timelineLegend } from "../charts/timeline.js";
 import { get, search } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { NONE, duration } from "../core/words.js";
+import { NONE, duration } from "../core/format.js";
 import { callout, card, empty, figures, tabs } from "../parts/blocks.js";
 import { table } from "../parts/table.js";
 import { OUTCOMES, levelTitle } from "./alert-parts.js";
 
 const GAPS = { "no-data": "No data", "bad-signal": "Bad signal" };
 
-export default async function timeline({ path, clock, query }) {
-  const line = await get(`${path}/timeline`, { period: query.period, date: query.date });
+export default async function timeline({ path, localTime, query }) {
+  const data = await get(`${path}/timeline`, { period: query.period, date: query.date });
   const address = (period, date) => `#${path}/timeline${search({ period, date })}`;
-  const month = line.period === "month";
-  const title = month ? clock.month(line.start_s) : clock.longDate(line.start_s);
-  const totals = summary(line);
+  const month = data.period === "month";
+  const title = month ? localTime.month(data.start_s) : localTime.longDate(data.start_s);
+  const totals = summary(data);
   const described = `Risk on ${title}. The figures above and the table below give the same in words.`;
-  const events = eventsOf(line);
+  const events = eventsOf(data);
   return [
-    !line.consent &&
+    !data.consent &&
       callout(
         "info",
         "Nothing is being stored",
         "The patient does not consent to features, so no risk can be drawn.",
       ),
-    line.truncated &&
+    data.truncated &&
       callout("caution", "Only the latest events are shown", "Look at single days to see them all."),
     card(
-      { title, actions: controls(line, query.date, clock, address) },
+      { title, actions: controls(data, query.date, localTime, address) },
       figures(totals),
       month
-        ? monthChart(line, clock, described, (date) => address("day", date))
-        : dayChart(line, clock, described),
+        ? monthChart(data, localTime, described, (date) => address("day", date))
+        : dayChart(data, localTime, described),
       timelineLegend(month),
     ),
     card(
       { title: "Events" },
       events.length
-        ? table(eventColumns(clock), events)
+        ? table(eventColumns(localTime), events)
         : empty("Nothing happened", "There is no warning, seizure or gap in this period."),
     ),
   ];
 }
 
-function controls(line, date, clock, address) {
+function controls(data, date, localTime, address) {
   const step = (sign, label, at_s) =>
-    h("a.button", { href: address(line.period, clock.day(at_s)), "aria-label": label }, sign);
+    h("a.button", { href: address(data.period, localTime.day(at_s)), "aria-label": label }, sign);
   const picker = h("input", {
     type: "date",
     "aria-label": "Date",
-    value: date ?? line.date,
+    value: date ?? data.date,
     min: "1971-01-01",
   });
-  // A date that is being typed passes through other dates, so the keyboard waits for Enter.
+  // A half-typed date can be a valid one, so with the keyboard, navigate only on Enter.
   const go = () =>
-    picker.value && picker.validity.valid && (location.hash = address(line.period, picker.value));
+    picker.value && picker.validity.valid && (location.hash = address(data.period, picker.value));
   let typing = false;
   picker.addEventListener("keydown", (event) => (event.key === "Enter" ? go() : (typing = true)));
   picker.addEventListener("pointerdown", () => (typing = false));
@@ -64,12 +64,12 @@ function controls(line, date, clock, address) {
     [address("month", date), "Month"],
   ];
   return [
-    tabs("Period", periods, address(line.period, date), "switch"),
+    tabs("Period", periods, address(data.period, date), "switch"),
     h(
       "div.row",
-      step("←", "Earlier", line.start_s - 1),
+      step("←", "Earlier", data.start_s - 1),
       picker,
-      line.end_s < Date.now() / 1000 && step("→", "Later", line.end_s),
+      data.end_s < Date.now() / 1000 && step("→", "Later", data.end_s),
     ),
   ];
 }
@@ -117,9 +117,9 @@ function eventsOf({ warnings, seizure_alarms, seizures, gaps }) {
   ].sort((one, other) => one.at_s - other.at_s);
 }
 
-const eventColumns = (clock) => ({
+const eventColumns = (localTime) => ({
   Event: (event) => event.what,
-  Began: (event) => clock.full(event.at_s),
+  Began: (event) => localTime.full(event.at_s),
   Lasted: (event) => (event.span_s ? duration(event.span_s) : NONE),
   Detail: (event) => event.detail,
 });

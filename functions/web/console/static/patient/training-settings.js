@@ -1,8 +1,8 @@
 // The gate's limits, and how a patient's models are trained and run.
 import { send } from "../core/api.js";
-import { percent } from "../core/words.js";
+import { percent } from "../core/format.js";
 import { card, facts } from "../parts/blocks.js";
-import { askButton } from "../parts/dialog.js";
+import { dialogButton } from "../parts/dialog.js";
 
 const METHODS = [
   "auto",
@@ -20,7 +20,7 @@ export const trainingSettings = ({ path, training, refresh }) =>
   card(
     {
       title: "Gate and training",
-      actions: askButton("Change", () => change(path, training), refresh, { about: "gate and training" }),
+      actions: dialogButton("Change", () => change(path, training), refresh, { about: "gate and training" }),
     },
     facts({
       "Must predict": `At least ${percent(training.least_sensitivity)} of seizures`,

@@ -1,4 +1,4 @@
-// Numbers, lengths of time and the API's codes, in words.
+// Formats numbers, durations and the API's codes as text.
 
 export const NONE = "–";
 export const ALARM_LEVEL = 3;
@@ -17,7 +17,7 @@ export function duration(span_s) {
   return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;
 }
 
-/** To the second, since minutes matter in a seizure. */
+/** Formats a seizure's length, to the second if it is under 10 minutes. */
 export function seizureLength(span_s, endKnown = true) {
   const [minutes, seconds] = [Math.floor(Math.round(span_s) / 60), Math.round(span_s) % 60];
   const length = minutes ? `${minutes} min${seconds && minutes < 10 ? ` ${seconds} s` : ""}` : `${seconds} s`;

@@ -1,6 +1,6 @@
-// The two ways to hold messages back: a snooze, and planned time off the headset.
+// The two ways to pause notifications: a snooze, and planned time off the headset.
 import { send } from "../core/api.js";
-import { duration } from "../core/words.js";
+import { duration } from "../core/format.js";
 import { button } from "../parts/actions.js";
 import { callout } from "../parts/blocks.js";
 
@@ -58,13 +58,13 @@ export const offHeadset = (path) => ({
   action: ({ minutes }) => setOffHeadset(path, Number(minutes)),
 });
 
-export function quietNotices({ snoozes, off_until_s }, { path, clock }, update) {
+export function snoozeNotices({ snoozes, off_until_s }, { path, localTime }, update) {
   const end = (about, request) => button("End", () => request().then(update), { about });
   return [
     snoozes.map(({ kind, until_s, by }) =>
       callout(
         kind === "warnings" ? "caution" : "info",
-        `${KINDS[kind].label} are snoozed until ${clock.near(until_s)}`,
+        `${KINDS[kind].label} are snoozed until ${localTime.near(until_s)}`,
         `${by} did this for the whole care team.`,
         end(`snooze of ${kind}`, () => send("DELETE", `${path}/snoozes/${kind}`)),
       ),
@@ -72,7 +72,7 @@ export function quietNotices({ snoozes, off_until_s }, { path, clock }, update) 
     off_until_s &&
       callout(
         "info",
-        `Off the headset until ${clock.near(off_until_s)}`,
+        `Off the headset until ${localTime.near(off_until_s)}`,
         "No one is told of a lost signal until then.",
         end("time off the headset", () => setOffHeadset(path, 0)),
       ),
