@@ -69,7 +69,7 @@ class KilledAgentRuns:
         )
         raised = set(re.findall(r"SEIZURE WARNING (\S+), level (\d)", text))
         assert not raised & self.announced, "A warning was forgotten, and raised again."
-        assert not re.search("Traceback|damaged|afresh", text)
+        assert not re.search(r"Traceback|damaged|The saved \S+ cannot be read", text)
         self.announced |= raised
         bookmark = saved_state(self.device).get("bookmark", {})
         reached_s = bookmark.get("reached_s", 0) + bookmark.get("offset_s", 0)
