@@ -56,6 +56,7 @@ def ward(cloud, tmp_path):
     return Ward(cloud, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_stage_ends_only_when_its_devices_have_confirmed_and_reported_after_the_soak(cloud, ward, tmp_path):
     outsider = enrol(cloud, tmp_path).device
     ward.start()
@@ -71,6 +72,7 @@ def test_a_stage_ends_only_when_its_devices_have_confirmed_and_reported_after_th
     assert shadow(cloud, enrol(cloud, tmp_path, "ward").device)["settings"]["batch_s"] == 60
 
 
+@pytest.mark.slow
 def test_a_fault_between_two_checks_reverts_every_device_even_if_it_has_recovered(ward):
     ward.start()
     ward.soak()
@@ -113,6 +115,7 @@ def test_a_stage_whose_only_device_is_off_the_headset_proves_nothing(cloud, ward
     assert "none can show" in ward.advance(300).reason
 
 
+@pytest.mark.slow
 def test_steps_that_crash_or_run_out_of_time_still_revert_to_each_devices_own_settings(cloud, ward):
     ward.start(settings={"ring_hours": 2, "batch_s": 5}, stages=(100,))
     ward.soak()

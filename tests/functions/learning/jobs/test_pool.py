@@ -78,6 +78,7 @@ def test_a_pooled_model_is_discarded_if_a_donor_withdraws_while_it_trains(cloud,
     assert models.list_models(cloud, OPERATOR, newcomer.patient, models.Listing()).items == []
 
 
+@pytest.mark.slow
 def test_an_active_pooled_model_stays_active_after_a_withdrawal_until_a_passing_model_replaces_it(
     cloud, donors, newcomer
 ):

@@ -31,6 +31,7 @@ def ada(cloud, tmp_path):
     return ada
 
 
+@pytest.mark.slow
 def test_a_device_is_offered_only_its_present_patients_desired_versions_signed_for_them(
     cloud, ada, monkeypatch
 ):
