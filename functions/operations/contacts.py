@@ -108,7 +108,7 @@ def add_contact(cloud: Cloud, actor: Actor, patient_id: str, request: NewContact
 
 
 def list_contacts(cloud: Cloud, actor: Actor, patient_id: str) -> Page[ContactView]:
-    """List the whole care team, in the order in which they are paged. There is never a second page."""
+    """List the whole care team in one response, in the order in which its contacts are paged."""
     actor.require(STAFF, patient_id)
     load_patient(cloud.table, patient_id)
     contacts = sorted(load_care_team(cloud.table, patient_id).contacts, key=lambda contact: contact.tier)

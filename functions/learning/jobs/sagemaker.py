@@ -45,7 +45,7 @@ _REGISTRIES = dict.fromkeys(_SHARED_REGISTRY_REGIONS, "763104351884") | {
     "us-gov-east-1": "446045086412",
     "us-gov-west-1": "442386744353",
 }
-# Retrying cannot mend these. New accounts have a quota of zero instances, and always get the last one.
+# Retrying cannot fix these. New accounts have a quota of zero instances, and always get the last one.
 _PERMANENT_ERRORS = (
     "ValidationException",
     "AccessDeniedException",
