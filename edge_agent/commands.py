@@ -1,4 +1,4 @@
-"""`preictal edge`: the agent, and the commands that look after it."""
+"""The `preictal edge` commands, which run and check the agent."""
 
 import logging
 import os
@@ -57,32 +57,32 @@ def run(
 @app.command()
 def doctor(config: ConfigFlag, wait_s: WaitFlag = 20, as_json: JsonFlag = False) -> None:
     """Check the config, disk, certificate, link, clock, source, model, detector and alarm."""
-    from edge_agent.diagnostics.doctor import examine
+    from edge_agent.diagnostics.doctor import run_checks
 
     logging.disable()
-    findings = []
-    for finding in examine(config, wait_s):
-        findings.append(finding)
+    results = []
+    for result in run_checks(config, wait_s):
+        results.append(result)
         if not as_json:
-            say(f"{finding.verdict:<8} {finding.check:<12} {finding.detail}")
-    healthy = all(finding.verdict != "failed" for finding in findings)
+            say(f"{result.verdict:<8} {result.check:<12} {result.detail}")
+    healthy = all(result.verdict != "failed" for result in results)
     if as_json:
-        print_json({"healthy": healthy, "checks": [asdict(finding) for finding in findings]})
+        print_json({"healthy": healthy, "checks": [asdict(result) for result in results]})
     if not healthy:
-        raise typer.Exit(2 if findings[0].verdict == "failed" else 1)
+        raise typer.Exit(2 if results[0].verdict == "failed" else 1)
 
 
 @app.command("test-alarm")
 def sound_test_alarm(config: ConfigFlag, wait_s: WaitFlag = 20) -> None:
     """Sound the local alarm, and send the care team a test alert. Exits with 1 if either fails."""
     from edge_agent.config_file import load_config
-    from edge_agent.diagnostics.alarm_test import sound_test
+    from edge_agent.diagnostics.alarm_test import run_alarm_test
 
     logging.disable()
     chosen = load_config(config)
     if not (chosen.alarm.audible or chosen.cloud):
         raise InputError(f"{config} has nothing to test. Give it an [alarm] or a [cloud].")
-    outcome = sound_test(chosen, wait_s)
+    outcome = run_alarm_test(chosen, wait_s)
     done = "The local alarm was sounded." if chosen.alarm.audible else "No local alarm is set up."
     say(outcome.local_problem or done)
     if outcome.cloud_problem:
@@ -135,10 +135,10 @@ def csr(
     ),
 ) -> None:
     """Print a signing request for `preictal device add --csr`. The key never leaves this machine."""
-    from edge_agent.identity import make_key, read_key, request_for
+    from edge_agent.identity import make_csr, make_key, read_key
 
     is_new = not key.exists()
-    say(request_for(make_key(key) if is_new else read_key(key)).rstrip())
+    say(make_csr(make_key(key) if is_new else read_key(key)).rstrip())
     note(f"{'Made' if is_new else 'Used'} the key {key}.")
 
 

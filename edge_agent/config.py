@@ -1,4 +1,4 @@
-"""What the device's TOML file may say."""
+"""The sections and keys of the device's TOML file."""
 
 import re
 from datetime import datetime
@@ -25,7 +25,7 @@ from preictal.wire.shadow import DEFAULT_FALSE_ALARMS_PER_WEEK
 _LAST_YEAR = 2200
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _resolve_path(path: Path, info: ValidationInfo) -> Path:
     if re.search(r"[\x00-\x1f]", str(path)):
         raise ValueError("it holds a control character; put a path with backslashes in single quotes")
     try:
@@ -34,24 +34,26 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
         raise ValueError("its ~ names no home folder; give the whole path") from None
 
 
-def _listed(value: object) -> object:
+def _split_commas(value: object) -> object:
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
-def _voltage(unit: str) -> str:
+def _check_unit(unit: str) -> str:
     if microvolts_per(unit) is None:
         raise ValueError("give V, mV, uV or nV")
     return unit
 
 
-File = Annotated[Path, AfterValidator(_beside_the_file)]
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed), Field(min_length=1)]
-Unit = Annotated[str, AfterValidator(_voltage)]
+File = Annotated[Path, AfterValidator(_resolve_path)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_split_commas), Field(min_length=1)]
+Unit = Annotated[str, AfterValidator(_check_unit)]
 Pin = Annotated[int, Field(ge=0, le=27)]
 CommandLine = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
 class Section(BaseModel):
+    """A table of the config file. It refuses an unknown key, and suggests the closest known one."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, str_strip_whitespace=True)
 
     @model_validator(mode="before")
@@ -66,7 +68,7 @@ class Section(BaseModel):
 
 
 class CloudConfig(Section):
-    """`patient` and `upload_features` are as enrolled, and hold until the shadow is first read."""
+    """The [cloud] section. `patient` and `upload_features` apply only until the shadow is first read."""
 
     device: Token
     namespace: Token
@@ -82,19 +84,23 @@ class CloudConfig(Section):
 
     @field_validator("endpoint")
     @classmethod
-    def _is_a_host(cls, endpoint: str) -> str:
+    def _check_endpoint(cls, endpoint: str) -> str:
         if not re.fullmatch(r"[A-Za-z0-9.-]+", endpoint):
             raise ValueError("give the host name alone, with no scheme or path; the port has its own key")
         return endpoint
 
 
 class SourceSection(Section):
+    """The keys of [source] that every kind of source has."""
+
     channels: Names | None = None
     mains_hz: MainsHz | None = None
     units: Unit | None = None
 
 
 class ReplayConfig(SourceSection):
+    """A [source] that plays a recording, or a folder of them."""
+
     kind: Literal["replay"] = "replay"
     path: File
     speed: float = Field(1, ge=0)
@@ -107,7 +113,7 @@ class ReplayConfig(SourceSection):
 
     @field_validator("start", mode="before")
     @classmethod
-    def _is_a_moment(cls, start: object) -> object:
+    def _parse_start(cls, start: object) -> object:
         if isinstance(start, str):
             if start.strip().lower() in ("now", "recorded"):
                 return start.strip().lower()
@@ -120,18 +126,22 @@ class ReplayConfig(SourceSection):
         return start
 
     @model_validator(mode="after")
-    def _holds_something(self) -> Self:
+    def _check_range(self) -> Self:
         if self.until_s is not None and self.until_s <= self.from_s:
             raise ValueError("until_s must be greater than from_s")
         return self
 
 
 class LiveSection(SourceSection):
+    """The keys of [source] that every kind of headset has."""
+
     labels: Names | None = None
     rate_check_s: float = Field(10, ge=0.5, le=600)
 
 
 class LslConfig(LiveSection):
+    """A [source] that reads a Lab Streaming Layer stream."""
+
     kind: Literal["lsl"] = "lsl"
     name: str | None = None
     source_id: str | None = None
@@ -139,6 +149,8 @@ class LslConfig(LiveSection):
 
 
 class BrainFlowConfig(LiveSection):
+    """A [source] that reads a board through BrainFlow."""
+
     kind: Literal["brainflow"] = "brainflow"
     board: int | str
     master_board: int | str | None = None
@@ -156,11 +168,16 @@ SourceConfig = ReplayConfig | LslConfig | BrainFlowConfig
 
 
 class ModelConfig(Section):
+    """The [model] section, which names a prediction model in a local file."""
+
     path: File | None = None
 
 
 class DetectorConfig(Section):
-    """The shadow overrides `alarm` and the budget. Unset, `alarm` is on in a new state_dir."""
+    """The [detector] section. The shadow overrides `alarm` and `false_alarms_per_week`.
+
+    If `alarm` is unset, it is on, except in a state_dir made by a release that had no detection.
+    """
 
     alarm: bool | None = None
     false_alarms_per_week: float = Field(DEFAULT_FALSE_ALARMS_PER_WEEK, gt=0)
@@ -168,6 +185,8 @@ class DetectorConfig(Section):
 
 
 class AlarmConfig(Section):
+    """The [alarm] section: the local outputs. `sound` is a file, or true for the built-in tone."""
+
     buzzer_pin: Pin | None = None
     button_pin: Pin | None = None
     light_pin: Pin | None = None
@@ -182,13 +201,13 @@ class AlarmConfig(Section):
 
     @field_validator("player", "command", mode="before")
     @classmethod
-    def _is_a_list(cls, command: object) -> object:
+    def _check_command_is_list(cls, command: object) -> object:
         if isinstance(command, str):
             raise ValueError('no shell runs it, so give a list, such as ["/usr/local/bin/lamp", "on"]')
         return command
 
     @model_validator(mode="after")
-    def _pins_differ(self) -> Self:
+    def _check_pins_differ(self) -> Self:
         if len(set(self.pins)) < len(self.pins):
             raise ValueError("the buzzer, the button and the light each need a pin of their own")
         return self
@@ -203,7 +222,7 @@ class AlarmConfig(Section):
 
 
 class AgentSettings(Section):
-    """A rollout can override the first four."""
+    """The [settings] section. A rollout can override the first four keys."""
 
     heartbeat_s: float = Field(60, ge=1, le=90)
     batch_s: float = Field(300, ge=1, le=3600)
@@ -218,6 +237,8 @@ class AgentSettings(Section):
 
 
 class Config(Section):
+    """The whole config file."""
+
     format: Literal[1] = 1
     state_dir: File = Field(Path("state"), validate_default=True)
     cloud: CloudConfig | None = None
@@ -229,7 +250,7 @@ class Config(Section):
 
     @field_validator("source", mode="before")
     @classmethod
-    def _names_its_kind(cls, source: object) -> object:
+    def _normalise_kind(cls, source: object) -> object:
         if not isinstance(source, dict):
             return source
         kind = str(source.get("kind", "")).strip().lower()

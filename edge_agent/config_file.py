@@ -1,4 +1,4 @@
-"""Reading the device's TOML file, as editors really save it."""
+"""Reads the device's TOML file in the encodings that editors use, and explains mistakes in it."""
 
 import codecs
 import re
@@ -14,7 +14,7 @@ _MAX_BYTES = 2**20
 
 
 def load_config(path: Path) -> Config:
-    """Paths in the file count from the file's own folder."""
+    """Read and validate a config file. Relative paths in it start from the file's own folder."""
     text = _read_text(path)
     try:
         fields = tomllib.loads(text)
@@ -29,7 +29,7 @@ def load_config(path: Path) -> Config:
 
 
 def with_replay(config: Config, path: Path | None, **flags: object) -> Config:
-    """Lay the command line's replay flags over the file's source. A flag that is None was not given."""
+    """Return the config with the command line's replay flags applied. A flag that is None was not given."""
     given = {name: value for name, value in {"path": path, **flags}.items() if value is not None}
     if not given:
         return config
@@ -51,7 +51,7 @@ def _read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Name the config file itself.") from None
     if len(content) > _MAX_BYTES:
-        raise InputError(f"{path} is over {_MAX_BYTES} bytes, which no config is. Name the TOML file.")
+        raise InputError(f"{path} is over {_MAX_BYTES} bytes, too large for a config. Name the TOML file.")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return content.decode("utf-16" if wide else "utf-8-sig")

@@ -1,10 +1,20 @@
-"""The faults in force, and those that the cloud has yet to hear of."""
+"""The device's faults: collecting them from the agent's parts, and remembering which are still unreported."""
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 from pydantic import BaseModel
 
+from edge_agent.alarm.outputs import Outputs
+from edge_agent.clock import DeviceClock
+from edge_agent.desired_state import DesiredStateApplier
+from edge_agent.detection.files import DetectionFiles
+from edge_agent.detection.monitor import SeizureMonitor
+from edge_agent.models.updater import ModelUpdater
+from edge_agent.pipeline.pipeline import Pipeline
+from edge_agent.pipeline.quality import SignalQualityMonitor
+from edge_agent.uplink.outbox import Outbox
 from preictal.terminal import plain
 from preictal.wire.messages import Fault, FaultCode
 
@@ -14,13 +24,16 @@ log = logging.getLogger(__name__)
 
 
 class Faults(BaseModel):
-    """A fault that came and went while the link was down is still told once, marked as over."""
+    """The details of each `current` fault, and of each that no heartbeat has delivered yet (`untold`).
+
+    A fault that began and ended while the link was down is still reported once, marked as over.
+    """
 
     current: dict[FaultCode, str] = {}
     untold: dict[FaultCode, str] = {}
 
     def update(self, found: Mapping[FaultCode, str]) -> bool:
-        """Returns whether one began or ended."""
+        """Replace the current faults, and return whether one began or ended."""
         began = {code: plain(detail) for code, detail in found.items() if code not in self.current}
         ended = self.current.keys() - found.keys()
         for code, detail in began.items():
@@ -32,14 +45,66 @@ class Faults(BaseModel):
         return bool(began or ended)
 
     def report(self) -> tuple[Fault, ...]:
+        """Return the faults for the next heartbeat."""
         details = {code: _OVER + detail for code, detail in self.untold.items()} | self.current
         return tuple(Fault(code=code, detail=details[code][:300]) for code in sorted(details))
 
-    def told(self, faults: Iterable[Fault]) -> None:
+    def mark_sent(self, faults: Iterable[Fault]) -> None:
+        """Record that the broker has accepted a heartbeat with these faults."""
         for fault in faults:
             self.untold.pop(fault.code, None)
 
-    def of_the_signal(self) -> Fault | None:
+    def signal_fault(self) -> Fault | None:
+        """Return the current fault that concerns the signal, if there is one."""
         codes: tuple[FaultCode, ...] = ("signal-lost", "electrodes-off", "wrong-rate")
         found = (Fault(code=code, detail=self.current[code][:300]) for code in codes if code in self.current)
         return next(found, None)
+
+
+@dataclass(kw_only=True, eq=False)
+class FaultCollector:
+    """Asks each part of the agent for its problems, and files them under fault codes."""
+
+    faults: Faults
+    clock: DeviceClock
+    desired: DesiredStateApplier
+    detection_files: DetectionFiles
+    models: ModelUpdater
+    outbox: Outbox
+    outputs: Outputs
+    pipeline: Pipeline
+    quality: SignalQualityMonitor
+    seizures: SeizureMonitor
+
+    @property
+    def codes(self) -> tuple[FaultCode, ...]:
+        """The current faults' codes, sorted."""
+        return tuple(sorted(self.faults.current))
+
+    def update(self) -> bool:
+        """Bring `faults` up to date, and return whether a fault began or ended."""
+        return self.faults.update(self._collect())
+
+    def _collect(self) -> dict[FaultCode, str]:
+        causes: dict[FaultCode, list[str | None]] = {
+            "model-refused": [
+                self.desired.detector_mismatch,
+                *self.seizures.problems(),
+                *self.models.problems(),
+                *self.pipeline.problems(),
+            ],
+            "settings-refused": [
+                self.desired.state.refusal,
+                *self.desired.upload_refusals,
+                self.detection_files.problem,
+            ],
+            "local-alarm-failed": [*self.outputs.problems()],
+            "bad-clock": [self.clock.fault()],
+        }
+        if not (self.models.fetches_finished or any(causes["model-refused"])):
+            # A restart, or a request for another version, does not end the fault until a model has arrived.
+            causes["model-refused"] = [self.faults.current.get("model-refused")]
+        if fault := self.quality.fault:
+            causes[fault.code] = [fault.detail]
+        found = {code: " ".join(filter(None, details)) for code, details in causes.items() if any(details)}
+        return found | self.outbox.faults()

@@ -1,4 +1,4 @@
-"""The device's private key, and the request from which the cloud makes its certificate."""
+"""The device's private key, and the signing request from which the cloud makes its certificate."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ PrivateKey = ec.EllipticCurvePrivateKey | rsa.RSAPrivateKey
 
 
 def make_key(path: Path) -> PrivateKey:
+    """Generate a P-256 key, and write it to a file that only its owner can read."""
     key = ec.generate_private_key(ec.SECP256R1())
     formats = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
     write_atomically(path, key.private_bytes(*formats, serialization.NoEncryption()), mode=0o600)
@@ -30,7 +31,8 @@ def read_key(path: Path) -> PrivateKey:
     return key
 
 
-def request_for(key: PrivateKey) -> str:
+def make_csr(key: PrivateKey) -> str:
+    """Return a certificate signing request for the key, in PEM form."""
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "preictal device")])
     request = x509.CertificateSigningRequestBuilder().subject_name(subject).sign(key, hashes.SHA256())
     return request.public_bytes(serialization.Encoding.PEM).decode()

@@ -1,17 +1,25 @@
-"""Telling the cloud and the local commands how the agent is."""
+"""Reports the agent's health to the cloud and to local commands."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from edge_agent.alarm.base import OutputState
-from edge_agent.checkpoint import Checkpoint
+from edge_agent.alarm.controller import LocalAlarmController
+from edge_agent.alarm.display import DisplayedState
 from edge_agent.clock import DeviceClock
+from edge_agent.desired_state import DesiredStateApplier
+from edge_agent.detection.monitor import SeizureMonitor
+from edge_agent.faults import Faults
+from edge_agent.models.updater import ModelUpdater
+from edge_agent.pipeline.pipeline import Pipeline
+from edge_agent.pipeline.quality import SignalQualityMonitor
+from edge_agent.sources.runner import SourceRunner
 from edge_agent.state_dir import AgentStatus, write_status
-from edge_agent.threads import Loop, Worker
+from edge_agent.threads import Worker
 from edge_agent.uplink.connection import Connection
-from edge_agent.uplink.heartbeat import HeartbeatSchedule, temperature_c
+from edge_agent.uplink.heartbeat import HeartbeatSchedule
 from edge_agent.uplink.outbox import Outbox
 from preictal import __version__
 from preictal.montage import Montage
@@ -20,7 +28,7 @@ from preictal.wire.messages import DetectorStatus, Heartbeat, MonitorState
 
 @dataclass(frozen=True)
 class AgentHealth:
-    """Fields of a heartbeat. A change in one that is compared sends a heartbeat at once."""
+    """The fields of a heartbeat that describe the agent. A change in a compared field makes one due."""
 
     state: MonitorState
     interval_s: float
@@ -34,85 +42,112 @@ class AgentHealth:
     usable_share: float | None = field(compare=False)
 
 
+@dataclass(kw_only=True, eq=False)
 class StatusReporter:
-    def __init__(
-        self,
-        folder: Path,
-        loop: Loop,
-        clock: DeviceClock,
-        outbox: Outbox,
-        saved: Checkpoint,
-        cloud: Connection | None,
-    ) -> None:
-        self.pulse = HeartbeatSchedule(saved.pulse)
-        self.up_to_date = False
-        self._folder = folder
-        self._clock = clock
-        self._outbox = outbox
-        self._faults = saved.faults
-        self._cloud = cloud
-        self._worker = Worker(loop, "status")
-        self._status: AgentStatus | None = None
+    """Sends heartbeats to the cloud, and writes the status file that local commands read."""
 
-    def report(self, condition: AgentHealth, cue: OutputState, tests: int, takes_detections: bool) -> None:
-        """The cloud is told `condition`, and local commands get the state that the room is shown."""
-        if self._cloud:
-            self._beat(condition, self._cloud)
-        if (
-            self._worker.idle
-            and (status := self._describe(condition, cue, tests, takes_detections)) != self._status
-        ):
+    folder: Path
+    worker: Worker
+    """Writes the status file."""
+    clock: DeviceClock
+    cloud: Connection | None
+    desired: DesiredStateApplier
+    faults: Faults
+    heartbeats: HeartbeatSchedule
+    local_alarm: LocalAlarmController
+    models: ModelUpdater
+    outbox: Outbox
+    pipeline: Pipeline
+    quality: SignalQualityMonitor
+    seizures: SeizureMonitor
+    source: SourceRunner
+    up_to_date: bool = field(default=False, init=False)
+    """Whether the broker has accepted a heartbeat that describes the present health and faults."""
+    _status: AgentStatus | None = field(default=None, init=False)
+
+    def report(self, displayed: DisplayedState) -> None:
+        """Send a heartbeat if one is due, and rewrite the status file if it has changed."""
+        health = self._health(displayed)
+        if self.cloud:
+            self._send_heartbeat_if_due(health, self.cloud)
+        if self.worker.idle and (status := self._local_status(health, displayed)) != self._status:
             self._status = status
-            self._worker.submit(partial(write_status, self._folder, status))
+            self.worker.submit(partial(write_status, self.folder, status))
 
     def close(self) -> None:
-        self._worker.close(2)
+        self.worker.close(2)
 
-    def _beat(self, condition: AgentHealth, cloud: Connection) -> None:
-        faults = self._faults.report()
-        news, now_s = (condition, faults, cloud.link.session), self._clock.now_s()
-        self.up_to_date = not self.pulse.owes(news)
-        if (cloud.briefed or cloud.settled) and self.pulse.due(news, now_s, condition.interval_s):
+    def _health(self, displayed: DisplayedState) -> AgentHealth:
+        state, ends_s = displayed.risk_state, displayed.warning_ends_s
+        if displayed.seizure_ongoing and self.desired.state.cloud_takes_detections:
+            state = "seizure"
+        elif displayed.seizure_ongoing and state != "warning":
+            state = "unknown"  # An older cloud has no `seizure` state, and must not show that all is well.
+        active, silent = (self.models.runnable(each) for each in (self.models.active, self.models.silent))
+        return AgentHealth(
+            state=state,
+            interval_s=self.desired.settings.heartbeat_s,
+            active_model=active.version if active else None,
+            silent_model=silent.version if silent else None,
+            settings_version=self.desired.state.settings_version,
+            montage=self.source.montage,
+            detector=None if self.desired.detector_mismatch else self.seizures.status,
+            risk=self.pipeline.risk if state in ("low", "warning") else None,
+            warning_ends_s=ends_s and ends_s + (self.source.shift_s or 0),
+            usable_share=self.quality.usable_share,
+        )
+
+    def _send_heartbeat_if_due(self, health: AgentHealth, cloud: Connection) -> None:
+        faults = self.faults.report()
+        content, now_s = (health, faults, cloud.mqtt.session), self.clock.now_s()
+        self.up_to_date = not self.heartbeats.is_pending(content)
+        may_send = cloud.shadow_read or cloud.past_shadow_timeout
+        if may_send and self.heartbeats.is_due(content, now_s, health.interval_s):
             heartbeat = Heartbeat(
-                **vars(condition),
-                sequence=self.pulse.beat(news, now_s, self._clock.true_s()),
-                sent_s=self._clock.true_s(),
+                **vars(health),
+                sequence=self.heartbeats.start(content, now_s, self.clock.true_s()),
+                sent_s=self.clock.true_s(),
                 faults=faults,
                 agent_version=__version__,
-                backlog=self._outbox.backlog,
-                dropped_batches=self._outbox.dropped,
-                disk_free_bytes=self._outbox.free_bytes,
-                temperature_c=temperature_c(),
+                backlog=self.outbox.backlog,
+                dropped_batches=self.outbox.dropped,
+                disk_free_bytes=self.outbox.free_bytes,
+                temperature_c=_temperature_c(),
             )
-            cloud.tell(heartbeat, partial(self._finish, heartbeat))
+            cloud.publish_status(heartbeat, partial(self._on_heartbeat_done, heartbeat))
 
-    def _finish(self, heartbeat: Heartbeat, accepted: bool) -> None:
-        self.pulse.finish(accepted)
-        if accepted and self._faults.untold:
-            self._faults.told(heartbeat.faults)
-            self._outbox.commit(state={"faults": self._faults})
+    def _on_heartbeat_done(self, heartbeat: Heartbeat, accepted: bool) -> None:
+        self.heartbeats.finish(accepted)
+        if accepted and self.faults.untold:
+            self.faults.mark_sent(heartbeat.faults)
+            self.outbox.commit(state={"faults": self.faults})
 
-    def _describe(
-        self, condition: AgentHealth, cue: OutputState, tests: int, takes_detections: bool
-    ) -> AgentStatus:
-        cloud, montage = self._cloud, condition.montage
+    def _local_status(self, health: AgentHealth, displayed: DisplayedState) -> AgentStatus:
+        cloud, montage = self.cloud, health.montage
+        takes_detections = self.desired.state.cloud_takes_detections
         return AgentStatus(
             pid=os.getpid(),
-            state=cue.state,
-            sounding=cue.insistent,
+            state=displayed.output_state.state,
+            sounding=displayed.output_state.continuous,
             link_problem=_link_problem(cloud),
-            faults=self._faults.current,
+            faults=self.faults.current,
             signal=montage and f"{len(montage.channels)} channels at {montage.rate_hz:g} Hz",
-            active_model=condition.active_model,
-            silent_model=condition.silent_model,
-            tests_sounded=tests,
+            active_model=health.active_model,
+            silent_model=health.silent_model,
+            tests_sounded=self.local_alarm.tests_sounded,
             tests_delivered=cloud.tests_delivered if cloud else 0,
-            detector=condition.detector,
-            cloud_takes_detections=takes_detections if cloud and cloud.briefed else None,
+            detector=health.detector,
+            cloud_takes_detections=takes_detections if cloud and cloud.shadow_read else None,
         )
 
 
 def _link_problem(cloud: Connection | None) -> str | None:
     if cloud is None:
         return "the agent started without a usable certificate"
-    return None if cloud.link.up else cloud.link.problem or "it is still connecting"
+    return None if cloud.mqtt.connected else cloud.mqtt.problem or "it is still connecting"
+
+
+def _temperature_c() -> float | None:
+    with suppress(OSError, ValueError):
+        return int(Path("/sys/class/thermal/thermal_zone0/temp").read_text()) / 1000
+    return None

@@ -1,4 +1,4 @@
-"""The state folder: one agent at a time, and what other commands can learn of that agent."""
+"""The state folder's lock, which allows one agent at a time, and the status file that commands read."""
 
 import fcntl
 import os
@@ -19,7 +19,10 @@ _LOCK_TIMEOUT_S = 2.0
 
 
 class AgentStatus(BaseModel):
-    """Rewritten whenever it changes. `cloud_takes_detections` is unset while the shadow is unread."""
+    """The running agent's status file, rewritten whenever it changes.
+
+    `cloud_takes_detections` is None until the shadow has been read.
+    """
 
     v: Literal[1] = 1
     pid: int
@@ -37,8 +40,11 @@ class AgentStatus(BaseModel):
 
 
 @contextmanager
-def claim(folder: Path) -> Iterator[None]:
-    """The lock is on the folder itself, so it needs no free space, and it ends with the process."""
+def lock_state_dir(folder: Path) -> Iterator[None]:
+    """Create and lock the state folder, or raise `InputError` if another agent holds it.
+
+    The lock is on the folder itself, so it needs no free space. It ends with the process.
+    """
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -54,7 +60,8 @@ def claim(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
-def is_claimed(folder: Path) -> bool:
+def is_locked(folder: Path) -> bool:
+    """Return whether an agent is running in the folder."""
     try:
         handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     except (FileNotFoundError, NotADirectoryError):
@@ -66,14 +73,22 @@ def is_claimed(folder: Path) -> bool:
 
 
 def read_status(folder: Path) -> AgentStatus | None:
+    """Return the status, or None if the file is missing or unreadable."""
     try:
         return AgentStatus.model_validate_json((folder / _STATUS).read_bytes())
     except (OSError, ValidationError):
         return None
 
 
+def wait_for_status(folder: Path, wait_s: float) -> AgentStatus:
+    """Return the running agent's status, or raise `InputError` if it writes none within `wait_s`."""
+    if (status := wait_until(lambda: read_status(folder), wait_s)) is None:
+        raise InputError(f"An agent runs in {folder}, but writes no status. Check its log and its disk.")
+    return status
+
+
 def write_status(folder: Path, status: AgentStatus) -> None:
-    """A disk that refuses it is reported by the outbox, and must not leave an old status behind."""
+    """Write the status, or else delete the outdated one. It is the outbox that reports a failing disk."""
     try:
         write_atomically(folder / _STATUS, status.model_dump_json().encode())
     except OSError:

@@ -1,4 +1,4 @@
-"""The agent's threads. Whatever can block runs on one, and hands its result back to the loop."""
+"""The agent's threads. Anything that can block runs on a worker, and posts its result to the loop."""
 
 import queue
 import threading
@@ -12,24 +12,25 @@ _Result = TypeVar("_Result")
 
 
 class Loop:
-    """The inbox of the one thread that makes the agent's decisions."""
+    """The queue of callbacks for the one thread that makes the agent's decisions."""
 
     def __init__(self) -> None:
         self._inbox: queue.SimpleQueue[Callback] = queue.SimpleQueue()
 
-    def post(self, job: Callback) -> None:
-        """Safe from any thread, and from a signal handler."""
-        self._inbox.put(job)
+    def post(self, callback: Callback) -> None:
+        """Queue a callback. This is safe from any thread, and from a signal handler."""
+        self._inbox.put(callback)
 
     def run_next(self, wait_s: float) -> None:
+        """Run the next callback, if one arrives within `wait_s`."""
         try:
-            job = self._inbox.get(timeout=wait_s)
+            callback = self._inbox.get(timeout=wait_s)
         except queue.Empty:
             return
-        job()
+        callback()
 
     def spawn(self, name: str, body: Callback) -> threading.Thread:
-        """An error that escapes `body` is raised in the loop, so that no thread dies unnoticed."""
+        """Start a daemon thread. Its uncaught error is raised in the loop, so it cannot die unnoticed."""
 
         def guarded() -> None:
             try:
@@ -43,37 +44,37 @@ class Loop:
 
 
 class Worker:
-    """Runs jobs one after another. Unlike an executor's, a job that hangs cannot hold up the exit."""
+    """A thread that runs callbacks in order. Unlike in an executor, one that hangs cannot delay the exit."""
 
     def __init__(self, loop: Loop, name: str, capacity: int = 0) -> None:
-        self._jobs: queue.Queue[Callback | None] = queue.Queue(capacity)
+        self._callbacks: queue.Queue[Callback | None] = queue.Queue(capacity)
         self._thread = loop.spawn(name, self._run)
 
-    def submit(self, job: Callback | None, timeout_s: float = 0) -> bool:
-        """False if the worker is too far behind to take it."""
+    def submit(self, callback: Callback | None, timeout_s: float = 0) -> bool:
+        """Queue a callback, and return False if the queue is still full after `timeout_s`."""
         try:
-            self._jobs.put(job, timeout=timeout_s)
+            self._callbacks.put(callback, timeout=timeout_s)
         except queue.Full:
             return False
         return True
 
     @property
     def idle(self) -> bool:
-        return not self._jobs.unfinished_tasks
+        return not self._callbacks.unfinished_tasks
 
     def close(self, wait_s: float = 0) -> None:
         self.submit(None, wait_s)
         self._thread.join(wait_s)
 
     def _run(self) -> None:
-        while (job := self._jobs.get()) is not None:
-            job()
-            del job
-            self._jobs.task_done()
+        while (callback := self._callbacks.get()) is not None:
+            callback()
+            del callback
+            self._callbacks.task_done()
 
 
 def wait_until(condition: Callable[[], _Result], wait_s: float) -> _Result:
-    """The condition's first true result, or else its last."""
+    """Poll the condition for up to `wait_s`, and return its first true result, or else its last one."""
     deadline_s = time.monotonic() + wait_s
     while not (result := condition()) and time.monotonic() < deadline_s:
         time.sleep(0.05)
@@ -81,7 +82,7 @@ def wait_until(condition: Callable[[], _Result], wait_s: float) -> _Result:
 
 
 def _raising(error: Exception) -> Callback:
-    def job() -> None:
+    def callback() -> None:
         raise error
 
-    return job
+    return callback

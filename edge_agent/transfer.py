@@ -1,4 +1,4 @@
-"""Fetching from and sending to presigned URLs. A URL is a credential, so no message quotes one."""
+"""Downloads and uploads through presigned URLs. A URL is a credential, so no error message quotes one."""
 
 import http.client
 import ipaddress
@@ -11,21 +11,21 @@ from urllib.parse import urlsplit
 
 from preictal.errors import InputError
 
-_SILENCE_S = 30.0
-_DEADLINE_S = 1800.0
-_PIECE_BYTES = 2**16
+_SOCKET_TIMEOUT_S = 30.0
+_DOWNLOAD_TIMEOUT_S = 1800.0
+_READ_BYTES = 2**16
 
 
 class TransferError(Exception):
-    """The network or the server failed, so another try may work."""
+    """A failure of the network or the server, after which another try may work."""
 
 
 def download(url: str, limit_bytes: int) -> bytes:
-    """Up to `limit_bytes`, in memory, so that an interrupted download leaves nothing behind."""
+    """Download up to `limit_bytes` into memory, so that an interrupted download leaves no file behind."""
     content = bytearray()
-    deadline_s = time.monotonic() + _DEADLINE_S
+    deadline_s = time.monotonic() + _DOWNLOAD_TIMEOUT_S
     with _open(url, "GET") as response:
-        while piece := response.read1(min(_PIECE_BYTES, limit_bytes - len(content))):
+        while piece := response.read1(min(_READ_BYTES, limit_bytes - len(content))):
             content += piece
             if time.monotonic() > deadline_s:
                 raise TransferError("the download is too slow")
@@ -50,7 +50,7 @@ def _open(url: str, method: str, content: bytes | None = None) -> Iterator[http.
     headers = {} if content is None else {"Content-Type": "application/octet-stream"}
     try:
         request = urllib.request.Request(url, content, headers, method=method)
-        with opener.open(request, timeout=_SILENCE_S) as response:
+        with opener.open(request, timeout=_SOCKET_TIMEOUT_S) as response:
             if response.status != http.HTTPStatus.OK:
                 raise TransferError(f"the server answered {response.status}")
             yield response
@@ -61,7 +61,7 @@ def _open(url: str, method: str, content: bytes | None = None) -> Iterator[http.
 
 
 def _check_is_loopback(url: str) -> bool:
-    """Raises `InputError` for a URL that would cross a network unencrypted."""
+    """Return whether the host is this machine. Raise `InputError` unless it is, or the URL is https."""
     try:
         parts = urlsplit(url)
         scheme, host = parts.scheme, parts.hostname or ""

@@ -12,7 +12,7 @@ LONGEST_FIRST = ("e2e", "faults", "browser", "infra", "edge_agent")
 
 # `--unit` leaves out these folders, the tests that use these fixtures, and the tests marked `slow`.
 SLOW_FOLDERS = ("browser", "e2e", "faults")
-SLOW_FIXTURES = {"board", "shared_data", "stack"}
+SLOW_FIXTURES = {"lanes", "shared_data", "stack"}
 
 # With torch and moto loaded, the collector's default pace takes a tenth of the time.
 gc.set_threshold(100_000)
@@ -64,7 +64,8 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
         config.hook.pytest_deselected(items=[item for item in items if _is_slow(item)])
         items[:] = [item for item in items if not _is_slow(item)]
     order = {name: rank for rank, name in enumerate(LONGEST_FIRST)}
-    items.sort(key=lambda item: order.get(item.path.parent.name, len(order)))
+    tests = Path(__file__).parent
+    items.sort(key=lambda item: order.get(item.path.relative_to(tests).parts[0], len(order)))
 
 
 @pytest.fixture(autouse=True)

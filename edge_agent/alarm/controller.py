@@ -1,4 +1,4 @@
-"""Deciding what the room hears."""
+"""Decides what the local alarm sounds: a seizure, a warning, a test or nothing."""
 
 import logging
 import math
@@ -16,8 +16,8 @@ CLOUD_TIMEOUT_S = 120.0
 log = logging.getLogger(__name__)
 
 
-def trial_alarm(now_s: float) -> Alarm:
-    """A test alert, valid for long enough to get through a slow link."""
+def make_test_alarm(now_s: float) -> Alarm:
+    """Return a test alarm that stays valid for long enough to get through a slow link."""
     return Alarm(
         warning_id=f"test-{secrets.token_hex(6)}",
         revision=0,
@@ -32,43 +32,53 @@ def trial_alarm(now_s: float) -> Alarm:
 
 
 class LocalAlarmController:
-    """`now_s` is the signal's time throughout, and `clock_s` the device's."""
+    """Holds the open warnings and chooses the sound. `now_s` is the signal's time, `clock_s` device time."""
 
-    def __init__(self, book: AlarmState) -> None:
-        self.book = book
-        self.tests = 0
+    def __init__(self, warnings: AlarmState) -> None:
+        self.warnings = warnings
+        self.tests_sounded = 0
         self._test_until_s = 0.0
         self._behind_since_s = math.inf
-        self._sounding = OutputState()
-        self._news: list[Alarm] = []
+        self._last_state = OutputState()
+        self._unlogged: list[Alarm] = []
 
-    def take(self, alarm: Alarm) -> None:
-        if self.book.take(alarm):
-            self._news.append(alarm)
+    def add(self, alarm: Alarm) -> None:
+        """Record a new or revised warning. One that began or rose is logged by the next `output_state`."""
+        if self.warnings.add(alarm):
+            self._unlogged.append(alarm)
 
-    def take_from_cloud(self, now_s: float, shift_s: float | None) -> bool:
-        """Take the alarms that wait in true time, once it is known. A past one is noted, and never sounds."""
-        alarms = [] if shift_s is None else self.book.date(shift_s)
+    def add_cloud_alarms(self, now_s: float, shift_s: float | None) -> bool:
+        """Add the warnings that wait in true time, once `shift_s` is known. Return whether there were any.
+
+        They come from the cloud, or from before a reboot. One that has ended is recorded, but never sounds.
+        """
+        alarms = [] if shift_s is None else self.warnings.pop_undated(shift_s)
         for alarm in alarms:
             if now_s < alarm.ends_s:
-                self.take(alarm)
+                self.add(alarm)
             else:
-                self.book.take(alarm)
+                self.warnings.add(alarm)
         return bool(alarms)
 
-    def stand_in(self, own: Alarm | None, clock_s: float, link_up: bool) -> Alarm | None:
-        """What to announce of the device's own warning, if the cloud cannot announce it or is slow to."""
-        if own is None or (news := self.book.news_in(own)) is None:
+    def fallback_alarm(self, local: Alarm | None, clock_s: float, connected: bool) -> Alarm | None:
+        """Return what the device must announce of its own warning, because the cloud has not announced it.
+
+        It does so at once if the link is down, and otherwise after `CLOUD_TIMEOUT_S`.
+        """
+        if local is None or (revision := self.warnings.as_revision(local)) is None:
             self._behind_since_s = math.inf
             return None
         self._behind_since_s = min(self._behind_since_s, clock_s)
-        return None if link_up and clock_s - self._behind_since_s < CLOUD_TIMEOUT_S else news
+        return None if connected and clock_s - self._behind_since_s < CLOUD_TIMEOUT_S else revision
 
-    def test(self, clock_s: float) -> None:
-        self.tests += 1
+    def start_test(self, clock_s: float) -> None:
+        self.tests_sounded += 1
         self._test_until_s = clock_s + TEST_S
 
-    def cue(
+    def forget_patient(self) -> None:
+        self.warnings = AlarmState()
+
+    def output_state(
         self,
         now_s: float,
         clock_s: float,
@@ -76,28 +86,28 @@ class LocalAlarmController:
         faults: tuple[str, ...],
         seizure: Detection | None = None,
     ) -> OutputState:
-        """`seizure` is a seizure alarm that needs an answer, which outranks all else."""
-        while self._news:
-            _log_warning(self._news.pop(0))
-        loudest = max(self.book.unanswered(now_s), key=lambda alarm: alarm.level, default=None)
+        """Return what the outputs should show. `seizure`, an unanswered seizure alarm, outranks all else."""
+        while self._unlogged:
+            _log_warning(self._unlogged.pop(0))
+        highest = max(self.warnings.unanswered(now_s), key=lambda alarm: alarm.level, default=None)
         if seizure:
-            cue = OutputState("alarm", seizure.level, seizure.detection_id, "seizure", faults)
-        elif clock_s < self._test_until_s and not (loudest and loudest.level >= ALARM):
-            cue = OutputState("test", ALARM, "", state, faults)
-        elif loudest:
-            cue = OutputState(
-                "alarm" if loudest.level >= ALARM else "notice",
-                loudest.level,
-                loudest.warning_id,
+            output_state = OutputState("alarm", seizure.level, seizure.detection_id, "seizure", faults)
+        elif clock_s < self._test_until_s and not (highest and highest.level >= ALARM):
+            output_state = OutputState("test", ALARM, "", state, faults)
+        elif highest:
+            output_state = OutputState(
+                "alarm" if highest.level >= ALARM else "notice",
+                highest.level,
+                highest.warning_id,
                 state,
                 faults,
             )
         else:
-            cue = OutputState("quiet", 0, "", state, faults)
-        if not cue.sounds_like(self._sounding):
-            log.info("Local alarm: %s.", f"{cue.sound} {cue.warning_id}".strip())
-        self._sounding = cue
-        return cue
+            output_state = OutputState("quiet", 0, "", state, faults)
+        if not output_state.sounds_like(self._last_state):
+            log.info("Local alarm: %s.", f"{output_state.sound} {output_state.warning_id}".strip())
+        self._last_state = output_state
+        return output_state
 
 
 def _log_warning(alarm: Alarm) -> None:

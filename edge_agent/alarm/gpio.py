@@ -1,4 +1,4 @@
-"""A buzzer, a button that answers it, and a light that is on only while the patient is watched over."""
+"""An output on GPIO pins: a buzzer, a button that answers it, and a light that shows the state."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,11 @@ from edge_agent.config import AlarmConfig
 
 
 class GpioOutput:
-    """Pins are claimed on first use and apart, so that a busy one is retried and costs no other."""
+    """Claims each pin separately on first use, so that a busy pin is retried and the others still work.
+
+    The light is steady only while the risk is known to be low. It blinks for a warning, and faster for a
+    seizure.
+    """
 
     name = "GPIO alarm"
 
@@ -21,18 +25,18 @@ class GpioOutput:
         self._buzzer: Any = None
         self._button: Any = None
         self._light: Any = None
-        self._sounded: OutputState | None = None
+        self._last_sounded: OutputState | None = None
 
-    def show(self, cue: OutputState) -> None:
+    def show(self, output_state: OutputState) -> None:
         try:
-            self._buzz(cue)
+            self._update_buzzer(output_state)
         finally:
             try:
-                self._listen()
+                self._claim_button()
             finally:
-                self._shine(cue)
+                self._update_light(output_state)
 
-    def repeats(self, cue: OutputState) -> bool:
+    def repeats(self, output_state: OutputState) -> bool:
         return False
 
     def close(self) -> None:
@@ -40,34 +44,34 @@ class GpioOutput:
             if device is not None:
                 device.close()
 
-    def _buzz(self, cue: OutputState) -> None:
-        if self._config.buzzer_pin is None or cue.sounds_like(self._sounded):
+    def _update_buzzer(self, output_state: OutputState) -> None:
+        if self._config.buzzer_pin is None or output_state.sounds_like(self._last_sounded):
             return
         self._buzzer = self._buzzer or self._gpiozero.Buzzer(self._config.buzzer_pin)
-        if cue.sound == "alarm" and cue.state == "seizure":
+        if output_state.sound == "alarm" and output_state.state == "seizure":
             self._buzzer.beep(on_time=0.2, off_time=0.1)
-        elif cue.insistent:
+        elif output_state.continuous:
             self._buzzer.beep(on_time=0.5, off_time=0.25)
-        elif cue.sound == "notice":
+        elif output_state.sound == "notice":
             self._buzzer.beep(on_time=0.15, off_time=0.15, n=2)
         else:
             self._buzzer.off()
-        self._sounded = cue
+        self._last_sounded = output_state
 
-    def _listen(self) -> None:
+    def _claim_button(self) -> None:
         if self._config.button_pin is not None and self._button is None:
             self._button = self._gpiozero.Button(self._config.button_pin, bounce_time=0.05)
             self._button.when_pressed = lambda: self._on_press()
 
-    def _shine(self, cue: OutputState) -> None:
+    def _update_light(self, output_state: OutputState) -> None:
         if self._config.light_pin is None:
             return
         self._light = self._light or self._gpiozero.LED(self._config.light_pin)
-        if cue.state == "seizure":
+        if output_state.state == "seizure":
             self._light.blink(on_time=0.1, off_time=0.1)
-        elif cue.state == "warning":
+        elif output_state.state == "warning":
             self._light.blink(on_time=0.25, off_time=0.25)
-        elif cue.state == "low":
+        elif output_state.state == "low":
             self._light.on()
         else:
             self._light.off()

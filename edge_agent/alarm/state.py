@@ -7,18 +7,25 @@ from preictal.alarms.rules import QUIET
 from preictal.alarms.warner import ANNOUNCE_S
 from preictal.wire.messages import Acknowledgement, Alarm
 
-_REMEMBERED = 32
+_MAX_ALARMS = 32
 
 
 class AlarmState(BaseModel):
-    """`alarms` are in the signal's time. `undated` are in true time, and wait until the two are related."""
+    """The recent warnings by id, and the highest level at which each was `answered`.
+
+    `alarms` are in the signal's time. `undated` are in true time, and wait until the shift between the two is
+    known.
+    """
 
     alarms: dict[str, Alarm] = {}
     undated: list[Alarm] = []
     answered: dict[str, int] = {}
 
-    def take(self, alarm: Alarm) -> bool:
-        """Returns whether it began or rose. Warnings that overlap are one event, and share their answer."""
+    def add(self, alarm: Alarm) -> bool:
+        """Record a warning, and return whether it began or rose in level.
+
+        Warnings that overlap are one event, so a new one inherits the answer to those that it overlaps.
+        """
         known = self.alarms.get(alarm.warning_id)
         if known and known.revision >= alarm.revision:
             return False
@@ -28,8 +35,11 @@ class AlarmState(BaseModel):
         _trim(self.alarms)
         return known is None or alarm.level > known.level
 
-    def news_in(self, alarm: Alarm) -> Alarm | None:
-        """What another view of a warning adds, as the next revision of the known one. So it is one alert."""
+    def as_revision(self, alarm: Alarm) -> Alarm | None:
+        """Return the alarm as the next revision of a known warning that it overlaps, so both are one alert.
+
+        Return None if it is neither higher nor notably longer, and the alarm itself if it overlaps none.
+        """
         known = max(self._overlapping(alarm), key=lambda each: each.ends_s, default=None)
         if known is None:
             return alarm
@@ -40,11 +50,12 @@ class AlarmState(BaseModel):
         return alarm.model_copy(update=highest | same | {"revision": max(alarm.revision, known.revision + 1)})
 
     def answer(self, warning_id: str, level: int) -> None:
-        """It may come before the alarm that it answers."""
+        """Record an answer up to a level. It may arrive before the warning that it answers."""
         self.answered[warning_id] = max(level, self.answered.get(warning_id, QUIET))
         _trim(self.answered)
 
-    def press(self, now_s: float) -> list[Acknowledgement]:
+    def answer_all(self, now_s: float) -> list[Acknowledgement]:
+        """Answer every unanswered warning, and return the acknowledgements for the cloud."""
         alarms = self.unanswered(now_s)
         for alarm in alarms:
             self.answer(alarm.warning_id, alarm.level)
@@ -56,18 +67,22 @@ class AlarmState(BaseModel):
     def unanswered(self, now_s: float) -> list[Alarm]:
         return [each for each in self.open(now_s) if each.level > self.answered.get(each.warning_id, QUIET)]
 
-    def postpone(self, alarm: Alarm) -> None:
-        self.undated = [*self.undated[1 - _REMEMBERED :], alarm]
+    def add_undated(self, alarm: Alarm) -> None:
+        """Keep a warning whose times are true times, until `pop_undated`."""
+        self.undated = [*self.undated[1 - _MAX_ALARMS :], alarm]
 
-    def date(self, shift_s: float) -> list[Alarm]:
-        """Hand over the alarms that waited, in the signal's time."""
-        waited, self.undated = self.undated, []
-        return [shifted(alarm, -shift_s) for alarm in waited]
+    def pop_undated(self, shift_s: float) -> list[Alarm]:
+        """Remove the undated warnings, and return them in the signal's time."""
+        undated, self.undated = self.undated, []
+        return [shifted(alarm, -shift_s) for alarm in undated]
 
     def after_reboot(self, former_shift_s: float | None) -> "AlarmState":
-        """The power may have been off for days, so nothing sounds again until the true time is known."""
+        """Return the state with every warning undated, or dropped if its true time was never known.
+
+        The power may have been off for days, so nothing sounds again until the true time is known.
+        """
         dated = [] if former_shift_s is None else [shifted(a, former_shift_s) for a in self.alarms.values()]
-        return AlarmState(undated=[*self.undated, *dated][-_REMEMBERED:], answered=self.answered)
+        return AlarmState(undated=[*self.undated, *dated][-_MAX_ALARMS:], answered=self.answered)
 
     def _overlapping(self, alarm: Alarm) -> list[Alarm]:
         return [
@@ -78,5 +93,5 @@ class AlarmState(BaseModel):
 
 
 def _trim(entries: dict[str, Alarm] | dict[str, int]) -> None:
-    while len(entries) > _REMEMBERED:
+    while len(entries) > _MAX_ALARMS:
         del entries[next(iter(entries))]

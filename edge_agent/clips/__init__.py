@@ -1,1 +1,1 @@
-"""Raw EEG: kept for a while, and sent in short clips, both only with the second consent."""
+"""Raw EEG: kept in a ring buffer, and uploaded as short clips. Both need the patient's consent to clips."""

@@ -1,4 +1,4 @@
-"""The last hours of raw EEG, as a file for each minute. All disk work is on the ring's own thread."""
+"""The last hours of raw EEG, as one file for each minute. All disk work is on the buffer's own thread."""
 
 import io
 import logging
@@ -22,7 +22,7 @@ from preictal.montage import Montage
 
 FORMAT = 1
 
-Piece = tuple[Montage, Chunk]
+MontageChunk = tuple[Montage, Chunk]
 
 _SEGMENT_S = 60.0
 _MISSING = -32768
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RingBufferLimits:
-    """With no `patient` nothing is kept."""
+    """Whose EEG to keep, for how long and in how much space. Nothing is kept without a `patient`."""
 
     patient: str | None = None
     span_s: float = 0
@@ -49,7 +49,10 @@ class _Segment:
 
 
 class RingBuffer:
-    """`timeout_s` is how long a push may wait for the disk: a replay can afford to, a headset cannot."""
+    """Recent raw EEG on disk, in true time.
+
+    `timeout_s` is how long a push may wait for the disk. A replay can afford to wait, but a headset cannot.
+    """
 
     def __init__(self, folder: Path, loop: Loop, timeout_s: float = 0) -> None:
         self.limits: RingBufferLimits | None = None
@@ -62,8 +65,8 @@ class RingBuffer:
         self._applied: RingBufferLimits | None = None
         self._segments: deque[_Segment] = deque()
 
-    def limit(self, limits: RingBufferLimits) -> None:
-        """Whatever falls outside the new limits is deleted, another patient's signal included."""
+    def set_limits(self, limits: RingBufferLimits) -> None:
+        """Apply new limits, and delete whatever falls outside them, including another patient's EEG."""
         if limits != self.limits:
             if self.limits and limits.patient != self.limits.patient:
                 self._chunks = []
@@ -83,11 +86,14 @@ class RingBuffer:
     def flush(self) -> None:
         chunks, self._chunks = self._chunks, []
         if chunks and self._montage and self.limits:
-            job = partial(self._write, self.limits.patient, self._montage, chunks)
-            self._stalled = not self._worker.submit(job, 0 if self._stalled else self._timeout_s)
+            callback = partial(self._write, self.limits.patient, self._montage, chunks)
+            self._stalled = not self._worker.submit(callback, 0 if self._stalled else self._timeout_s)
 
-    def read(self, start_s: float, end_s: float, done: Callable[[list[Piece]], object]) -> bool:
-        """`done` is called on the ring's thread. Returns False if the disk is too busy to be asked."""
+    def read(self, start_s: float, end_s: float, done: Callable[[list[MontageChunk]], object]) -> bool:
+        """Call `done`, on the buffer's thread, with the stored minutes that overlap the interval.
+
+        Return False if the disk is too busy to take the request.
+        """
         self.flush()
         return self._worker.submit(lambda: done(self._read(start_s, end_s)), self._timeout_s)
 
@@ -128,23 +134,23 @@ class RingBuffer:
         try:
             write_atomically(path, content, 0o600)
         except OSError as error:
-            log.warning("A minute of raw EEG is not kept: %s.", error.strerror)
+            log.warning("A minute of raw EEG cannot be saved: %s.", error.strerror)
         else:
             self._segments.append(_Segment(start_s, end_s, path, len(content)))
         self._apply_limits()
 
-    def _read(self, start_s: float, end_s: float) -> list[Piece]:
+    def _read(self, start_s: float, end_s: float) -> list[MontageChunk]:
         self._apply_limits()
-        pieces = []
+        chunks = []
         for segment in sorted(self._segments):
             if segment.start_s < end_s and start_s < segment.end_s:
                 with suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                    pieces.append(_decode(segment.path))
-        return pieces
+                    chunks.append(_decode(segment.path))
+        return chunks
 
 
 def _join(chunks: list[Chunk], rate_hz: float) -> Samples:
-    """One array, with NaN where samples were lost."""
+    """Return the chunks as one array, (channels, samples), with NaN where samples were lost."""
     places = [round((chunk.start_s - chunks[0].start_s) * rate_hz) for chunk in chunks]
     ends = [place + chunk.samples_uv.shape[1] for place, chunk in zip(places, chunks, strict=True)]
     joined = np.full((len(chunks[0].samples_uv), max(ends)), np.nan, np.float32)
@@ -154,7 +160,7 @@ def _join(chunks: list[Chunk], rate_hz: float) -> Samples:
 
 
 def _encode(montage: Montage, start_s: float, samples_uv: Samples) -> bytes:
-    """Sixteen bits over each channel's own range, so that an amplifier's offset costs no precision."""
+    """Return an npz file with 16 bits over each channel's own range, so that an offset costs no precision."""
     known = np.isfinite(samples_uv)
     low = samples_uv.min(axis=1, keepdims=True, where=known, initial=1e30).astype(np.float64)
     high = samples_uv.max(axis=1, keepdims=True, where=known, initial=-1e30).astype(np.float64)
@@ -168,7 +174,7 @@ def _encode(montage: Montage, start_s: float, samples_uv: Samples) -> bytes:
     return content.getvalue()
 
 
-def _decode(path: Path) -> Piece:
+def _decode(path: Path) -> MontageChunk:
     with np.load(io.BytesIO(path.read_bytes())) as stored:
         if stored["format"] != FORMAT:
             raise ValueError("another format")

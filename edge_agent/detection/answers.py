@@ -1,4 +1,4 @@
-"""Answers given on the device, and joining them with the cloud's."""
+"""Answers to detections that are given on the device, and their merging with the cloud's answers."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,14 +18,14 @@ _FILE = "answers.json"
 
 
 class LocalAnswers(BaseModel):
-    """Outcomes by detection id. Only `preictal edge answer` writes the file, and the agent reads it."""
+    """The file of outcomes by detection id. Only `preictal edge answer` writes it, and the agent reads it."""
 
     format: Literal[1] = 1
     patient: str | None = None
     outcomes: dict[str, EventOutcome] = {}
 
-    def of(self, patient: str | None) -> dict[str, EventOutcome]:
-        """Answers given before the device had a patient hold for its first one."""
+    def for_patient(self, patient: str | None) -> dict[str, EventOutcome]:
+        """Return this patient's outcomes. Those given before the device had a patient apply to its first."""
         return self.outcomes if self.patient in (None, patient) else {}
 
     @classmethod
@@ -43,15 +43,21 @@ class LocalAnswers(BaseModel):
             raise InputError(f"{path} is damaged. Delete it, and give the answers again.") from None
 
     def write(self, folder: Path) -> None:
-        """The folder is private. The file is not, so that the agent can read one that root wrote."""
+        """Write the file readable by all, so that the agent can read it if root wrote it.
+
+        The folder around it is private.
+        """
         write_atomically(folder / _FILE, self.model_dump_json().encode(), 0o644)
 
 
 def merged_answers(
     history: EventHistory, local: Mapping[str, EventOutcome], remote: Sequence[DetectionAnswer]
 ) -> list[DetectionAnswer]:
-    """All answers, in the signal's time. `remote` are in true time. A false alarm in both counts once."""
-    own = [
+    """Return the local and the cloud's answers together, in the signal's time. `remote` are in true time.
+
+    A false alarm that was answered in both places counts once.
+    """
+    from_device = [
         DetectionAnswer(
             onset_s=each.detection.onset_s,
             end_s=each.detection.seen_s,
@@ -62,23 +68,23 @@ def merged_answers(
         if each.detection.detection_id in local
     ]
     shift_s = history.shift_s or 0
-    theirs = [
+    from_cloud = [
         a.model_copy(update={"onset_s": a.onset_s - shift_s, "end_s": a.end_s - shift_s}) for a in remote
     ]
-    false_alarms = [answer for answer in own if not answer.seizure]
-    return own + [
+    false_alarms = [answer for answer in from_device if not answer.seizure]
+    return from_device + [
         answer
-        for answer in theirs
+        for answer in from_cloud
         if answer.seizure or not any(_overlaps(answer, each.onset_s, each.end_s) for each in false_alarms)
     ]
 
 
 def outcome_of(detection: Detection, answers: Sequence[DetectionAnswer]) -> EventOutcome | None:
-    """Where answers disagree, the event counts as a seizure."""
-    said = [each.seizure for each in answers if _overlaps(each, detection.onset_s, detection.seen_s)]
-    if not said:
+    """Return how a detection was answered, if it was. Where answers disagree, it counts as a seizure."""
+    votes = [each.seizure for each in answers if _overlaps(each, detection.onset_s, detection.seen_s)]
+    if not votes:
         return None
-    return "seizure" if any(said) else "false-alarm"
+    return "seizure" if any(votes) else "false-alarm"
 
 
 def _overlaps(answer: DetectionAnswer, onset_s: float, end_s: float) -> bool:

@@ -14,14 +14,17 @@ from pydantic import BaseModel, ConfigDict
 
 from preictal.arrays import FeatureBlock, Features
 
-_WINDOWS, _EVERY_S = 60, 10.0
+_WINDOWS, _INTERVAL_S = 60, 10.0
 # The detector takes only every third window into its background, and none from just before a gap.
 _REPEATS, _PADDING = 3, 40
-_LONGEST_GAP_S = 600.0
+_MAX_GAP_S = 600.0
 
 
 class SavedBackground(BaseModel):
-    """`values` is a zlib stream of float16, (windows, names), and `layout` the SHA-256 of those names."""
+    """The sample as it is stored.
+
+    `values` is a zlib stream of float16, (windows, names), and `layout` is the SHA-256 of those names.
+    """
 
     model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
 
@@ -30,6 +33,8 @@ class SavedBackground(BaseModel):
 
 
 class Background:
+    """Up to 60 recent windows from outside any event, at least ten seconds apart."""
+
     def __init__(self, saved: SavedBackground) -> None:
         self._saved = saved
         self._names: tuple[str, ...] = ()
@@ -37,14 +42,15 @@ class Background:
         self._unsaved = 0
 
     def restore(self, first: FeatureBlock, before_s: float, last_s: float | None) -> FeatureBlock | None:
-        """Before a run's `first` block: the saved windows, dated to end by `before_s`, if they still apply.
+        """Return the saved windows, timed to end by `before_s`, or None if they no longer apply.
 
-        `last_s` is the time of the latest window of the run before, if it is on the same clock.
+        `first` is this run's first block. `last_s` is the time of the previous run's latest window, if that
+        is on the same clock.
         """
         saved, names = self._saved, first.names
         if self._names or saved.layout != _layout(names):
             return None
-        if last_s is not None and first.start_s[0] - last_s > _LONGEST_GAP_S:
+        if last_s is not None and first.start_s[0] - last_s > _MAX_GAP_S:
             return None
         try:
             values = np.frombuffer(zlib.decompress(saved.values), "<f2").reshape(-1, len(names))
@@ -57,22 +63,28 @@ class Background:
         return FeatureBlock(names, first.window_s, start_s, rows.astype(np.float32), np.ones(len(rows), bool))
 
     def add(self, block: FeatureBlock, after_s: float, until_s: float) -> None:
-        """Only the windows between two times are background. An event's onset can lie before this block."""
+        """Sample the block's windows that end between `after_s` and `until_s`.
+
+        Earlier samples after `until_s` are removed, because an event's onset can lie before this block.
+        """
         windows = self._windows
         if block.names != self._names:
             self._names = block.names
             windows.clear()
         while windows and windows[-1][0] > until_s:
             windows.pop()
-        due_s = max(after_s, windows[-1][0] + _EVERY_S if windows else -math.inf)
+        due_s = max(after_s, windows[-1][0] + _INTERVAL_S if windows else -math.inf)
         for index, end_s in enumerate(block.end_s.tolist()):
             if due_s <= end_s <= until_s and block.usable[index]:
                 windows.append((end_s, block.values[index].copy()))
-                due_s = end_s + _EVERY_S
+                due_s = end_s + _INTERVAL_S
                 self._unsaved += 1
 
     def save(self, in_event: bool) -> SavedBackground:
-        """Outside an event it changes only when half of it is new, which spares the SD card."""
+        """Return the sample to store.
+
+        Outside an event it changes only when half of it is new, which spares the SD card.
+        """
         if self._windows and self._unsaved and (in_event or 2 * self._unsaved >= len(self._windows)):
             values = np.array([row for _, row in self._windows], "<f2")
             self._saved = SavedBackground(

@@ -1,4 +1,4 @@
-"""Writing the list of events and reading the local answers, on a thread so that no disk stalls the loop."""
+"""Writes the list of events and reads the local answers, on a thread so that no disk stalls the loop."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,11 +10,14 @@ from edge_agent.detection.report import write_report
 from edge_agent.threads import Loop, Worker
 from preictal.errors import InputError
 
-_EVERY_S = 1.0
+_POLL_INTERVAL_S = 1.0
 
 
 class DetectionFiles:
-    """`problem` says why the answers cannot be read. The last ones that could be read hold meanwhile."""
+    """Keeps `seizures.json` up to date, and passes changes in `answers.json` to the monitor.
+
+    `problem` says why the answers cannot be read. The last ones that could be read apply meanwhile.
+    """
 
     def __init__(
         self, folder: Path, loop: Loop, monitor: SeizureMonitor, on_answered: Callable[[], None]
@@ -28,11 +31,11 @@ class DetectionFiles:
         self._due_s = 0.0
         self._written: object = None
         if answers := self._read():
-            monitor.take_answers(answers, quiet=False)
+            monitor.set_answers(answers, silence=False)
 
     def tick(self, clock_s: float) -> None:
         if clock_s >= self._due_s and self._worker.idle:
-            self._due_s = clock_s + _EVERY_S
+            self._due_s = clock_s + _POLL_INTERVAL_S
             self._write_if_changed()
             self._worker.submit(self._poll)
 
@@ -42,7 +45,9 @@ class DetectionFiles:
 
     def _write_if_changed(self) -> None:
         monitor = self._monitor
-        if (version := (monitor.changes, monitor.status)) != self._written and (report := monitor.report()):
+        if (version := (monitor.report_version, monitor.status)) != self._written and (
+            report := monitor.report()
+        ):
             self._written = version
             self._worker.submit(partial(self._write, report.model_dump_json().encode()))
 
@@ -52,10 +57,10 @@ class DetectionFiles:
 
     def _poll(self) -> None:
         if (answers := self._read()) and answers != self._monitor.answers:
-            self._loop.post(partial(self._take, answers))
+            self._loop.post(partial(self._apply_answers, answers))
 
-    def _take(self, answers: LocalAnswers) -> None:
-        self._monitor.take_answers(answers, quiet=True)
+    def _apply_answers(self, answers: LocalAnswers) -> None:
+        self._monitor.set_answers(answers, silence=True)
         self._on_answered()
 
     def _read(self) -> LocalAnswers | None:

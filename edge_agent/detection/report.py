@@ -1,4 +1,4 @@
-"""What the agent writes for `preictal edge seizures`, which cannot open the outbox while the agent runs."""
+"""The file for `preictal edge seizures`, which cannot open the outbox while the agent has it locked."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -20,7 +20,7 @@ _FILE = "seizures.json"
 
 
 class DetectionReport(BaseModel):
-    """It holds all that decides the threshold, so an answer's effect shows even with the agent stopped."""
+    """The events and all that decides the threshold, so an answer's effect shows with the agent stopped."""
 
     format: Literal[1] = 1
     patient: str | None
@@ -30,6 +30,7 @@ class DetectionReport(BaseModel):
     history: EventHistory
 
     def status(self, local: Mapping[str, EventOutcome]) -> DetectorStatus:
+        """Return the detector's status as it would be with these local answers."""
         threshold, settings = PersonalThreshold(self.rule, self.history.memory), self.settings
         threshold.configure(
             settings.false_alarms_per_week, merged_answers(self.history, local, settings.answers)
@@ -54,7 +55,10 @@ class DetectionReport(BaseModel):
 
 
 def write_report(folder: Path, content: bytes) -> bool:
-    """A disk that refuses it is reported by the outbox. An old list must not pass for the present one."""
+    """Write the report, or else delete the outdated one and return False.
+
+    It is the outbox that reports a failing disk.
+    """
     try:
         write_atomically(folder / _FILE, content, 0o600)
     except OSError:

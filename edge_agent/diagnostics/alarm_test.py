@@ -1,4 +1,4 @@
-"""The test alarm: through the running agent if there is one, since it holds the pins and the link."""
+"""The test alarm. It goes through the running agent, if any, since that holds the pins and the link."""
 
 import os
 import queue
@@ -7,13 +7,12 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from edge_agent.alarm.base import OutputState
-from edge_agent.alarm.controller import TEST_S, trial_alarm
+from edge_agent.alarm.controller import TEST_S, make_test_alarm
 from edge_agent.alarm.outputs import Outputs
 from edge_agent.config import CloudConfig, Config
-from edge_agent.state_dir import AgentStatus, is_claimed, read_status
+from edge_agent.state_dir import AgentStatus, is_locked, read_status, wait_for_status
 from edge_agent.threads import Loop, wait_until
 from edge_agent.uplink.mqtt import MqttClient
 from preictal.alarms.rules import ALARM
@@ -22,38 +21,33 @@ from preictal.errors import InputError
 
 @dataclass(frozen=True)
 class AlarmTestResult:
-    """What went wrong in the room, and on the way to the cloud."""
+    """What went wrong with the local alarm and with sending to the cloud, or None where nothing did."""
 
     local_problem: str | None
     cloud_problem: str | None
 
 
-def sound_test(config: Config, wait_s: float) -> AlarmTestResult:
-    if is_claimed(config.state_dir):
-        return _through_the_agent(config, wait_s)
-    local_problem = _sound(config)
-    return AlarmTestResult(local_problem, _send(config.cloud, wait_s) if config.cloud else None)
+def run_alarm_test(config: Config, wait_s: float) -> AlarmTestResult:
+    """Sound the local alarm, and send a test alarm to the cloud if the config has one."""
+    if is_locked(config.state_dir):
+        return _test_through_agent(config, wait_s)
+    local_problem = _sound_outputs(config)
+    return AlarmTestResult(local_problem, _send_test_alarm(config.cloud, wait_s) if config.cloud else None)
 
 
-def running_status(folder: Path, wait_s: float) -> AgentStatus:
-    if (status := wait_until(lambda: read_status(folder), wait_s)) is None:
-        raise InputError(f"An agent runs in {folder}, but writes no status. Check its log and its disk.")
-    return status
-
-
-def _through_the_agent(config: Config, wait_s: float) -> AlarmTestResult:
-    before = running_status(config.state_dir, wait_s)
+def _test_through_agent(config: Config, wait_s: float) -> AlarmTestResult:
+    before = wait_for_status(config.state_dir, wait_s)
     try:
         os.kill(before.pid, signal.SIGUSR1)
     except OSError as error:
         raise InputError(f"The agent cannot be reached: {error.strerror}. Run this as its user.") from None
 
-    def reaches(wanted: Callable[[AgentStatus], bool]) -> bool:
-        return bool(wait_until(lambda: (now := read_status(config.state_dir)) and wanted(now), wait_s))
+    def status_reaches(condition: Callable[[AgentStatus], bool]) -> bool:
+        return bool(wait_until(lambda: (now := read_status(config.state_dir)) and condition(now), wait_s))
 
-    sounded = reaches(lambda now: now.tests_sounded > before.tests_sounded)
+    sounded = status_reaches(lambda now: now.tests_sounded > before.tests_sounded)
     time.sleep(TEST_S)
-    delivered = not config.cloud or reaches(lambda now: now.tests_delivered > before.tests_delivered)
+    delivered = not config.cloud or status_reaches(lambda now: now.tests_delivered > before.tests_delivered)
     after = read_status(config.state_dir) or before
     return AlarmTestResult(
         after.faults.get("local-alarm-failed") if sounded else "The agent did not answer.",
@@ -61,7 +55,7 @@ def _through_the_agent(config: Config, wait_s: float) -> AlarmTestResult:
     )
 
 
-def _sound(config: Config) -> str | None:
+def _sound_outputs(config: Config) -> str | None:
     outputs = Outputs(config.alarm, Loop(), lambda: None)
     until_s = time.monotonic() + TEST_S * config.alarm.audible
     while True:
@@ -75,16 +69,16 @@ def _sound(config: Config) -> str | None:
     return " ".join(problems) or None
 
 
-def _send(cloud: CloudConfig, wait_s: float) -> str | None:
-    link = MqttClient(cloud)
-    answers: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-    link.start()
+def _send_test_alarm(cloud: CloudConfig, wait_s: float) -> str | None:
+    mqtt = MqttClient(cloud)
+    results: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+    mqtt.start()
     try:
-        wait_until(lambda: link.up or link.problem, wait_s)
-        if link.up:
-            link.publish(link.lane_topic("alarms"), trial_alarm(time.time()).encode(), answers.put)
+        wait_until(lambda: mqtt.connected or mqtt.problem, wait_s)
+        if mqtt.connected:
+            mqtt.publish(mqtt.lane_topic("alarms"), make_test_alarm(time.time()).encode(), results.put)
             with suppress(queue.Empty):
-                return answers.get(timeout=wait_s)
-        return link.problem or "the broker did not answer"
+                return results.get(timeout=wait_s)
+        return mqtt.problem or "the broker did not answer"
     finally:
-        link.stop()
+        mqtt.stop()

@@ -1,4 +1,4 @@
-"""Checking a device part by part. A running agent is asked instead of disturbed."""
+"""Checks a device part by part. If an agent is running, its status is read and it is not disturbed."""
 
 import os
 import shutil
@@ -11,17 +11,16 @@ from typing import Literal
 
 from cryptography import x509
 
-from edge_agent.clock import WRONG_S, SystemClocks
+from edge_agent.clock import MAX_ERROR_S, SystemClocks
 from edge_agent.config import CloudConfig, Config
 from edge_agent.config_file import load_config
 from edge_agent.desired_state import DesiredState
-from edge_agent.diagnostics.alarm_test import running_status
-from edge_agent.diagnostics.probes import ask_the_broker, listen, saved_detection
+from edge_agent.diagnostics.probes import fetch_shadow, read_saved_detection, sample_source
 from edge_agent.identity import read_key
 from edge_agent.models.cache import ModelCache, load_model_key
-from edge_agent.models.detector import LoadedDetector, detector_misfit
+from edge_agent.models.detector import LoadedDetector, detector_mismatch
 from edge_agent.models.loaded import LoadedModel
-from edge_agent.state_dir import AgentStatus, is_claimed
+from edge_agent.state_dir import AgentStatus, is_locked, wait_for_status
 from preictal.errors import InputError
 from preictal.montage import Montage
 from preictal.wire.messages import FaultCode
@@ -30,19 +29,20 @@ CheckStatus = Literal["ok", "warning", "failed"]
 _Result = tuple[CheckStatus, str]
 
 _EXPIRY_NOTICE_DAYS = 30
-_SET_THE_CLOCK = "Connect the network, and run: sudo timedatectl set-ntp true"
+_CLOCK_REMEDY = "Connect the network, and run: sudo timedatectl set-ntp true"
 
 
 @dataclass(frozen=True)
 class CheckResult:
-    """Unless it is ok, `detail` ends with how to mend it."""
+    """The result of one check. Unless `verdict` is ok, `detail` ends with what to do about it."""
 
     check: str
     verdict: CheckStatus
     detail: str
 
 
-def examine(path: Path, wait_s: float) -> Iterator[CheckResult]:
+def run_checks(path: Path, wait_s: float) -> Iterator[CheckResult]:
+    """Yield the result of each check as it finishes. An invalid config ends the run."""
     try:
         config = load_config(path)
     except InputError as error:
@@ -61,10 +61,10 @@ def examine(path: Path, wait_s: float) -> Iterator[CheckResult]:
         doctor.detector,
         doctor.alarm,
     ):
-        yield CheckResult(check.__name__, *_outcome(check))
+        yield CheckResult(check.__name__, *_run_check(check))
 
 
-def _outcome(check: Callable[[], _Result]) -> _Result:
+def _run_check(check: Callable[[], _Result]) -> _Result:
     try:
         return check()
     except InputError as error:
@@ -77,12 +77,14 @@ def _outcome(check: Callable[[], _Result]) -> _Result:
 
 
 class _Doctor:
+    """The checks. Each method's name is the name that is printed, and later checks use earlier findings."""
+
     def __init__(self, config: Config, wait_s: float) -> None:
         self._config = config
         self._wait_s = wait_s
         self._running: AgentStatus | None = None
-        self._orders = DesiredState.as_enrolled(config.cloud)
-        self._takes_detections: bool | None = None
+        self._desired_state = DesiredState.as_enrolled(config.cloud)
+        self._cloud_takes_detections: bool | None = None
         self._clock_error_s: float | None = None
         self._montage: Montage | None = None
 
@@ -94,9 +96,9 @@ class _Doctor:
                 "failed",
                 f"{existing} is not a writable folder. Run this as the agent's user, or change state_dir.",
             )
-        if is_claimed(folder):
-            self._running = running_status(folder, self._wait_s)
-        self._require_no("disk-full", "outbox-corrupt", mend="Free some space, or replace the card.")
+        if is_locked(folder):
+            self._running = wait_for_status(folder, self._wait_s)
+        self._fail_on_faults("disk-full", "outbox-corrupt", remedy="Free some space, or replace the card.")
         free_mb = shutil.disk_usage(existing).free / 2**20
         if free_mb < self._config.settings.reserve_mb + self._config.settings.outbox_mb:
             return "warning", f"Only {free_mb:.0f} MB are free. Free some space, or lower outbox_mb."
@@ -114,7 +116,7 @@ class _Doctor:
             return "failed", f"{cloud.certificate} was not issued for {cloud.private_key}. {rotate}"
         now, ends = datetime.now(UTC), certificate.not_valid_after_utc
         if now < certificate.not_valid_before_utc:
-            return "failed", f"It is not valid yet, so the clock is behind. {_SET_THE_CLOCK}"
+            return "failed", f"It is not valid yet, so the clock is behind. {_CLOCK_REMEDY}"
         if (ends - now).days < _EXPIRY_NOTICE_DAYS:
             return "failed" if ends < now else "warning", f"Its last day is {ends:%Y-%m-%d}. {rotate}"
         if cloud.private_key.stat().st_mode & 0o007:
@@ -128,84 +130,89 @@ class _Doctor:
                 "There is no [cloud], so no caregiver is alerted. Enrol with preictal device add.",
             )
         if self._running:
-            problem, self._takes_detections = self._running.link_problem, self._running.cloud_takes_detections
+            problem, self._cloud_takes_detections = (
+                self._running.link_problem,
+                self._running.cloud_takes_detections,
+            )
         else:
-            answer, problem = ask_the_broker(cloud, self._wait_s)
-            if answer and answer.broker_s:
-                self._clock_error_s = time.time() - answer.broker_s
-            if answer and answer.desired is not None:
-                self._orders = self._orders.after(answer.desired)
-            if answer and not self._orders.refusal:
-                self._takes_detections = self._orders.takes_detections
+            response, problem = fetch_shadow(cloud, self._wait_s)
+            if response and response.broker_s:
+                self._clock_error_s = time.time() - response.broker_s
+            if response and response.desired is not None:
+                self._desired_state = self._desired_state.updated(response.desired)
+            if response and not self._desired_state.refusal:
+                self._cloud_takes_detections = self._desired_state.cloud_takes_detections
         if problem:
             return (
                 "failed",
-                f"No link to {cloud.endpoint}:{cloud.port}: {problem}. {_mend_link(problem, cloud)}",
+                f"No link to {cloud.endpoint}:{cloud.port}: {problem}. {_link_remedy(problem, cloud)}",
             )
-        self._require_no("settings-refused", mend="Ask the operator to correct the device's settings.")
+        self._fail_on_faults("settings-refused", remedy="Ask the operator to correct the device's settings.")
         return "ok", f"{cloud.endpoint} accepts this device."
 
     def clock(self) -> _Result:
         system, error_s = SystemClocks(), self._clock_error_s
-        self._require_no("bad-clock", mend=_SET_THE_CLOCK)
+        self._fail_on_faults("bad-clock", remedy=_CLOCK_REMEDY)
         if not system.plausible():
-            return "failed", f"The clock says {datetime.now(UTC):%Y-%m-%d}. {_SET_THE_CLOCK}"
-        if error_s is not None and abs(error_s) >= WRONG_S:
-            return "failed", f"The clock is {error_s:+.0f} s from the broker's. {_SET_THE_CLOCK}"
+            return "failed", f"The clock says {datetime.now(UTC):%Y-%m-%d}. {_CLOCK_REMEDY}"
+        if error_s is not None and abs(error_s) >= MAX_ERROR_S:
+            return "failed", f"The clock is {error_s:+.0f} s from the broker's. {_CLOCK_REMEDY}"
         if error_s is not None or (self._running and self._config.cloud and not self._running.link_problem):
             return "ok", "It agrees with the broker's."
         if system.synchronised():
             return "ok", "NTP has set it."
-        return "warning", f"Neither NTP nor the broker has confirmed it. {_SET_THE_CLOCK}"
+        return "warning", f"Neither NTP nor the broker has confirmed it. {_CLOCK_REMEDY}"
 
     def source(self) -> _Result:
         if self._running:
-            self._require_no("signal-lost", "electrodes-off", "wrong-rate")
+            self._fail_on_faults("signal-lost", "electrodes-off", "wrong-rate")
             if self._running.signal is None:
                 return "failed", "The agent has not found the headset yet. Switch it on, and check [source]."
             return "ok", f"The running agent reads {self._running.signal}."
-        self._montage, bad = listen(self._config.source, self._wait_s)
+        self._montage, bad = sample_source(self._config.source, self._wait_s)
         if bad:
             return "warning", f"No usable signal from {', '.join(bad)}. Check those electrodes, and units."
         return "ok", f"{len(self._montage.channels)} channels at {self._montage.rate_hz:g} Hz."
 
     def model(self) -> _Result:
-        config, desired = self._config, self._orders.desired
-        self._require_no("model-refused")
+        config, desired = self._config, self._desired_state.desired
+        self._fail_on_faults("model-refused")
         version = self._running.active_model if self._running else desired.active_model
         if self._running and version:
             return "ok", f"Model {version} is running."
-        held = None
+        loaded = None
         if config.cloud and desired.patient and version:
-            held = ModelCache(config.state_dir / "models", config.cloud.model_key).take(
+            loaded = ModelCache(config.state_dir / "models", config.cloud.model_key).load(
                 desired.patient, version
             )
-            if held is None:
+            if loaded is None:
                 return (
                     "warning",
                     f"Model {version} is not on this device yet. Start the agent, which fetches it.",
                 )
         elif config.model.path:
-            held = LoadedModel.from_file(config.model.path)
-        if held is None:
+            loaded = LoadedModel.from_file(config.model.path)
+        if loaded is None:
             return "warning", (
                 "No model is known to be active, so nothing is predicted. "
                 "Record seizures in the diary until one is trained, or name a bundle in [model]."
             )
-        if misfit := self._montage and held.misfit(self._montage):
-            return "failed", misfit
-        return "ok", f"{held.title} reproduces its test vector."
+        if mismatch := self._montage and loaded.mismatch(self._montage):
+            return "failed", mismatch
+        return "ok", f"{loaded.title} reproduces its test vector."
 
     def detector(self) -> _Result:
         title, alarm = self._running_detector(self._running) if self._running else self._stored_detector()
-        if self._takes_detections is False:
+        if self._cloud_takes_detections is False:
             return "warning", (
                 "The cloud is too old to page anyone for a seizure, so the device holds its detections. "
                 "Ask the operator to upgrade the stack."
             )
         if not alarm:
-            by = "Ask a clinician to switch it on" if self._config.cloud else "Set alarm = true in [detector]"
-            return "warning", f"The seizure alarm is off, so seizures are only listed for review. {by}."
+            remedy = (
+                "Ask a clinician to switch it on" if self._config.cloud else "Set alarm = true in [detector]"
+            )
+            return "warning", f"The seizure alarm is off, so seizures are only listed for review. {remedy}."
         return "ok", f"{title}, and the seizure alarm is on."
 
     def _running_detector(self, running: AgentStatus) -> tuple[str, bool]:
@@ -218,17 +225,17 @@ class _Doctor:
 
     def _stored_detector(self) -> tuple[str, bool]:
         config = self._config
-        held = LoadedDetector.from_file(config.detector.path)
-        if misfit := self._montage and detector_misfit(self._montage):
-            raise InputError(misfit)
-        saved_orders, by_default = saved_detection(config.state_dir)
-        orders = saved_orders if saved_orders and self._takes_detections is None else self._orders
-        alarm = orders.detection(config.detector, by_default).alarm
-        return f"{held.title} reproduces its test vector", alarm
+        loaded = LoadedDetector.from_file(config.detector.path)
+        if mismatch := self._montage and detector_mismatch(self._montage):
+            raise InputError(mismatch)
+        saved, by_default = read_saved_detection(config.state_dir)
+        desired_state = saved if saved and self._cloud_takes_detections is None else self._desired_state
+        alarm = desired_state.detection(config.detector, by_default).alarm
+        return f"{loaded.title} reproduces its test vector", alarm
 
     def alarm(self) -> _Result:
         alarm = self._config.alarm
-        self._require_no("local-alarm-failed", mend="Check the wiring and [alarm].")
+        self._fail_on_faults("local-alarm-failed", remedy="Check the wiring and [alarm].")
         if not alarm.audible:
             return "warning", "Nothing sounds in the room. Give [alarm] a buzzer_pin, a sound or a command."
         if alarm.pins:
@@ -240,10 +247,10 @@ class _Doctor:
             alarm.sound.stat()
         return "ok", "It is set up. Hear it with preictal edge test-alarm."
 
-    def _require_no(self, *codes: FaultCode, mend: str = "") -> None:
+    def _fail_on_faults(self, *codes: FaultCode, remedy: str = "") -> None:
         faults = self._running.faults if self._running else {}
         if details := [faults[code] for code in codes if code in faults]:
-            raise InputError(" ".join([*details, mend]).strip())
+            raise InputError(" ".join([*details, remedy]).strip())
 
 
 def _read_certificate(path: Path) -> x509.Certificate:
@@ -253,7 +260,7 @@ def _read_certificate(path: Path) -> x509.Certificate:
         raise InputError(f"{path} is not a certificate. Copy it again from the device's folder.") from None
 
 
-def _mend_link(problem: str, cloud: CloudConfig) -> str:
+def _link_remedy(problem: str, cloud: CloudConfig) -> str:
     if "DNS" in problem:
         return "Check the network, and the spelling of endpoint."
     if "SOCKET" in problem and "CLOSED" not in problem:

@@ -1,4 +1,4 @@
-"""Trying the link, the source and the saved state once, while no agent is using them."""
+"""One-off trials of the link, the source and the saved state, for use while no agent is running."""
 
 import queue
 import sqlite3
@@ -26,26 +26,26 @@ from preictal.signal.quality import grade
 _LISTEN_S = 3.0
 
 
-def ask_the_broker(cloud: CloudConfig, wait_s: float) -> tuple[ShadowResponse | None, str | None]:
-    """The shadow, or why there is no answer."""
+def fetch_shadow(cloud: CloudConfig, wait_s: float) -> tuple[ShadowResponse | None, str | None]:
+    """Connect, and return the shadow and None, or None and the reason why there is no response."""
     messages: queue.SimpleQueue[tuple[str, bytes]] = queue.SimpleQueue()
-    link = MqttClient(cloud, lambda topic, payload: messages.put((topic, payload)))
-    reader = ShadowReader(link)
+    mqtt = MqttClient(cloud, lambda topic, payload: messages.put((topic, payload)))
+    reader = ShadowReader(mqtt)
     deadline_s = time.monotonic() + wait_s
-    link.start()
+    mqtt.start()
     try:
-        while link.problem is None and time.monotonic() < deadline_s:
+        while mqtt.problem is None and time.monotonic() < deadline_s:
             reader.tick(time.monotonic())
             with suppress(queue.Empty):
-                if answer := reader.receive(*messages.get(timeout=0.05), time.monotonic()):
-                    return answer, None
-        return None, link.problem or f"{'the shadow' if link.up else 'the broker'} did not answer"
+                if response := reader.receive(*messages.get(timeout=0.05), time.monotonic()):
+                    return response, None
+        return None, mqtt.problem or f"{'the shadow' if mqtt.connected else 'the broker'} did not answer"
     finally:
-        link.stop()
+        mqtt.stop()
 
 
-def saved_detection(folder: Path) -> tuple[DesiredState | None, bool]:
-    """The saved orders, and whether the seizure alarm is on where neither they nor the config say."""
+def read_saved_detection(folder: Path) -> tuple[DesiredState | None, bool]:
+    """Return the saved desired state, and whether the seizure alarm is on if nothing else sets it."""
     if (path := folder / "outbox.db").exists():
         with suppress(sqlite3.Error, ValidationError, KeyError), closing(Database(path)) as database:
             state = database.state()
@@ -56,32 +56,32 @@ def saved_detection(folder: Path) -> tuple[DesiredState | None, bool]:
     return None, True
 
 
-def listen(config: SourceConfig | None, wait_s: float) -> tuple[Montage, list[str]]:
-    """The source's montage, and which of its channels are unusable over a few seconds."""
+def sample_source(config: SourceConfig | None, wait_s: float) -> tuple[Montage, list[str]]:
+    """Read a few seconds of signal, and return its montage and the names of its unusable channels."""
     if isinstance(config, ReplayConfig):
         config = config.model_copy(update={"speed": 0})
     source, stop = open_source(config, time.monotonic), threading.Event()
     timer = threading.Timer(wait_s, stop.set)
     timer.start()
     montage = None
-    heard: list[Samples] = []
-    trouble = "The source sends no samples. Check that it is on and streaming."
+    received: list[Samples] = []
+    problem = "The source sends no samples. Check that it is on and streaming."
     try:
         for event in source.events(stop):
             if isinstance(event, SourceFault):
-                trouble = event.detail
+                problem = event.detail
                 stop.set()
             elif isinstance(event, Montage):
                 montage = event
             elif montage:
-                heard.append(event.samples_uv)
-                if sum(each.shape[1] for each in heard) >= _LISTEN_S * montage.rate_hz:
+                received.append(event.samples_uv)
+                if sum(each.shape[1] for each in received) >= _LISTEN_S * montage.rate_hz:
                     stop.set()
     finally:
         timer.cancel()
-    if not (montage and heard):
-        raise InputError(trouble)
-    samples_uv = np.concatenate(heard, axis=1)[:, : round(_LISTEN_S * montage.rate_hz)]
+    if not (montage and received):
+        raise InputError(problem)
+    samples_uv = np.concatenate(received, axis=1)[:, : round(_LISTEN_S * montage.rate_hz)]
     return montage, [
         montage.channels[row] for row in grade(samples_uv[None], montage.rate_hz)[0].nonzero()[0]
     ]

@@ -1,4 +1,4 @@
-"""Listing the detected events and answering them, whether or not the agent is running."""
+"""Lists and answers the detected events, whether or not the agent is running."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,6 +22,8 @@ _ENDINGS = {None: " so far", "ended": "", "signal-lost": " or more"}
 
 
 class EventView(BaseModel):
+    """One detected event, as the commands print it."""
+
     id: str
     onset: datetime
     duration_s: float
@@ -33,7 +35,7 @@ class EventView(BaseModel):
 
 
 class EventListing(BaseModel):
-    """Events are oldest first."""
+    """The detector's name and status, and its events, oldest first."""
 
     name: str
     detector: DetectorStatus
@@ -42,6 +44,8 @@ class EventListing(BaseModel):
 
 
 class AnswerResult(BaseModel):
+    """An event after it was answered, and the threshold before and after."""
+
     event: EventView
     former_threshold: float
     detector: DetectorStatus
@@ -49,20 +53,23 @@ class AnswerResult(BaseModel):
 
 def list_seizures(folder: Path) -> EventListing:
     report = DetectionReport.read(folder)
-    return _listing(report, LocalAnswers.read(folder).of(report.patient))
+    return _listing(report, LocalAnswers.read(folder).for_patient(report.patient))
 
 
 def answer_event(folder: Path, event_id: str, outcome: EventOutcome | None) -> AnswerResult:
-    """A running agent takes the answer up within two seconds, and a stopped one when it starts."""
+    """Save an answer to an event, or remove it if `outcome` is None. `event_id` may be `last`.
+
+    A running agent applies the answer within two seconds, and a stopped one when it starts.
+    """
     report = DetectionReport.read(folder)
-    former = LocalAnswers.read(folder).of(report.patient)
+    former = LocalAnswers.read(folder).for_patient(report.patient)
     ids = [each.detection.detection_id for each in report.history.events]
     if not ids:
         raise InputError("This device has detected nothing yet, so there is nothing to answer.")
     chosen = ids[-1] if event_id.strip().lower() == "last" else event_id.strip().lower()
     if chosen not in ids:
         raise InputError(f"There is no event {event_id!r}. List them with preictal edge seizures.")
-    outcomes = {name: said for name, said in former.items() if name in ids and name != chosen}
+    outcomes = {name: answer for name, answer in former.items() if name in ids and name != chosen}
     if outcome:
         outcomes[chosen] = outcome
     try:
@@ -93,8 +100,12 @@ def print_listing(listing: EventListing) -> None:
 
 def describe_answer(answered: AnswerResult) -> str:
     event, status = answered.event, answered.detector
-    now = {None: "has no answer", "seizure": "counts as a seizure", "false-alarm": "counts as a false alarm"}
-    lines = [f"Event {event.id} of {_local(event.onset)} {now[event.answer]}.", _threshold_text(status)]
+    meanings = {
+        None: "has no answer",
+        "seizure": "counts as a seizure",
+        "false-alarm": "counts as a false alarm",
+    }
+    lines = [f"Event {event.id} of {_local(event.onset)} {meanings[event.answer]}.", _threshold_text(status)]
     if status.threshold != answered.former_threshold:
         lines.append(f"It was {answered.former_threshold:z.2f}.")
     if event.answer == "false-alarm" and event.score >= status.threshold:

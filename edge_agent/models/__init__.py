@@ -1,1 +1,4 @@
-"""The models on the device: fetching, verifying, keeping and choosing them."""
+"""The device's prediction models and detectors: fetching, verifying, storing and choosing them.
+
+Read `updater.py` first. `cache.py` checks signatures and keeps the files.
+"""

@@ -1,4 +1,4 @@
-"""Signed models on disk. Each is verified whenever it is read, as it was when it arrived."""
+"""Signed models on disk. Each is verified when it arrives, and again whenever it is read."""
 
 import base64
 import hashlib
@@ -19,14 +19,17 @@ from preictal.wire.messages import ModelOffer, model_statement
 
 _Loaded = TypeVar("_Loaded")
 Loader = Callable[[bytes, int, str], _Loaded]
-"""Makes a predictor or a detector from a bundle, its version and its title, or raises `InputError`."""
+"""A function that loads a model or a detector from a bundle, version and title, or raises `InputError`."""
 
-_SPARES = 2
+_SPARE_VERSIONS = 2
 _PUBLIC_PEM = re.compile(rb"-----BEGIN PUBLIC KEY-----(.*?)-----END PUBLIC KEY-----", re.DOTALL)
 
 
 def load_model_key(path: Path) -> EC:
-    """With awscrt, which the link has loaded already. `cryptography` would add 9 MB to the running agent."""
+    """Read the public key that verifies models.
+
+    This uses awscrt, which the MQTT client has loaded already. `cryptography` would add 9 MB to the agent.
+    """
     try:
         found = _PUBLIC_PEM.search(path.read_bytes())
     except OSError as error:
@@ -38,14 +41,14 @@ def load_model_key(path: Path) -> EC:
 
 
 class ModelCache:
-    """A file holds the offer as one line of JSON, and then the bundle."""
+    """A folder of signed bundles. Each file holds the offer as one line of JSON, and then the bundle."""
 
     def __init__(self, folder: Path, key_path: Path) -> None:
         self._folder = folder
         self._key_path = key_path
 
     def check_offer(self, offer: ModelOffer, patient: str) -> None:
-        """All that can be known before the download."""
+        """Raise `InputError` unless the offer is for this patient, small enough and validly signed."""
         title = f"Model {offer.version}"
         if offer.patient != patient:
             raise InputError(f"{title} was made for another patient.")
@@ -60,30 +63,33 @@ class ModelCache:
         if not signed:
             raise InputError(f"{title} has no valid signature for this patient and version.")
 
-    def admit(self, offer: ModelOffer, content: bytes, load: Loader[_Loaded]) -> _Loaded:
-        """Verify the bytes of a checked offer, and keep them. On a full disk the model still runs."""
-        held = _open(offer, content, load)
+    def store(self, offer: ModelOffer, content: bytes, loader: Loader[_Loaded]) -> _Loaded:
+        """Verify, load and save the bytes of an offer that has passed `check_offer`.
+
+        The model is returned even if the disk is full and it cannot be saved.
+        """
+        loaded = _verify_and_load(offer, content, loader)
         with suppress(OSError):
             line = offer.model_copy(update={"url": ""}).encode()
             write_atomically(self._path(offer.patient, offer.version), line + b"\n" + content, 0o600)
-        return held
+        return loaded
 
-    def take(self, patient: str, version: int) -> LoadedModel | None:
-        """A stored predictor."""
-        return self.load(patient, version, LoadedModel.of)
+    def load(self, patient: str, version: int) -> LoadedModel | None:
+        """Return a stored prediction model, or None if it is absent or no longer verifies."""
+        return self.load_with(patient, version, LoadedModel.from_bytes)
 
-    def load(self, patient: str, version: int, load: Loader[_Loaded]) -> _Loaded | None:
-        """None if it is absent or no longer verifies, and so must be fetched."""
+    def load_with(self, patient: str, version: int, loader: Loader[_Loaded]) -> _Loaded | None:
+        """Return what `loader` makes of a stored bundle, or None if it is absent or no longer verifies."""
         try:
             line, _, content = self._path(patient, version).read_bytes().partition(b"\n")
             offer = ModelOffer.model_validate_json(line)
             self.check_offer(offer, patient)
-            return _open(offer, content, load) if offer.version == version else None
+            return _verify_and_load(offer, content, loader) if offer.version == version else None
         except (OSError, ValidationError, InputError):
             return None
 
-    def tidy(self, patient: str | None, needed: Collection[int]) -> None:
-        """Keep this patient's needed versions, and the two highest others for a rollback."""
+    def prune(self, patient: str | None, needed: Collection[int]) -> None:
+        """Delete all but this patient's `needed` versions, and the two highest others for a rollback."""
         with suppress(OSError):
             files = set(self._folder.iterdir())
             own = {
@@ -91,7 +97,7 @@ class ModelCache:
                 for file in files
                 if (number := file.name.removeprefix(f"{patient}.").removesuffix(".model")).isdecimal()
             }
-            spares = sorted(own.keys() - set(needed))[-_SPARES:]
+            spares = sorted(own.keys() - set(needed))[-_SPARE_VERSIONS:]
             for file in files - {own.get(version) for version in (*needed, *spares)}:
                 file.unlink()
 
@@ -99,10 +105,10 @@ class ModelCache:
         return self._folder / f"{patient}.{version}.model"
 
 
-def _open(offer: ModelOffer, content: bytes, load: Loader[_Loaded]) -> _Loaded:
+def _verify_and_load(offer: ModelOffer, content: bytes, loader: Loader[_Loaded]) -> _Loaded:
     title = f"Model {offer.version}"
     if len(content) < offer.size_bytes:
         raise InputError(f"{title} is cut short: {len(content)} of its {offer.size_bytes} bytes arrived.")
     if hashlib.sha256(content).hexdigest() != offer.sha256:
         raise InputError(f"{title} is not the file that was signed: its checksum differs.")
-    return load(content, offer.version, title)
+    return loader(content, offer.version, title)

@@ -1,4 +1,4 @@
-"""The seizure detectors that are loaded."""
+"""The loaded seizure detectors, and the order in which they are preferred."""
 
 from pathlib import Path
 
@@ -12,8 +12,8 @@ from preictal.model.bundle import read_bundle_file
 from preictal.montage import Montage
 
 
-def detector_misfit(source: Montage) -> str | None:
-    """Why no detector can run on a signal, if none can."""
+def detector_mismatch(source: Montage) -> str | None:
+    """Return why no detector can run on this signal, or None if one can."""
     try:
         feature_set(DETECTION_SET).names(source)
     except InputError as error:
@@ -22,7 +22,7 @@ def detector_misfit(source: Montage) -> str | None:
 
 
 class LoadedDetector(DetectorModel):
-    """`version` is None for the generic detector and for one from a local file.
+    """A detector that is ready to run. `version` is None for the generic one and one from a local file.
 
     It never raises while scoring: the windows get no score, and `failure` says why.
     """
@@ -36,7 +36,7 @@ class LoadedDetector(DetectorModel):
 
     @classmethod
     def from_file(cls, path: Path | None) -> "LoadedDetector":
-        """The generic detector if `path` is None. Raises `InputError` unless it passes its checks."""
+        """Load a detector, or the generic one if `path` is None. Raise `InputError` if a check fails."""
         try:
             content = read_bundle_file(path or GENERIC_PATH)
         except OSError as error:
@@ -57,7 +57,10 @@ class LoadedDetector(DetectorModel):
 
 
 class Detectors:
-    """The patient's own detector from the cloud, the one that the config names, and the generic one."""
+    """The patient's own detector from the cloud, the one that the config names, and the generic one.
+
+    `retired` is the hash of a local detector that belongs to an earlier patient, and is not used again.
+    """
 
     def __init__(self, local: Path | None, retired: str | None) -> None:
         self.own: LoadedDetector | None = None
@@ -68,8 +71,8 @@ class Detectors:
         self._local = self._load(local) if local else None
 
     @property
-    def choices(self) -> list[LoadedDetector]:
-        """In order of preference."""
+    def candidates(self) -> list[LoadedDetector]:
+        """The detectors that may run, in order of preference."""
         local = self._local if self._local and self._local.sha256 != self.retired else None
         return [each for each in (self.own, local, self._generic) if each]
 

@@ -1,4 +1,4 @@
-"""A model that is loaded, and whether it can read a given signal."""
+"""A prediction model that is ready to run, and the features that it needs."""
 
 import hashlib
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from preictal.wire.batches import BatchHeader
 
 
 class FeatureSpec(NamedTuple):
+    """A feature set on a montage. `name` is its key in the saved pipeline's `positions`."""
+
     set_name: str
     montage: Montage
 
@@ -25,17 +27,17 @@ class FeatureSpec(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LoadedModel:
-    """`version` is None for a model from a local file."""
+    """A verified prediction model. `version` is None for one from a local file."""
 
     model: Model
-    wanted: FeatureSpec
+    feature_spec: FeatureSpec
     version: int | None
     sha256: str
     title: str
 
     @classmethod
-    def of(cls, content: bytes, version: int | None, title: str) -> "LoadedModel":
-        """Raises `InputError` unless the bundle is whole, reads EEG and reproduces its test vector."""
+    def from_bytes(cls, content: bytes, version: int | None, title: str) -> "LoadedModel":
+        """Load a bundle. Raise `InputError` unless it is whole, reads EEG and reproduces its test vector."""
         model = Model(Bundle.from_bytes(content, title), title)
         manifest = model.manifest
         if manifest.feature_set is None or manifest.montage is None:
@@ -45,25 +47,26 @@ class LoadedModel:
             manifest.feature_names
         ) <= set(computed.names(manifest.montage)):
             raise InputError(f"{title} needs features that this release does not compute. Upgrade the agent.")
-        wanted = FeatureSpec(manifest.feature_set, manifest.montage)
-        return cls(model, wanted, version, hashlib.sha256(content).hexdigest(), title)
+        feature_spec = FeatureSpec(manifest.feature_set, manifest.montage)
+        return cls(model, feature_spec, version, hashlib.sha256(content).hexdigest(), title)
 
     @classmethod
     def from_file(cls, path: Path) -> "LoadedModel":
         try:
             with path.open("rb") as file:
-                return cls.of(file.read(MAX_BYTES + 1), None, path.name)
+                return cls.from_bytes(file.read(MAX_BYTES + 1), None, path.name)
         except OSError as error:
             raise InputError(f"The model {path} cannot be read: {error.strerror}.") from None
 
-    def misfit(self, source: Montage) -> str | None:
-        """Why this model cannot run on a signal, if it cannot."""
+    def mismatch(self, source: Montage) -> str | None:
+        """Return why this model cannot run on a signal, or None if it can."""
         try:
-            Extractor(*self.wanted, source)
+            Extractor(*self.feature_spec, source)
         except InputError as error:
             return f"{self.title} does not fit. {error}"
         return None
 
     def header(self, set_name: str, stream: str | None = None) -> BatchHeader:
-        montage = self.wanted.montage
+        """Return the header for a batch of this model's inputs or risks."""
+        montage = self.feature_spec.montage
         return BatchHeader(feature_set=set_name, montage=montage, model_version=self.version, stream=stream)

@@ -1,4 +1,4 @@
-"""Getting from the models that the shadow names to the models that run."""
+"""Fetches the models that the desired state names, and decides which ones run."""
 
 import logging
 from collections.abc import Callable
@@ -18,17 +18,18 @@ from preictal.montage import Montage
 from preictal.wire.messages import ModelOffer, ModelRequest
 from preictal.wire.shadow import Desired
 
-_FIRST_PAUSE_S = 5.0
-_LONGEST_PAUSE_S = 900.0
-_QUIET_REQUESTS = 4
+_MIN_BACKOFF_S = 5.0
+_MAX_BACKOFF_S = 900.0
+_REQUESTS_BEFORE_FAULT = 4
 
 log = logging.getLogger(__name__)
 
 
 class SavedModels(BaseModel):
-    """`retired` is the hash of a local bundle that has been replaced, and must not come back.
+    """The versions that were running, and whose they are.
 
-    `retired_detector` is that of a local detector whose patient no longer has the device.
+    `retired` is the hash of a local bundle that has been replaced, and must not run again. `retired_detector`
+    is that of a local detector whose patient no longer has the device.
     """
 
     patient: str | None = None
@@ -41,16 +42,21 @@ class SavedModels(BaseModel):
 
 @dataclass
 class _Fetch:
-    load: Loader[LoadedModel | LoadedDetector]
+    """The progress of getting one version.
+
+    `last_error` is a failure that another try may cure. `refusal` says why the offered model was rejected.
+    """
+
+    loader: Loader[LoadedModel | LoadedDetector]
     busy: bool = True
     requests: int = 0
     due_s: float = 0.0
-    hitch: str = "the cloud has not offered it"
+    last_error: str = "the cloud has not offered it"
     refusal: str | None = None
 
 
 class ModelUpdater:
-    """`active` and `silent` change only to a model that is verified and fits; until then they stay.
+    """Holds the `active` and `silent` models, and replaces each only by one that is verified and fits.
 
     The same goes for the patient's own detector, whose version comes from the same counter.
     """
@@ -58,90 +64,103 @@ class ModelUpdater:
     def __init__(
         self,
         loop: Loop,
-        shelf: ModelCache | None,
+        cache: ModelCache | None,
         local: Path | None,
         saved: SavedModels,
         detectors: Detectors,
     ) -> None:
         self.detectors = detectors
-        self._wanted_detector = saved.detector
-        if shelf and saved.patient and saved.detector:
-            detectors.own = shelf.load(saved.patient, saved.detector, LoadedDetector)
+        self._desired_detector = saved.detector
+        if cache and saved.patient and saved.detector:
+            detectors.own = cache.load_with(saved.patient, saved.detector, LoadedDetector)
         self._loop = loop
-        self._shelf = shelf
+        self._cache = cache
         self._worker = Worker(loop, "models")
         self._patient, self._retired = saved.patient, saved.retired
-        self._wanted: tuple[int | None, int | None] = (saved.active, saved.silent)
+        self._desired_versions: tuple[int | None, int | None] = (saved.active, saved.silent)
         self._source: Montage | None = None
-        self._held: dict[int, LoadedModel] = {}
+        self._loaded: dict[int, LoadedModel] = {}
         self._fetches: dict[int, _Fetch] = {}
-        self._misfits: dict[LoadedModel, str] = {}
+        self._mismatches: dict[LoadedModel, str] = {}
         self._local_problem: str | None = None
-        for version in filter(None, self._wanted):
-            if shelf and saved.patient and (held := shelf.take(saved.patient, version)):
-                self._held[version] = held
-        self.active = self._held.get(saved.active or 0) or self._load_local(local)
-        self.silent = self._held.get(saved.silent or 0)
+        for version in filter(None, self._desired_versions):
+            if cache and saved.patient and (loaded := cache.load(saved.patient, version)):
+                self._loaded[version] = loaded
+        self.active = self._loaded.get(saved.active or 0) or self._load_local(local)
+        self.silent = self._loaded.get(saved.silent or 0)
 
-    def want(self, desired: Desired) -> None:
+    def set_desired(self, desired: Desired) -> None:
+        """Start to fetch the desired versions that are not loaded. A new patient inherits no model."""
         if desired.patient != self._patient:
             if self._patient is not None:
                 self._set_active(None)
                 self.detectors.forget_patient()
             self._patient, self.silent = desired.patient, None
-            self._held, self._fetches = {}, {}
-        self._wanted = (desired.active_model, desired.silent_model) if desired.patient else (None, None)
-        self._wanted_detector = desired.detection.detector if desired.patient and desired.detection else None
+            self._loaded, self._fetches = {}, {}
+        self._desired_versions = (
+            (desired.active_model, desired.silent_model) if desired.patient else (None, None)
+        )
+        self._desired_detector = desired.detection.detector if desired.patient and desired.detection else None
         missing: dict[int, Loader[LoadedModel | LoadedDetector]] = {
-            version: LoadedModel.of for version in self._wanted if version and version not in self._held
+            version: LoadedModel.from_bytes
+            for version in self._desired_versions
+            if version and version not in self._loaded
         }
-        if self._wanted_detector is None:
+        if self._desired_detector is None:
             self.detectors.own = None
-        elif self._wanted_detector != self.detectors.version:
-            missing[self._wanted_detector] = LoadedDetector
+        elif self._desired_detector != self.detectors.version:
+            missing[self._desired_detector] = LoadedDetector
         self._fetches = {version: fetch for version, fetch in self._fetches.items() if version in missing}
-        for version, load in missing.items():
+        for version, loader in missing.items():
             if self._patient and version not in self._fetches:
-                self._fetches[version] = fetch = _Fetch(load)
-                self._worker.submit(partial(self._look_on_shelf, fetch, self._patient, version))
-        self._choose()
+                self._fetches[version] = fetch = _Fetch(loader)
+                self._worker.submit(partial(self._load_from_cache, fetch, self._patient, version))
+        self._select_models()
 
-    def fit(self, source: Montage) -> None:
+    def set_source(self, source: Montage) -> None:
+        """Check the models against the signal's montage, and choose among them again."""
         self._source = source
-        self._choose()
+        self._select_models()
 
-    def runnable(self, held: LoadedModel | None) -> LoadedModel | None:
-        return None if held in self._misfits else held
+    def runnable(self, loaded: LoadedModel | None) -> LoadedModel | None:
+        """Return the model, or None if it does not fit the signal."""
+        return None if loaded in self._mismatches else loaded
 
     def requests(self, now_s: float) -> list[ModelRequest]:
-        """Each try asks anew, since a URL soon expires."""
+        """Return the requests that are due, with backoff. Each try needs a new offer, since a URL expires."""
         due = {version: fetch for version, fetch in self._fetches.items() if not fetch.busy}
         due = {version: fetch for version, fetch in due.items() if now_s >= fetch.due_s}
         for fetch in due.values():
-            fetch.due_s = now_s + min(_FIRST_PAUSE_S * 2 ** min(fetch.requests, 10), _LONGEST_PAUSE_S)
+            fetch.due_s = now_s + min(_MIN_BACKOFF_S * 2 ** min(fetch.requests, 10), _MAX_BACKOFF_S)
             fetch.requests += 1
         return [ModelRequest(version=version) for version in due]
 
     def receive(self, offer: ModelOffer) -> None:
+        """Start to download an offered model, if it is being waited for."""
         fetch = self._fetches.get(offer.version)
         if self._patient and fetch and not fetch.busy:
             fetch.busy = True
             self._worker.submit(partial(self._download, fetch, self._patient, offer))
 
     @property
-    def settled(self) -> bool:
-        """Every wanted model has arrived or has been refused."""
+    def fetches_finished(self) -> bool:
+        """Whether every desired model has arrived or has been refused."""
         return all(fetch.refusal for fetch in self._fetches.values())
 
     def problems(self) -> list[str]:
-        problems = [*filter(None, [self._local_problem]), *self._misfits.values(), *self.detectors.problems]
+        """Return a sentence for each model that is refused, does not fit or is long overdue."""
+        problems = [
+            *filter(None, [self._local_problem]),
+            *self._mismatches.values(),
+            *self.detectors.problems,
+        ]
         for version, fetch in self._fetches.items():
-            if fetch.refusal or fetch.requests > _QUIET_REQUESTS:
-                problems.append(fetch.refusal or f"Model {version} cannot be fetched: {fetch.hitch}.")
+            if fetch.refusal or fetch.requests > _REQUESTS_BEFORE_FAULT:
+                problems.append(fetch.refusal or f"Model {version} cannot be fetched: {fetch.last_error}.")
         return problems
 
     def save(self) -> SavedModels:
-        active, silent = (held.version if held else None for held in (self.active, self.silent))
+        active, silent = (loaded.version if loaded else None for loaded in (self.active, self.silent))
         return SavedModels(
             patient=self._patient,
             active=active,
@@ -156,79 +175,84 @@ class ModelUpdater:
 
     def _load_local(self, path: Path | None) -> LoadedModel | None:
         try:
-            held = LoadedModel.from_file(path) if path else None
+            loaded = LoadedModel.from_file(path) if path else None
         except InputError as error:
-            if self._shelf is None:
+            if self._cache is None:
                 raise
             self._local_problem = None if self._retired else str(error)
             return None
-        return held if held and held.sha256 != self._retired else None
+        return loaded if loaded and loaded.sha256 != self._retired else None
 
-    def _set_active(self, held: LoadedModel | None) -> None:
+    def _set_active(self, loaded: LoadedModel | None) -> None:
         if self.active and self.active.version is None:
             self._retired = self.active.sha256
-        self.active, self._local_problem = held, None
+        self.active, self._local_problem = loaded, None
 
-    def _choose(self) -> None:
-        known = [*self._held.values(), *filter(None, [self.active])]
+    def _select_models(self) -> None:
+        """Switch to the desired models that can run, and drop the unneeded ones from memory and disk."""
+        known = [*self._loaded.values(), *filter(None, [self.active])]
         source = self._source
-        self._misfits = {held: why for held in known if source and (why := held.misfit(source))}
-        active, silent = (self._held.get(version or 0) for version in self._wanted)
+        self._mismatches = {
+            loaded: reason for loaded in known if source and (reason := loaded.mismatch(source))
+        }
+        active, silent = (self._loaded.get(version or 0) for version in self._desired_versions)
         if self._can_replace(self.active, active):
             self._set_active(active)
-        elif self._wanted[0] is None and self.active and self.active.version:
+        elif self._desired_versions[0] is None and self.active and self.active.version:
             self._set_active(None)
-        if self._can_replace(self.silent, silent) or self._wanted[1] is None:
+        if self._can_replace(self.silent, silent) or self._desired_versions[1] is None:
             self.silent = silent
         if self.silent is self.active:
             self.silent = None
-        running = [held for held in (self.active, self.silent) if held]
-        needed = set(filter(None, [*self._wanted, *(held.version for held in running)]))
-        self._held = {version: held for version, held in self._held.items() if version in needed}
-        kept = [*running, *self._held.values()]
-        self._misfits = {held: why for held, why in self._misfits.items() if held in kept}
-        if self._shelf:
-            detectors = filter(None, [self._wanted_detector, self.detectors.version])
-            self._worker.submit(partial(self._shelf.tidy, self._patient, {*needed, *detectors}))
+        running = [loaded for loaded in (self.active, self.silent) if loaded]
+        needed = set(filter(None, [*self._desired_versions, *(loaded.version for loaded in running)]))
+        self._loaded = {version: loaded for version, loaded in self._loaded.items() if version in needed}
+        kept = [*running, *self._loaded.values()]
+        self._mismatches = {loaded: reason for loaded, reason in self._mismatches.items() if loaded in kept}
+        if self._cache:
+            detectors = filter(None, [self._desired_detector, self.detectors.version])
+            self._worker.submit(partial(self._cache.prune, self._patient, {*needed, *detectors}))
 
     def _can_replace(self, running: LoadedModel | None, new: LoadedModel | None) -> bool:
-        """Before the signal's montage is known, a good model is not given up for one that may not fit."""
-        return new is not None and new not in self._misfits and (self._source is not None or running is None)
+        """Decide whether `new` may run. Until the montage is known, it may not displace a running model."""
+        return (
+            new is not None and new not in self._mismatches and (self._source is not None or running is None)
+        )
 
-    def _look_on_shelf(self, fetch: _Fetch, patient: str, version: int) -> None:
-        held = self._shelf.load(patient, version, fetch.load) if self._shelf else None
-        self._loop.post(partial(self._arrived, fetch, version, held))
+    def _load_from_cache(self, fetch: _Fetch, patient: str, version: int) -> None:
+        loaded = self._cache.load_with(patient, version, fetch.loader) if self._cache else None
+        self._loop.post(partial(self._finish_fetch, fetch, version, loaded))
 
     def _download(self, fetch: _Fetch, patient: str, offer: ModelOffer) -> None:
-        assert self._shelf
-        finish: Callable[..., None] = partial(self._arrived, fetch, offer.version)
+        assert self._cache
+        finish: Callable[..., None] = partial(self._finish_fetch, fetch, offer.version)
         try:
-            self._shelf.check_offer(offer, patient)
-            held = self._shelf.admit(offer, download(offer.url, offer.size_bytes + 1), fetch.load)
+            self._cache.check_offer(offer, patient)
+            loaded = self._cache.store(offer, download(offer.url, offer.size_bytes + 1), fetch.loader)
         except (InputError, TransferError) as error:
             self._loop.post(partial(finish, None, error))
         else:
-            self._loop.post(partial(finish, held))
+            self._loop.post(partial(finish, loaded))
 
-    def _arrived(
+    def _finish_fetch(
         self,
         fetch: _Fetch,
         version: int,
-        held: LoadedModel | LoadedDetector | None,
+        loaded: LoadedModel | LoadedDetector | None,
         error: Exception | None = None,
     ) -> None:
         if self._fetches.get(version) is not fetch:
             return
         fetch.busy = False
-        if held:
+        if loaded:
             del self._fetches[version]
-            if isinstance(held, LoadedDetector):
-                self.detectors.own = held
+            if isinstance(loaded, LoadedDetector):
+                self.detectors.own = loaded
             else:
-                self._held[version] = held
-            self._choose()
+                self._loaded[version] = loaded
+            self._select_models()
         elif isinstance(error, TransferError):
-            fetch.hitch = str(error)
+            fetch.last_error = str(error)
             log.warning("Model %d did not download: %s.", version, error)
         elif error:
             fetch.refusal = str(error)

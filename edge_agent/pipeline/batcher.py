@@ -1,4 +1,4 @@
-"""Gathering windows into messages."""
+"""Collects windows into batches that each fit one MQTT message."""
 
 import math
 from collections.abc import Iterator
@@ -11,20 +11,20 @@ from preictal.wire.messages import MAX_MESSAGE_BYTES
 
 _DAY_S = 86_400
 # Changing a batch's times can make it compress a little worse, and it must still fit.
-_DATING_BYTES = 8000
-_ROOM_BYTES = MAX_MESSAGE_BYTES - _DATING_BYTES
+_TIME_SHIFT_MARGIN_BYTES = 8000
+_MAX_PACKED_BYTES = MAX_MESSAGE_BYTES - _TIME_SHIFT_MARGIN_BYTES
 _WINDOW_BYTES = 9  # its time, and whether it is usable
-_UNPACKED_ROOM_BYTES = MAX_UNPACKED_BYTES // 2  # the rest is for the header's names
+_MAX_UNPACKED_VALUE_BYTES = MAX_UNPACKED_BYTES // 2  # the rest is for the header's names
 
 
-def fits(header: BatchHeader, names: tuple[str, ...]) -> bool:
-    """Whether one window fits a message, even if its values do not compress."""
+def window_fits_message(header: BatchHeader, names: tuple[str, ...]) -> bool:
+    """Return whether one window fits a message, even if its values do not compress."""
     empty = FeatureBlock(names, 1, np.zeros(1), np.zeros((1, len(names)), np.float32), np.ones(1, bool))
-    return len(FeatureBatch(header, empty).encode()) + 4 * len(names) <= _ROOM_BYTES
+    return len(FeatureBatch(header, empty).encode()) + 4 * len(names) <= _MAX_PACKED_BYTES
 
 
 class Batcher:
-    """With a `stream` in its header, it numbers its messages."""
+    """The open batch of one feature set. If its header has a `stream`, its messages are numbered."""
 
     def __init__(self, header: BatchHeader) -> None:
         self.header = header
@@ -38,7 +38,7 @@ class Batcher:
         return float(self._blocks[-1].end_s[-1] - self._blocks[0].start_s[0]) if self._blocks else 0.0
 
     def flush(self, cut_s: float | None = None) -> list[bytes]:
-        """No message spans a UTC midnight, or `cut_s`."""
+        """Return the collected windows as payloads, and forget them. None spans UTC midnight or `cut_s`."""
         if not self._blocks:
             return []
         block, self._blocks = concatenate(self._blocks), []
@@ -46,11 +46,11 @@ class Batcher:
         return [message for each in np.unique(part) for message in self._encode(block.rows(part == each))]
 
     def _encode(self, block: FeatureBlock) -> Iterator[bytes]:
-        """As few messages as will hold it once compressed."""
-        parts = math.ceil((block.values.nbytes + _WINDOW_BYTES * len(block)) / _UNPACKED_ROOM_BYTES)
+        """Yield the block in as few payloads as will hold it once compressed."""
+        parts = math.ceil((block.values.nbytes + _WINDOW_BYTES * len(block)) / _MAX_UNPACKED_VALUE_BYTES)
         if parts == 1 or len(block) == 1:
             message = FeatureBatch(self.header, block).encode()
-            size_bytes = len(message) + max(_DATING_BYTES, _WINDOW_BYTES * len(block))
+            size_bytes = len(message) + max(_TIME_SHIFT_MARGIN_BYTES, _WINDOW_BYTES * len(block))
             parts = math.ceil(size_bytes / MAX_MESSAGE_BYTES)
             if parts == 1 or len(block) == 1:
                 if self.header.stream:

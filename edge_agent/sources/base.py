@@ -1,4 +1,4 @@
-"""What every source gives the agent."""
+"""The interface of a signal source, and the events that it yields."""
 
 import threading
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from preictal.montage import Montage
 
 @dataclass(frozen=True)
 class SourceFault:
-    """Why no chunks are coming. The next chunk ends it."""
+    """The reason why a source yields no chunks. The next chunk ends it."""
 
     code: Literal["signal-lost", "wrong-rate"]
     detail: str
@@ -21,12 +21,14 @@ SourceEvent = Montage | Chunk | SourceFault
 
 
 class SignalSource(Protocol):
+    """A headset or a replay."""
+
     def events(self, stop: threading.Event) -> Iterator[SourceEvent]:
-        """A montage comes before its chunks, and chunks never overlap or go back in time."""
+        """Yield events until `stop`. A montage precedes its chunks, which are in order and disjoint."""
 
 
-def from_time(chunk: Chunk, start_s: float, rate_hz: float) -> Chunk:
-    """What is left of a chunk from `start_s` on, which may be no samples."""
+def trim_before(chunk: Chunk, start_s: float, rate_hz: float) -> Chunk:
+    """Return the part of a chunk from `start_s` on, which may have no samples."""
     if start_s <= chunk.start_s:
         return chunk
     skipped = round((start_s - chunk.start_s) * rate_hz)
@@ -34,4 +36,5 @@ def from_time(chunk: Chunk, start_s: float, rate_hz: float) -> Chunk:
 
 
 def end_of(chunk: Chunk, rate_hz: float) -> float:
+    """Return the time just after the chunk's last sample."""
     return chunk.start_s + int(chunk.samples_uv.shape[1]) / rate_hz

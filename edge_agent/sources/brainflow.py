@@ -11,11 +11,11 @@ from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
 from edge_agent.config import BrainFlowConfig
-from edge_agent.sources.live import Description, Packet
+from edge_agent.sources.live import HeadsetInfo, Packet
 from preictal.errors import InputError
 
 _BUFFER_S = 60
-_PASSED_ON = ("serial_port", "mac_address", "serial_number", "ip_address", "ip_port", "other_info")
+_FORWARDED_KEYS = ("serial_port", "mac_address", "serial_number", "ip_address", "ip_port", "other_info")
 
 if sys.version_info < (3, 12):
     # BrainFlow looks for its library beside a module, which Python 3.11 can do only for a package.
@@ -23,12 +23,14 @@ if sys.version_info < (3, 12):
 
 
 class BrainFlowHeadset:
+    """A `Headset` for one BrainFlow board."""
+
     def __init__(self, config: BrainFlowConfig) -> None:
         self._config = config
         self._board_id = _board_id(config.board)
         self._params = BrainFlowInputParams()
         self._params.file = str(config.file or "")
-        for name in _PASSED_ON:
+        for name in _FORWARDED_KEYS:
             setattr(self._params, name, getattr(config, name))
         if config.master_board is not None:
             self._params.master_board = _board_id(config.master_board)
@@ -37,7 +39,7 @@ class BrainFlowHeadset:
         self._layout = _layout(self._board_id if config.master_board is None else self._params.master_board)
         self._board: Any = None
 
-    def open(self) -> Description:
+    def open(self) -> HeadsetInfo:
         rate_hz, count = self._layout["sampling_rate"], len(self._layout["eeg_channels"])
         try:
             self._board = BoardShim(self._board_id, self._params)
@@ -52,7 +54,7 @@ class BrainFlowHeadset:
         labels = self._layout.get("eeg_names", "").split(",")
         if len(labels) != count or not labels[0]:
             labels = [f"Ch{row + 1}" for row in range(count)]
-        return Description(tuple(labels), (1.0,) * count, float(rate_hz))
+        return HeadsetInfo(tuple(labels), (1.0,) * count, float(rate_hz))
 
     def read(self) -> Packet:
         rows, layout = self._board.get_board_data(), self._layout
@@ -66,7 +68,7 @@ class BrainFlowHeadset:
 
 
 def _board_id(board: int | str) -> int:
-    """A number, or a name such as `cyton`, `cyton-daisy` or `CYTON_DAISY_BOARD`."""
+    """Return the id for a board's number, or for a name such as `cyton-daisy` or `CYTON_DAISY_BOARD`."""
     ids = {each.name.lower().removesuffix("_board"): int(each) for each in BoardIds}
     name = str(board).lower().replace("-", "_").replace(" ", "_").removesuffix("_board")
     found = next((number for number in ids.values() if str(number) == str(board)), ids.get(name))

@@ -8,40 +8,42 @@ import numpy as np
 from mne_lsl.lsl import StreamInlet, resolve_streams
 
 from edge_agent.config import LslConfig
-from edge_agent.sources.live import Description, Packet
+from edge_agent.sources.live import HeadsetInfo, Packet
 from preictal.errors import InputError
 from preictal.signal.channels import microvolts_per
 
-_SEARCH_S = 2.0
-_CONNECT_S = 5.0
+_SEARCH_TIMEOUT_S = 2.0
+_CONNECT_TIMEOUT_S = 5.0
 _BUFFER_S = 10
 _EEG_TYPES = ("", "eeg", "seeg", "ecog", "ieeg", "dbs", "exg")
 
 
 class LslHeadset:
+    """A `Headset` for the one LSL stream that matches the config."""
+
     def __init__(self, config: LslConfig) -> None:
         self._config = config
         self._inlet: Any = None
-        self._most = 0
+        self._max_samples = 0
 
-    def open(self) -> Description:
+    def open(self) -> HeadsetInfo:
         self._inlet = StreamInlet(self._find(), max_buffered=_BUFFER_S, recover=False)
-        self._inlet.open_stream(_CONNECT_S)
-        stream = self._inlet.get_sinfo(_CONNECT_S)
+        self._inlet.open_stream(_CONNECT_TIMEOUT_S)
+        stream = self._inlet.get_sinfo(_CONNECT_TIMEOUT_S)
         if stream.dtype == "string":
             raise InputError(f"The LSL stream {stream.name} carries text, not EEG. Name another.")
-        self._most = max(1, round(stream.sfreq * _BUFFER_S))
+        self._max_samples = max(1, round(stream.sfreq * _BUFFER_S))
         channels = ElementTree.fromstring(stream.as_xml).findall("desc/channels/channel")
         if len(channels) != stream.n_channels:
             channels = [ElementTree.Element("channel")] * stream.n_channels
         labels = tuple(each.findtext("label") or f"Ch{row + 1}" for row, each in enumerate(channels))
-        worth = tuple(
+        microvolts = tuple(
             _microvolts(each.findtext("type") or "", each.findtext("unit") or "") for each in channels
         )
-        return Description(labels, worth, stream.sfreq)
+        return HeadsetInfo(labels, microvolts, stream.sfreq)
 
     def read(self) -> Packet:
-        values, stamps_s = self._inlet.pull_chunk(0.0, self._most)
+        values, stamps_s = self._inlet.pull_chunk(0.0, self._max_samples)
         return Packet(values.T, np.array(stamps_s))
 
     def close(self) -> None:
@@ -50,11 +52,11 @@ class LslHeadset:
             inlet.close_stream()
 
     def _find(self) -> Any:
-        """Two matches are refused, since the other one may be another person's."""
+        """Return the matching stream. Several matches are refused, since one may be another person's."""
         config = self._config
         found = {
             stream.uid: stream
-            for stream in resolve_streams(_SEARCH_S)
+            for stream in resolve_streams(_SEARCH_TIMEOUT_S)
             if config.name in (None, stream.name)
             and config.source_id in (None, stream.source_id)
             and (config.name or config.source_id or stream.stype.lower() == config.type.lower())
@@ -68,7 +70,10 @@ class LslHeadset:
 
 
 def _microvolts(kind: str, unit: str) -> float | None:
-    """LSL's convention is microvolts. MNE writes a unit as a power of ten of volts."""
+    """Return the size of a channel's unit in microvolts, or None if the channel is not EEG.
+
+    LSL's convention is microvolts. MNE writes a unit as a power of ten of volts.
+    """
     if kind.strip().lower() not in _EEG_TYPES:
         return None
     if re.fullmatch(r"\s*(0|-[369])\s*", unit):

@@ -1,4 +1,4 @@
-"""Playing recordings as if they were live."""
+"""A source that plays recordings as if they were live."""
 
 import logging
 import math
@@ -10,22 +10,26 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from edge_agent.config import ReplayConfig
-from edge_agent.sources.base import SourceEvent, end_of, from_time
+from edge_agent.sources.base import SourceEvent, end_of, trim_before
 from preictal.arrays import Chunk
 from preictal.errors import InputError
 from preictal.recordings import ReadOptions, open_timeline
 from preictal.signal.montage_adapter import MontageAdapter
 
 # The detector's windows overlap fourfold, and their temporary arrays set the agent's peak memory.
-_CHUNK_SAMPLES = 180_000
-_LONGEST_CHUNK_S = 60.0
-_PACE_S = 0.1
+_MAX_CHUNK_SAMPLES = 180_000
+_MAX_CHUNK_S = 60.0
+_CHUNK_INTERVAL_S = 0.1
 
 log = logging.getLogger(__name__)
 
 
 class Bookmark(BaseModel):
-    """Which replay is under way, what it adds to the recordings' own times, and how far it is saved."""
+    """The position of an unfinished replay.
+
+    `name` identifies the replay, and `offset_s` is what it adds to the recordings' own times. `reached_s`, in
+    the recordings' time, is how far its results are saved.
+    """
 
     name: str = ""
     offset_s: float = 0
@@ -33,7 +37,11 @@ class Bookmark(BaseModel):
 
 
 class ReplaySource:
-    """`from_s` and `until_s` count from the first recording's start, and `start` dates `from_s`."""
+    """A `SignalSource` that plays a recording or a folder.
+
+    The config's `from_s` and `until_s` count from the first recording's start. `start` is the time that the
+    sample at `from_s` is given.
+    """
 
     def __init__(self, config: ReplayConfig) -> None:
         options = ReadOptions(
@@ -63,18 +71,19 @@ class ReplaySource:
             self._offset_s = 0.0 if config.start == "recorded" else -self._from_s
 
     def resume(self, saved: Bookmark) -> bool:
-        """Take up where `saved` left off, if it is this same replay."""
+        """Continue from a bookmark if it belongs to this replay, and return whether it does."""
         if saved.name != self._name:
             return False
         self._from_s, self._offset_s = max(self._from_s, saved.reached_s), saved.offset_s
         return True
 
     def start_s(self, now_s: float) -> float:
-        """The time that the first sample would get if the replay began now."""
+        """Return the time that the first sample would get if the replay began now."""
         start_s = self._from_s + self._offset_s
         return max(start_s, now_s) if self._config.start == "now" else start_s
 
-    def cue(self, now_s: float) -> None:
+    def anchor_start(self, now_s: float) -> None:
+        """Make a replay with `start = "now"` begin no earlier than `now_s`."""
         if self._config.start == "now":
             self._offset_s = max(self._offset_s, now_s - self._from_s)
 
@@ -92,20 +101,22 @@ class ReplaySource:
 
     def _chunks(self) -> Iterator[Chunk]:
         montage, rate_hz = self.montage, self.montage.rate_hz
-        longest_s = min(_LONGEST_CHUNK_S, _CHUNK_SAMPLES // (len(montage.channels) * rate_hz))
-        chunk_s = max(1.0, min(longest_s, self._config.speed * _PACE_S or math.inf))
+        max_chunk_s = min(_MAX_CHUNK_S, _MAX_CHUNK_SAMPLES // (len(montage.channels) * rate_hz))
+        chunk_s = max(1.0, min(max_chunk_s, self._config.speed * _CHUNK_INTERVAL_S or math.inf))
         reached_s = self._from_s
         for placed in self._timeline.recordings:
             if placed.start_s + placed.recording.duration_s <= reached_s:
                 continue
-            conformer = MontageAdapter(placed.recording.montage, montage, placed.recording.path.name)
-            for piece in map(conformer.push, placed.recording.chunks(chunk_s)):
-                chunk = from_time(Chunk(placed.start_s + piece.start_s, piece.samples_uv), reached_s, rate_hz)
+            adapter = MontageAdapter(placed.recording.montage, montage, placed.recording.path.name)
+            for piece in map(adapter.push, placed.recording.chunks(chunk_s)):
+                chunk = trim_before(
+                    Chunk(placed.start_s + piece.start_s, piece.samples_uv), reached_s, rate_hz
+                )
                 if chunk.start_s >= self._until_s:
                     return
                 if end_of(chunk, rate_hz) > self._until_s:
-                    wanted = round((self._until_s - chunk.start_s) * rate_hz)
-                    chunk = Chunk(chunk.start_s, chunk.samples_uv[:, :wanted])
+                    count = round((self._until_s - chunk.start_s) * rate_hz)
+                    chunk = Chunk(chunk.start_s, chunk.samples_uv[:, :count])
                 if chunk.samples_uv.shape[1]:
                     reached_s = end_of(chunk, rate_hz)
                     yield chunk

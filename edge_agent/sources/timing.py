@@ -1,4 +1,4 @@
-"""Giving live samples their times: by counting them, and counting those that were lost."""
+"""Gives live samples their times, by counting those that arrive and those that were lost."""
 
 import statistics
 from collections import deque
@@ -11,7 +11,7 @@ from preictal.arrays import Chunk, Samples, Times
 
 Counts = NDArray[np.int64]
 
-DRIFT_S = 5.0
+MAX_DRIFT_S = 5.0
 RATE_TOLERANCE = 0.015
 
 _JITTER_MEMORY_S = 60.0
@@ -19,11 +19,11 @@ _MAX_JITTER_S = 1.0
 _COUNTER_WRAP = 256
 
 
-class StampLosses:
-    """Finds lost samples from their timestamps.
+class TimestampLossFinder:
+    """Finds lost samples from the timestamps of the others.
 
-    Jitter makes a stamp late and the following ones early again, whereas a loss is never made up. So a
-    step counts as a loss only if it is well beyond the most that the stamps have lately made up.
+    Jitter makes one timestamp late and the next ones early again, whereas the delay from a loss is never
+    recovered. So a step counts as a loss only if it is well beyond the largest recent recovery.
     """
 
     def __init__(self, rate_hz: float) -> None:
@@ -32,20 +32,20 @@ class StampLosses:
         self._jitter_s = 0.0
 
     def count(self, stamps_s: Times) -> Counts:
-        """How many samples are missing before each of these."""
+        """Return how many samples are missing before each of these."""
         known_s = np.concatenate([self._recent_s if len(self._recent_s) else stamps_s[:1], stamps_s])
         lateness_s = known_s - known_s[0] - np.arange(len(known_s)) / self._rate_hz
         lateness_s = lateness_s if len(self._recent_s) else lateness_s[1:]
-        made_up_s = float((np.maximum.accumulate(lateness_s) - lateness_s).max())
-        fading = np.exp(-len(stamps_s) / self._rate_hz / _JITTER_MEMORY_S)
-        self._jitter_s = min(_MAX_JITTER_S, max(made_up_s, self._jitter_s * fading))
+        recovered_s = float((np.maximum.accumulate(lateness_s) - lateness_s).max())
+        decay = np.exp(-len(stamps_s) / self._rate_hz / _JITTER_MEMORY_S)
+        self._jitter_s = min(_MAX_JITTER_S, max(recovered_s, self._jitter_s * decay))
         self._recent_s = known_s[1:][-round(self._rate_hz) :]
         excess = np.diff(known_s)[-len(stamps_s) :] * self._rate_hz - 1
         lost = excess > 0.5 + 2 * self._jitter_s * self._rate_hz
         return np.where(lost, np.rint(excess), 0).astype(np.int64)
 
 
-class CounterLosses:
+class CounterLossFinder:
     """Finds lost samples from a packet counter, if the board has one that steps evenly."""
 
     def __init__(self) -> None:
@@ -53,7 +53,10 @@ class CounterLosses:
         self._highest = 0
 
     def count(self, counter: Counts, by_stamps: Counts) -> Counts:
-        """A counter cannot see a loss of a whole turn, so for long ones the stamps are believed."""
+        """Return how many samples are missing before each of these.
+
+        The counter cannot show a loss as long as its whole range, so for long ones `by_stamps` is used.
+        """
         known = np.concatenate([self._recent, counter])
         self._recent, self._highest = known[-_COUNTER_WRAP:], max(self._highest, int(counter.max()))
         steps = np.diff(known)
@@ -68,7 +71,10 @@ class CounterLosses:
 
 
 class SampleClock:
-    """No crystal is exact, so when the count drifts `DRIFT_S` from the clock, a gap puts it right."""
+    """Times samples by counting them.
+
+    No crystal is exact, so when the count drifts `MAX_DRIFT_S` from the clock, a gap corrects it.
+    """
 
     def __init__(self, rate_hz: float, not_before_s: float) -> None:
         self.next_s = not_before_s
@@ -79,31 +85,32 @@ class SampleClock:
         self._late_since_s: float | None = None
 
     def place(self, samples_uv: Samples, lost: Counts, arrived_s: float) -> list[Chunk]:
+        """Return the samples, (channels, samples), as timed chunks that are split where any were lost."""
         rate_hz, size = self._rate_hz, samples_uv.shape[1]
         first_s = arrived_s - size / rate_hz
         if self._origin_s is None:
             self._origin_s = self.next_s = max(self.next_s + 1 / rate_hz, first_s)
         # A step of the sender's clock looks like a loss, but cannot put a sample far past its arrival.
-        room = max(1, round((first_s - self.next_s) * rate_hz))
-        lost = np.where(lost > room + DRIFT_S * rate_hz, room, lost)
+        max_lost = max(1, round((first_s - self.next_s) * rate_hz))
+        lost = np.where(lost > max_lost + MAX_DRIFT_S * rate_hz, max_lost, lost)
         late_s = first_s - self.next_s - lost.sum() / rate_hz
-        if late_s < -DRIFT_S and not self._surplus:
+        if late_s < -MAX_DRIFT_S and not self._surplus:
             self._surplus, self._count = round(-late_s * rate_hz), self._count + 1
         elif self._stays_late(late_s, arrived_s):
             self._count += round(late_s * rate_hz)
         skipped = min(self._surplus, size)
         self._surplus -= skipped
-        return self._cut(samples_uv[:, skipped:], lost[skipped:], self._origin_s)
+        return self._split_at_gaps(samples_uv[:, skipped:], lost[skipped:], self._origin_s)
 
     def _stays_late(self, late_s: float, arrived_s: float) -> bool:
-        """Samples that were only held up on the way soon catch up by themselves."""
-        if late_s <= DRIFT_S:
+        """Return whether samples have been late for too long. Ones that were only delayed soon catch up."""
+        if late_s <= MAX_DRIFT_S:
             self._late_since_s = None
         elif self._late_since_s is None:
             self._late_since_s = arrived_s
-        return self._late_since_s is not None and arrived_s - self._late_since_s >= DRIFT_S
+        return self._late_since_s is not None and arrived_s - self._late_since_s >= MAX_DRIFT_S
 
-    def _cut(self, samples_uv: Samples, lost: Counts, origin_s: float) -> list[Chunk]:
+    def _split_at_gaps(self, samples_uv: Samples, lost: Counts, origin_s: float) -> list[Chunk]:
         edges = sorted({0, *np.flatnonzero(lost).tolist(), len(lost)})
         chunks = []
         for start, end in pairwise(edges):
@@ -115,7 +122,7 @@ class SampleClock:
 
 
 class RateMeter:
-    """The median rate of the last five spans, so that one dropout or stall is not taken for a wrong rate."""
+    """Measures the sampling rate as the median of the last five spans, so one dropout does not affect it."""
 
     def __init__(self, declared_hz: float, span_s: float) -> None:
         self._declared_hz = declared_hz
@@ -133,7 +140,7 @@ class RateMeter:
 
     @property
     def wrong_hz(self) -> float | None:
-        """The measured rate, if it is not the declared one."""
+        """The measured rate if it differs from the declared one, and otherwise None."""
         if len(self._rates_hz) < 3:
             return None
         measured_hz = statistics.median(self._rates_hz)

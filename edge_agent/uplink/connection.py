@@ -1,4 +1,4 @@
-"""The agent's side of the conversation with the cloud. Its methods and callbacks run in the loop."""
+"""The agent's connection to the cloud: the MQTT client, the outbox's sender and the shadow, together."""
 
 import logging
 from collections.abc import Callable
@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class Connection:
+    """Sends the outbox's messages, and calls `on_desired` and `on_downlink` on the loop's thread."""
+
     def __init__(
         self,
         config: CloudConfig,
@@ -39,62 +41,68 @@ class Connection:
         self._clock = clock
         self._on_desired = on_desired
         self._on_downlink = on_downlink
-        self.link = MqttClient(config, self._arrived, self._changed)
-        self._sender = OutboxSender(outbox, self.link, loop, self._delivered)
-        self._shadow = ShadowReader(self.link)
+        self.mqtt = MqttClient(config, self._on_message, self._on_connection_change)
+        self._sender = OutboxSender(outbox, self.mqtt, loop, self._on_delivered)
+        self._shadow = ShadowReader(self.mqtt)
         self._session = 0
         self._connected_s = 0.0
 
     @property
-    def briefed(self) -> bool:
+    def shadow_read(self) -> bool:
         """Whether the shadow has been read since the link came up."""
-        return self.link.up and self._sender.checked_session == self.link.session
+        return self.mqtt.connected and self._sender.consent_session == self.mqtt.session
 
     @property
-    def settled(self) -> bool:
-        """Connected for so long that nothing urgent should go on waiting for the shadow."""
-        connected = self.link.up and self._session == self.link.session
+    def past_shadow_timeout(self) -> bool:
+        """Whether the link has been up for so long that nothing urgent should wait for the shadow."""
+        connected = self.mqtt.connected and self._session == self.mqtt.session
         return connected and self._clock.now_s() - self._connected_s > _SHADOW_TIMEOUT_S
 
     def tick(self) -> None:
-        if self._session != self.link.session:
-            self._session, self._connected_s = self.link.session, self._clock.now_s()
+        """Note a new connection, and request the shadow if that is due. Call it often."""
+        if self._session != self.mqtt.session:
+            self._session, self._connected_s = self.mqtt.session, self._clock.now_s()
         self._shadow.tick(self._clock.now_s())
 
-    def tell(self, message: Heartbeat | ModelRequest, done: Callable[[bool], None] = lambda _: None) -> None:
-        """For messages that are made anew when they are lost, and so skip the disk."""
-        self.link.publish(
-            self.link.lane_topic("status"),
+    def publish_status(
+        self, message: Heartbeat | ModelRequest, done: Callable[[bool], None] = lambda _: None
+    ) -> None:
+        """Publish without the outbox, since a lost message of these kinds is simply made again.
+
+        `done` is called on the loop's thread, with whether the broker accepted it.
+        """
+        self.mqtt.publish(
+            self.mqtt.lane_topic("status"),
             message.encode(),
             lambda problem: self._loop.post(partial(done, problem is None)),
         )
 
     def close(self) -> None:
         self._sender.close()
-        self.link.stop()
+        self.mqtt.stop()
 
-    def _arrived(self, topic: str, payload: bytes) -> None:
-        self._loop.post(partial(self._read, topic, payload))
+    def _on_message(self, topic: str, payload: bytes) -> None:
+        self._loop.post(partial(self._handle_message, topic, payload))
 
-    def _changed(self) -> None:
+    def _on_connection_change(self) -> None:
         self._sender.wake()
         self._loop.post(self.tick)
 
-    def _delivered(self, letter: OutboxMessage) -> None:
-        self.tests_delivered += letter.key == TEST_KEY
+    def _on_delivered(self, message: OutboxMessage) -> None:
+        self.tests_delivered += message.key == TEST_KEY
 
-    def _read(self, topic: str, payload: bytes) -> None:
-        if not topic.startswith(self.link.shadow_topic):
+    def _handle_message(self, topic: str, payload: bytes) -> None:
+        if not topic.startswith(self.mqtt.shadow_topic):
             try:
                 message = decode_downlink(payload)
             except InputError as error:
                 log.warning("A message from the cloud is ignored. %s", error)
             else:
                 self._on_downlink(message)
-        elif answer := self._shadow.receive(topic, payload, self._clock.now_s()):
-            if answer.broker_s is not None:
-                self._clock.learn(answer.broker_s)
-            if answer.desired is not None:
-                self._on_desired(answer.desired)
-            self._sender.checked_session = answer.session
+        elif response := self._shadow.receive(topic, payload, self._clock.now_s()):
+            if response.broker_s is not None:
+                self._clock.synchronise(response.broker_s)
+            if response.desired is not None:
+                self._on_desired(response.desired)
+            self._sender.consent_session = response.session
             self._sender.wake()

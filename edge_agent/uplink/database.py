@@ -1,4 +1,4 @@
-"""The SQLite file that holds the waiting letters and the agent's saved state."""
+"""The SQLite file that holds the unsent messages, in the table `letters`, and the agent's saved state."""
 
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_agent.uplink.message import BULK, DETECTION_LANES, OUTBOX_LANES, OutboxMessage
+from edge_agent.uplink.message import BULK_LANES, DETECTION_LANES, OUTBOX_LANES, OutboxMessage
 
 FORMAT = 1
 DROPPED = "dropped"
 MAX_DETECTIONS = 2000
-"""The most letters in each of the detection lanes, which a cloud that is never upgraded would fill."""
+"""The limit on messages in each detection lane, which would grow for ever if the cloud is never upgraded."""
 
 _SCHEMA = f"""
 BEGIN;
@@ -29,7 +29,7 @@ _COLUMNS = "lane, payload, shift_s, key, patient, boot, id"
 _BEYOND_THE_NEWEST = (
     "place IN (SELECT place FROM letters WHERE lane = ? ORDER BY place DESC LIMIT -1 OFFSET ?)"
 )
-_OUT_OF_ORDER = (
+_DISK_ERROR_CODES = (
     sqlite3.SQLITE_FULL,
     sqlite3.SQLITE_IOERR,
     sqlite3.SQLITE_CANTOPEN,
@@ -41,27 +41,31 @@ _OUT_OF_ORDER = (
 
 
 @dataclass
-class Changes:
-    """What one transaction does. `dating` is the shift and the boot for letters that are held."""
+class OutboxChanges:
+    """The changes that one transaction makes.
 
-    letters: dict[int, OutboxMessage] = field(default_factory=dict)
+    `withdrawn` names patients whose features are to be deleted. `time_shift` is the shift and the boot id for
+    messages that wait for the true time.
+    """
+
+    messages: dict[int, OutboxMessage] = field(default_factory=dict)
     state: dict[str, str] = field(default_factory=dict)
     delivered: set[int] = field(default_factory=set)
     withdrawn: set[str | None] = field(default_factory=set)
-    dating: tuple[float, str] | None = None
+    time_shift: tuple[float, str] | None = None
 
     def __bool__(self) -> bool:
-        return bool(self.letters or self.state or self.delivered or self.withdrawn or self.dating)
+        return bool(self.messages or self.state or self.delivered or self.withdrawn or self.time_shift)
 
 
-def is_damage(error: Exception) -> bool:
-    """Whether the file is at fault, and not the disk under it."""
+def is_corruption(error: Exception) -> bool:
+    """Return whether the error comes from a damaged file, and not from the disk under it."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return isinstance(error, sqlite3.Error) and code not in _OUT_OF_ORDER
+    return isinstance(error, sqlite3.Error) and code not in _DISK_ERROR_CODES
 
 
 def set_aside(path: Path) -> Path:
-    """Only the latest damaged file is kept, so that they cannot fill the disk."""
+    """Rename a damaged file, and return its new path. Only the latest is kept, so as not to fill the disk."""
     aside = path.with_suffix(".damaged")
     Path(f"{aside}-wal").unlink(missing_ok=True)
     if Path(f"{path}-wal").exists():
@@ -71,7 +75,7 @@ def set_aside(path: Path) -> Path:
 
 
 class Database:
-    """Every method can raise `sqlite3.Error`."""
+    """The open file. Every method can raise `sqlite3.Error`."""
 
     def __init__(self, path: Path) -> None:
         self._db = sqlite3.connect(path, check_same_thread=False)
@@ -99,33 +103,36 @@ class Database:
     def state(self) -> dict[str, str]:
         return dict(self._db.execute("SELECT name, value FROM state"))
 
-    def apply(self, changes: Changes, limit_bytes: int, dropped: int) -> int:
-        """Returns how many batches gave way to the limit, and saves that plus `dropped`."""
+    def apply(self, changes: OutboxChanges, limit_bytes: int, dropped: int) -> int:
+        """Make the changes in one transaction, and return how many batches were evicted to meet the limit.
+
+        If any were, their number plus `dropped` is saved as the total.
+        """
         with self._transaction():
-            for letter_id in changes.delivered:
-                self._delete("id = ?", letter_id)
+            for message_id in changes.delivered:
+                self._delete("id = ?", message_id)
             for patient in changes.withdrawn:
-                self._delete("lane IN (?, ?) AND patient IS ?", *BULK, patient)
-            self._insert(changes.letters.values())
-            for lane in {letter.lane for letter in changes.letters.values()}.intersection(DETECTION_LANES):
+                self._delete("lane IN (?, ?) AND patient IS ?", *BULK_LANES, patient)
+            self._insert(changes.messages.values())
+            for lane in {message.lane for message in changes.messages.values()}.intersection(DETECTION_LANES):
                 self._delete(_BEYOND_THE_NEWEST, lane, MAX_DETECTIONS)
-            if changes.dating:
-                self._date(*changes.dating)
+            if changes.time_shift:
+                self._set_time_shift(*changes.time_shift)
             evicted = self._evict(limit_bytes)
             state = changes.state | ({DROPPED: str(dropped + evicted)} if evicted else {})
             self._db.executemany("REPLACE INTO state VALUES (?, ?)", state.items())
         return evicted
 
     def heads(
-        self, each: int, known: Mapping[int, OutboxMessage], gone: Collection[int]
+        self, per_lane: int, known: Mapping[int, OutboxMessage], gone: Collection[int]
     ) -> dict[int, OutboxMessage]:
-        """The oldest letters of every lane, but for those `gone`. Those in `known` are not read again."""
+        """Return each lane's oldest messages, without those `gone`. Those `known` are not read again."""
         query = "SELECT id FROM letters WHERE lane = ? ORDER BY place LIMIT ?"
         ids: list[int] = []
         for lane in OUTBOX_LANES:
-            rows = self._db.execute(query, (lane, each + len(gone)))
-            ids += [row[0] for row in rows if row[0] not in gone][:each]
-        return {letter_id: known.get(letter_id) or self._read(letter_id) for letter_id in ids}
+            rows = self._db.execute(query, (lane, per_lane + len(gone)))
+            ids += [row[0] for row in rows if row[0] not in gone][:per_lane]
+        return {message_id: known.get(message_id) or self._read(message_id) for message_id in ids}
 
     def count_detections(self) -> int:
         query = "SELECT count(*) FROM letters WHERE lane IN (?, ?)"
@@ -144,30 +151,30 @@ class Database:
             self.count, self.size_bytes = before
             raise
 
-    def _read(self, letter_id: int) -> OutboxMessage:
-        row = self._db.execute(f"SELECT {_COLUMNS} FROM letters WHERE id = ?", (letter_id,)).fetchone()
-        if row is None or row[0] not in OUTBOX_LANES or not isinstance(row[1], bytes) or row[6] != letter_id:
+    def _read(self, message_id: int) -> OutboxMessage:
+        row = self._db.execute(f"SELECT {_COLUMNS} FROM letters WHERE id = ?", (message_id,)).fetchone()
+        if row is None or row[0] not in OUTBOX_LANES or not isinstance(row[1], bytes) or row[6] != message_id:
             raise sqlite3.DatabaseError("a row disagrees with its index")
         return OutboxMessage(*row)
 
-    def _insert(self, letters: Iterable[OutboxMessage]) -> None:
-        for letter in letters:
-            self._delete("id = ? OR key = ?", letter.id, letter.key)
-            row = [getattr(letter, name) for name in _COLUMNS.split(", ")]
+    def _insert(self, messages: Iterable[OutboxMessage]) -> None:
+        for message in messages:
+            self._delete("id = ? OR key = ?", message.id, message.key)
+            row = [getattr(message, name) for name in _COLUMNS.split(", ")]
             self._db.execute(f"INSERT INTO letters ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", row)
             self.count += 1
-            self.size_bytes += len(letter.payload)
+            self.size_bytes += len(message.payload)
 
-    def _date(self, shift_s: float, boot: str) -> None:
-        held = self._db.execute("SELECT id, lane, boot FROM letters WHERE shift_s IS NULL").fetchall()
-        for letter_id, lane, made_in in held:
+    def _set_time_shift(self, shift_s: float, boot: str) -> None:
+        undated = self._db.execute("SELECT id, lane, boot FROM letters WHERE shift_s IS NULL").fetchall()
+        for message_id, lane, made_in in undated:
             dated = OutboxMessage(lane, b"", None, boot=made_in).dated(shift_s, boot)
-            self._db.execute("UPDATE letters SET shift_s = ? WHERE id = ?", (dated.shift_s, letter_id))
+            self._db.execute("UPDATE letters SET shift_s = ? WHERE id = ?", (dated.shift_s, message_id))
 
     def _evict(self, limit_bytes: int) -> int:
         before = self.count
         oldest = "place = (SELECT min(place) FROM letters WHERE lane = ?)"
-        for lane in BULK:
+        for lane in BULK_LANES:
             while self.size_bytes > limit_bytes and self._delete(oldest, lane):
                 pass
         return before - self.count

@@ -1,7 +1,4 @@
-"""When a heartbeat is due. One is made only while the link is up, so none is ever stale."""
-
-from contextlib import suppress
-from pathlib import Path
+"""Decides when a heartbeat is due. One is made only while the link is up, so none is ever stale."""
 
 from pydantic import BaseModel
 
@@ -12,40 +9,42 @@ _RESTART_MARGIN = 10_000
 
 
 class SavedHeartbeat(BaseModel):
+    """The last sequence number that was saved."""
+
     sequence: int = 0
 
 
 class HeartbeatSchedule:
+    """Times and numbers the heartbeats. `content` is any value whose change should be reported soon."""
+
     def __init__(self, saved: SavedHeartbeat) -> None:
         self._sequence = saved.sequence + _RESTART_MARGIN
         self._sent: object = None
         self._sent_s = self._retry_s = 0.0
         self._in_flight = False
 
-    def owes(self, condition: object) -> bool:
-        """Whether the broker has yet to accept a heartbeat that says this."""
-        return self._in_flight or condition != self._sent
+    def is_pending(self, content: object) -> bool:
+        """Return whether the broker has yet to accept a heartbeat with this content."""
+        return self._in_flight or content != self._sent
 
-    def due(self, condition: object, now_s: float, interval_s: float) -> bool:
-        gap_s = interval_s if condition == self._sent else _MIN_GAP_S
+    def is_due(self, content: object, now_s: float, interval_s: float) -> bool:
+        gap_s = interval_s if content == self._sent else _MIN_GAP_S
         return not self._in_flight and now_s >= max(self._sent_s + gap_s, self._retry_s)
 
-    def beat(self, condition: object, now_s: float, true_s: float) -> int:
-        """The sequence follows the time, so that it still rises after the saved state is lost."""
-        self._sent, self._sent_s, self._in_flight = condition, now_s, True
+    def start(self, content: object, now_s: float, true_s: float) -> int:
+        """Record that a heartbeat is being sent, and return its sequence number.
+
+        The number follows the time, so that it still rises after the saved state is lost.
+        """
+        self._sent, self._sent_s, self._in_flight = content, now_s, True
         self._sequence = max(self._sequence + 1, int(true_s * 1000))
         return self._sequence
 
     def finish(self, accepted: bool) -> None:
+        """Record the broker's answer. A heartbeat that was not accepted is due again after a delay."""
         self._in_flight = False
         if not accepted:
             self._sent, self._retry_s = None, self._sent_s + _RETRY_S
 
     def save(self) -> SavedHeartbeat:
         return SavedHeartbeat(sequence=self._sequence)
-
-
-def temperature_c() -> float | None:
-    with suppress(OSError, ValueError):
-        return int(Path("/sys/class/thermal/thermal_zone0/temp").read_text()) / 1000
-    return None

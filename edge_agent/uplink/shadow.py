@@ -1,6 +1,6 @@
-"""Reading the device's shadow, which also tells the broker's time.
+"""Reads the device's shadow, whose response also gives the broker's time.
 
-An update is taken only as a reason to ask again, and only the answer to the latest question counts.
+An update only triggers a new request, and only the response to the latest request counts.
 So no old document, however late the broker delivers it, can undo a newer one.
 """
 
@@ -14,7 +14,7 @@ from edge_agent.uplink.mqtt import MqttClient
 
 _RETRY_S = 10.0
 _REFRESH_S = 3600.0
-_PROMPT_S = 3.0
+_MAX_ROUND_TRIP_S = 3.0
 _NO_SHADOW = 404
 
 
@@ -31,7 +31,11 @@ class _Response(BaseModel):
 
 @dataclass(frozen=True)
 class ShadowResponse:
-    """`desired` is None if there is no shadow, and `broker_s` if the answer was too slow to tell the time."""
+    """The shadow's desired document, and the broker's time.
+
+    `desired` is None if there is no shadow. `broker_s` is None if the response was too slow to set a clock
+    by.
+    """
 
     desired: JsonValue
     broker_s: float | None
@@ -39,31 +43,35 @@ class ShadowResponse:
 
 
 class ShadowReader:
-    def __init__(self, link: MqttClient) -> None:
-        self._link = link
+    """Requests the shadow after each connection, after each update, and every hour."""
+
+    def __init__(self, mqtt: MqttClient) -> None:
+        self._mqtt = mqtt
         self._session = 0
         self._subscribed = False
         self._token = ""
-        self._asked_s = self._due_s = 0.0
+        self._requested_s = self._due_s = 0.0
 
     def tick(self, now_s: float) -> None:
-        link = self._link
-        if not link.up:
+        """Send a request, or subscribe again, if that is due. Call it often."""
+        mqtt = self._mqtt
+        if not mqtt.connected:
             return
-        if (self._session, self._subscribed) != (link.session, link.subscribed):
-            self._session, self._subscribed, self._token = link.session, link.subscribed, ""
+        if (self._session, self._subscribed) != (mqtt.session, mqtt.subscribed):
+            self._session, self._subscribed, self._token = mqtt.session, mqtt.subscribed, ""
             self._due_s = now_s if self._subscribed else now_s + _RETRY_S
         if now_s < self._due_s:
             return
         self._due_s = now_s + _RETRY_S
         if self._subscribed:
-            self._token, self._asked_s = secrets.token_hex(8), now_s
-            question = json.dumps({"clientToken": self._token}).encode()
-            link.publish(f"{link.shadow_topic}/get", question, lambda _: None)
+            self._token, self._requested_s = secrets.token_hex(8), now_s
+            request = json.dumps({"clientToken": self._token}).encode()
+            mqtt.publish(f"{mqtt.shadow_topic}/get", request, lambda _: None)
         else:
-            link.subscribe()
+            mqtt.subscribe()
 
     def receive(self, topic: str, payload: bytes, now_s: float) -> ShadowResponse | None:
+        """Handle a message on a shadow topic, and return it if it responds to the latest request."""
         if topic.endswith("/update/accepted"):
             self._due_s = now_s
             return None
@@ -73,7 +81,7 @@ class ShadowReader:
             return None
         if not self._token or response.clientToken != self._token or response.code not in (None, _NO_SHADOW):
             return None
-        prompt = now_s - self._asked_s < _PROMPT_S
+        prompt = now_s - self._requested_s < _MAX_ROUND_TRIP_S
         if prompt and self._due_s > now_s:
             self._due_s = now_s + _REFRESH_S
         self._token = ""

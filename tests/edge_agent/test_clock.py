@@ -27,9 +27,9 @@ class Machine(SystemClocks):
 
 
 @pytest.mark.parametrize("step_s", [-NOW_S, -3600, 3600, 1e9])
-def test_a_step_of_the_wall_clock_moves_no_time_and_becomes_a_fault_until_it_is_mended(step_s):
+def test_a_step_of_the_wall_clock_moves_no_time_and_becomes_a_fault_until_it_is_corrected(step_s):
     clock = DeviceClock(machine := Machine(NOW_S), None)
-    clock.learn(NOW_S)
+    clock.synchronise(NOW_S)
     machine.wall += step_s
     assert clock.fault() is None
     machine.wait(121)
@@ -41,35 +41,35 @@ def test_a_step_of_the_wall_clock_moves_no_time_and_becomes_a_fault_until_it_is_
 
 def test_a_boot_in_1970_starts_after_all_earlier_data_and_is_not_trusted():
     before = DeviceClock(Machine(NOW_S), None)
-    before.learn(NOW_S)
+    before.synchronise(NOW_S)
     clock = DeviceClock(machine := Machine(20, boot="second"), before.save())
-    clock.trust_the_system(even_without_ntp=True)
+    clock.use_system_time(even_without_ntp=True)
     assert (clock.now_s(), clock.shift_s) == (NOW_S, None)
 
     machine.wait(10)
     machine.wall, machine.ntp = NOW_S + 5010, True
-    clock.trust_the_system(even_without_ntp=False)
+    clock.use_system_time(even_without_ntp=False)
     assert (clock.now_s(), clock.shift_s) == (NOW_S + 10, 5000)
 
 
 def test_a_plausible_clock_is_not_trusted_without_ntp_or_the_broker():
     clock = DeviceClock(Machine(NOW_S), None)
-    clock.trust_the_system(even_without_ntp=False)
+    clock.use_system_time(even_without_ntp=False)
     assert clock.shift_s is None
 
 
 def test_a_restart_in_the_same_boot_keeps_the_time_whatever_the_wall_clock_did():
     first = DeviceClock(machine := Machine(0), None)
-    first.learn(NOW_S)
+    first.synchronise(NOW_S)
     saved = first.save()
     machine.wait(60)
     machine.wall = NOW_S + 1e6
     assert DeviceClock(machine, saved).true_s() == pytest.approx(NOW_S + 60, abs=1e-3)
 
 
-def test_drift_is_taken_back_by_less_than_a_window_at_a_time():
+def test_drift_is_corrected_by_less_than_a_window_at_a_time():
     clock = DeviceClock(Machine(NOW_S), None)
-    clock.learn(NOW_S - 1)
+    clock.synchronise(NOW_S - 1)
     assert clock.shift_s == 0
-    clock.learn(NOW_S - 30)
+    clock.synchronise(NOW_S - 30)
     assert -1 < clock.shift_s < 0

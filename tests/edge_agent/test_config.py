@@ -101,6 +101,7 @@ def test_a_file_in_a_legacy_encoding_is_refused_with_its_line(tmp_path):
         load(tmp_path, CLEAN.encode("cp1252"))
 
 
+@pytest.mark.slow
 @given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.text(max_size=4) | st.sampled_from('[]"=\n{}.'))
 def test_a_mangled_config_gives_nothing_but_a_clear_error(tmp_path_factory, at, length, text):
     try:

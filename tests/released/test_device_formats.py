@@ -41,7 +41,7 @@ def test_waiting_messages_are_offered_for_sending_as_they_were_stored(outbox_pat
 
     with opened_outbox(outbox_path) as outbox:
         before = [{name: getattr(each, name) for name in held} for each in outbox.waiting()]
-        outbox.date(7.0, held["boot"])
+        outbox.set_time_shift(7.0, held["boot"])
         dated = {each.id: (each.shift_s, each.payload) for each in outbox.waiting()}
 
     assert before == released

@@ -1,4 +1,4 @@
-"""The real agent against the real broker, policy, S3 and KMS, with the test in the place of the Lambdas."""
+"""A test bench for the real agent, with the real broker, policy, S3 and KMS. The test acts as the Lambdas."""
 
 import base64
 import hashlib
@@ -35,8 +35,8 @@ _DECODERS = {
 }
 
 
-class Clocks(SystemClocks):
-    """A system whose wall clock is off by `wrong_by_s`, with no NTP, and which a test can reboot."""
+class FakeClocks(SystemClocks):
+    """System clocks with no NTP, a wall clock that is off by `wrong_by_s`, and a given boot id."""
 
     def __init__(self, wrong_by_s=0.0, boot="first"):
         self.wrong_by_s = wrong_by_s
@@ -52,8 +52,8 @@ class Clocks(SystemClocks):
         return False
 
 
-class Home:
-    """A device's folder."""
+class AgentFolder:
+    """A device's config file and state folder, and ways to run the agent on them."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -61,6 +61,7 @@ class Home:
         self.state_dir = folder / "state"
 
     def configure(self, **sections):
+        """Merge keys into the sections of the config file."""
         fields = tomllib.loads(self.config.read_text()) if self.config.exists() else {}
         for name, values in json.loads(json.dumps(sections, default=str)).items():
             fields[name] = fields.get(name, {}) | values
@@ -84,7 +85,7 @@ class Home:
 
     @contextmanager
     def running(self, system=None):
-        """The agent on a thread of this process, staying after a replay's end."""
+        """Run the agent on a thread of this process. It stays running after a replay ends."""
         with Agent(load_config(self.config), system) as agent:
             thread = threading.Thread(target=agent.run, args=[True])
             thread.start()
@@ -97,6 +98,7 @@ class Home:
 
     @contextmanager
     def process(self, *arguments, **options):
+        """Run the agent as a subprocess, and kill it at the end of the block."""
         command = [sys.executable, "-m", "preictal", "edge", "run", "--config", self.config, *arguments]
         with subprocess.Popen(command, **options) as process:
             try:
@@ -106,11 +108,13 @@ class Home:
 
     def status(self, condition=lambda status: True):
         """Wait for a status that meets the condition."""
-        return wait_for(lambda: (now := read_status(self.state_dir)) and condition(now) and now, every=0.02)
+        return wait_for(
+            lambda: (found := read_status(self.state_dir)) and condition(found) and found, every=0.02
+        )
 
 
-class Switchboard:
-    """A stack whose lanes no Lambda reads. What arrives is sorted by device."""
+class LaneReader:
+    """Reads the lanes' queues in place of the Lambdas, and files the messages by device and lane."""
 
     def __init__(self, stack):
         self.stack = stack
@@ -133,28 +137,30 @@ class Switchboard:
 
 
 @contextmanager
-def switchboard(folder):
+def paused_stack(folder):
+    """Start a stack whose lanes no Lambda reads, and yield its `LaneReader`."""
     with Stack(folder) as stack, ExitStack() as pauses:
         for lane in LANES:
             pauses.enter_context(stack.paused(lane))
-        yield Switchboard(stack)
+        yield LaneReader(stack)
         pauses.pop_all()
 
 
-class Device(Home):
-    """An enrolled device behind a relay, and the cloud's side of the conversation with it."""
+class ConnectedDevice(AgentFolder):
+    """An enrolled device whose `link` can be cut, with methods that act as the cloud towards it."""
 
-    def __init__(self, board, folder, relay):
-        self.cloud = board.stack.cloud
+    def __init__(self, lanes, folder, relay):
+        self.cloud = lanes.stack.cloud
         self.link = relay
-        self._board = board
+        self._lanes = lanes
         enrolled = enrol(self.cloud, folder)
         super().__init__(enrolled.config.parent)
         self.id, self.patient = enrolled.device, enrolled.patient
         self._desired = {"patient": self.patient, "upload_features": True}
         self.configure(cloud={"port": relay.port}, settings={"signal_lost_s": 600})
 
-    def desire(self, **fields):
+    def set_desired(self, **fields):
+        """Merge fields into the desired state in the device's shadow."""
         if fields.get("detection"):
             fields["detection"] = DetectionSettings(**fields["detection"]).model_dump(mode="json")
         self._desired |= fields
@@ -164,30 +170,34 @@ class Device(Home):
     def send(self, message):
         send_down(self.cloud, self.id, message)
 
-    def stamped(self, lane):
-        """All that has arrived on a lane, each with the broker's time in milliseconds."""
-        self._board.collect(lane)
-        return list(self._board.arrived[self.id, lane])
+    def received_with_times(self, lane):
+        """Return all that has arrived on a lane, as (the broker's time in milliseconds, message)."""
+        self._lanes.collect(lane)
+        return list(self._lanes.arrived[self.id, lane])
 
-    def got(self, lane, kind=None):
+    def received(self, lane, kind=None):
         return [
-            message for _, message in self.stamped(lane) if kind in (None, getattr(message, "kind", None))
+            message
+            for _, message in self.received_with_times(lane)
+            if kind in (None, getattr(message, "kind", None))
         ]
 
     def heartbeat(self, condition):
         """Wait for the newest heartbeat to meet the condition."""
 
         def newest():
-            beat = max(self.got("status", "heartbeat"), key=lambda beat: beat.sequence, default=None)
-            return beat and condition(beat) and beat
+            heartbeat = max(
+                self.received("status", "heartbeat"), key=lambda heartbeat: heartbeat.sequence, default=None
+            )
+            return heartbeat and condition(heartbeat) and heartbeat
 
         return wait_for(newest)
 
     def window_starts(self, set_name, version=None):
-        """Sorted, with any duplicates."""
+        """Return the start times of a set's uploaded windows, sorted, with any duplicates."""
         batches = [
             batch
-            for batch in self.got("features")
+            for batch in self.received("features")
             if (batch.header.feature_set, batch.header.model_version) == (set_name, version)
         ]
         return np.sort(np.concatenate([[], *(batch.block.start_s for batch in batches)]))
@@ -198,7 +208,7 @@ class Device(Home):
         )
 
     def offer(self, version, content, served=None, patient=None):
-        """A signed offer of `content`, whose URL gives `served` if that differs."""
+        """Return a signed offer of `content`, whose URL gives `served` instead if that is set."""
         key, sha256, patient = unique("model"), hashlib.sha256(content).hexdigest(), patient or self.patient
         self.cloud.s3.put_object(Bucket=self.cloud.settings.bucket, Key=key, Body=served or content)
         signed = self.cloud.kms.sign(
@@ -216,14 +226,16 @@ class Device(Home):
         )
 
     def requests(self, version):
-        return sum(request.version == version for request in self.got("status", "model-request"))
+        """Return how often the device has requested this model version."""
+        return sum(request.version == version for request in self.received("status", "model-request"))
 
-    def answer(self, offer, request=1):
+    def answer_request(self, offer, request=1):
+        """Wait until the device has requested the version `request` times, and then send the offer."""
         wait_for(lambda: self.requests(offer.version) >= request)
         self.send(offer)
 
 
 @contextmanager
-def enrolled_device(board, folder):
-    with Relay(board.stack.emulator.address.mqtt_port) as relay:
-        yield Device(board, folder, relay)
+def enrolled_device(lanes, folder):
+    with Relay(lanes.stack.emulator.address.mqtt_port) as relay:
+        yield ConnectedDevice(lanes, folder, relay)

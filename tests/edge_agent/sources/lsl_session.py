@@ -60,7 +60,7 @@ def main():
     reader.join()
     result = {
         "montages": [montage.model_dump() for montage in of_kind(seen, Montage)],
-        "troubles": [trouble.detail for trouble in of_kind(seen, SourceFault)],
+        "faults": [source_fault.detail for source_fault in of_kind(seen, SourceFault)],
         "chunks": [(chunk.start_s, chunk.samples_uv.tolist()) for chunk in of_kind(seen, Chunk)],
     }
     print(json.dumps(result))

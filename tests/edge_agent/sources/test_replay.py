@@ -18,9 +18,9 @@ def folder(tmp_path):
     return tmp_path
 
 
-def spans(replay, now_s=5000):
-    """The start and end of each unbroken stretch."""
-    replay.cue(now_s)
+def intervals(replay, now_s=5000):
+    """Return the start and end of each unbroken interval."""
+    replay.anchor_start(now_s)
     _, *chunks = replay.events(threading.Event())
     edges = np.ravel([(each.start_s, each.start_s + each.samples_uv.shape[1] / 100) for each in chunks])
     times_s, counts = np.unique(edges, return_counts=True)
@@ -31,16 +31,16 @@ def spans(replay, now_s=5000):
     ("start", "first_s"),
     [("now", 5000), ("recorded", MORNING_S + 40), ("2026-01-01T00:00:00Z", 1_767_225_600)],
 )
-def test_a_stretch_of_a_folder_is_dated_as_asked_and_keeps_its_gap(folder, start, first_s):
+def test_a_part_of_a_folder_is_dated_as_asked_and_keeps_its_gap(folder, start, first_s):
     replay = ReplaySource(ReplayConfig(path=folder, speed=0, start=start, from_s=40, until_s=630))
-    assert (spans(replay) - first_s).tolist() == [[0, 60], [560, 590]]
+    assert (intervals(replay) - first_s).tolist() == [[0, 60], [560, 590]]
 
 
-def test_a_replay_dated_now_that_is_taken_up_later_goes_on_in_the_present(folder):
+def test_a_replay_dated_now_that_is_resumed_later_goes_on_in_the_present(folder):
     first, second = (ReplaySource(ReplayConfig(path=folder / "a.edf", speed=0)) for _ in range(2))
-    first.cue(5000)
+    first.anchor_start(5000)
     assert second.resume(first.bookmark(5030))
-    assert spans(second, now_s=9000).tolist() == [[9000, 9070]]
+    assert intervals(second, now_s=9000).tolist() == [[9000, 9070]]
 
 
 def test_starting_past_the_end_is_refused(folder):

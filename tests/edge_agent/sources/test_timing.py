@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from edge_agent.sources.timing import CounterLosses, RateMeter, SampleClock, StampLosses
+from edge_agent.sources.timing import CounterLossFinder, RateMeter, SampleClock, TimestampLossFinder
 
 RATE_HZ = 250
 
 
 def losses(stamps_s, packet=12):
-    finder = StampLosses(RATE_HZ)
+    finder = TimestampLossFinder(RATE_HZ)
     lost = np.concatenate(
         [finder.count(stamps_s[at : at + packet]) for at in range(0, len(stamps_s), packet)]
     )
@@ -15,7 +15,7 @@ def losses(stamps_s, packet=12):
 
 
 def place(true_hz, seconds, lost_at=None):
-    """The chunks of a headset whose crystal runs at `true_hz`, each with when it arrived."""
+    """Return the chunks of a headset whose crystal runs at `true_hz`, each with its time of arrival."""
     clock, placed = SampleClock(RATE_HZ, 0), []
     for number in range(1, round(seconds * true_hz / 50)):
         lost = np.zeros(50, np.int64)
@@ -49,7 +49,7 @@ def test_jitter_and_bursts_are_not_losses_but_a_dropout_among_them_is(burst):
 
 @pytest.mark.parametrize("step", [1, 2])
 def test_a_packet_counter_counts_losses_across_its_wrap(step):
-    kept, finder = np.delete(np.arange(1000), range(510, 515)), CounterLosses()
+    kept, finder = np.delete(np.arange(1000), range(510, 515)), CounterLossFinder()
     lost = np.concatenate(
         [finder.count(part * step % 256, np.zeros_like(part)) for part in np.split(kept, 5)]
     )
@@ -58,7 +58,7 @@ def test_a_packet_counter_counts_losses_across_its_wrap(step):
 
 @pytest.mark.parametrize("counter", [np.zeros(900, int), np.arange(900) // 12, np.arange(900) % 200])
 def test_a_counter_of_another_kind_invents_no_losses(counter):
-    assert not CounterLosses().count(counter, np.zeros(900, int)).any()
+    assert not CounterLossFinder().count(counter, np.zeros(900, int)).any()
 
 
 @pytest.mark.parametrize("true_hz", [247.5, 252.5])

@@ -12,8 +12,10 @@ from edge_agent.systemd import Watchdog
 from preictal.arrays import Chunk
 from preictal.errors import InputError
 from preictal.montage import Montage
-from tests.support.agent_bench import Clocks
+from tests.support.agent_bench import FakeClocks
 from tests.support.waiting import DEADLINE_S
+
+pytestmark = pytest.mark.slow
 
 
 def events(until, **keys):
@@ -37,7 +39,7 @@ def count(seen):
 
 
 def write_cyton(path, numbers, rate_hz=250):
-    """A Cyton's rows are its counter, 8 of EEG, 13 others, the time and a marker. A sample is its number."""
+    """Write a Cyton's rows: counter, 8 of EEG, 13 others, time and marker. A sample's value is its number."""
     rows = np.zeros((len(numbers), 24))
     rows[:, 0], rows[:, 1:9], rows[:, 22] = numbers % 256, numbers[:, None], 1.7e9 + numbers / rate_hz
     np.savetxt(path, rows, "%.6f", "\t")
@@ -91,16 +93,18 @@ def test_a_board_that_can_never_work_is_refused_at_once(board, advice):
         open_source(BrainFlowConfig(board=board), time.monotonic)
 
 
-def test_the_agent_reports_a_board_that_stops_and_starves_the_watchdog_if_its_driver_hangs(home, monkeypatch):
-    frozen, fed, read = threading.Event(), [], BrainFlowHeadset.read
+def test_the_agent_reports_a_stopped_board_and_does_not_ping_the_watchdog_if_its_driver_hangs(
+    standalone, monkeypatch
+):
+    frozen, pings, read = threading.Event(), [], BrainFlowHeadset.read
     monkeypatch.setattr(BrainFlowHeadset, "read", lambda headset: not frozen.wait() or read(headset))
-    monkeypatch.setattr(Watchdog, "feed", lambda _, now_s: fed.append(now_s))
-    home.configure(source={"kind": "brainflow", "board": "synthetic"})
-    with home.running(clocks := Clocks()):
-        home.status(lambda now: now.signal == "16 channels at 250 Hz")
-        assert fed
+    monkeypatch.setattr(Watchdog, "ping", lambda _, now_s: pings.append(now_s))
+    standalone.configure(source={"kind": "brainflow", "board": "synthetic"})
+    with standalone.running(clocks := FakeClocks()):
+        standalone.status(lambda status: status.signal == "16 channels at 250 Hz")
+        assert pings
         uptime_s = clocks.uptime_s
         clocks.uptime_s = lambda: uptime_s() + 3600
-        assert home.status(lambda now: "signal-lost" in now.faults).state == "unknown"
-        assert fed[-1] - fed[0] < 3600
+        assert standalone.status(lambda status: "signal-lost" in status.faults).state == "unknown"
+        assert pings[-1] - pings[0] < 3600
         frozen.set()

@@ -10,44 +10,54 @@ from preictal.alarms.rules import QUIET
 from preictal.wire.messages import Acknowledgement, Detection
 
 SOUND_AFTER_S = 600.0
-"""An alarm that nobody answered sounds for this long after the EEG last showed the seizure."""
+"""A seizure alarm that nobody answered sounds for this long after the EEG last showed the seizure."""
 
-_REMEMBERED = 32
+_MAX_ALARMS = 32
 
 
 class SeizureAlarm(BaseModel):
+    """A detection that raised an alarm, and the highest level at which it was answered."""
+
     detection: Detection
     answered_level: int = QUIET
 
-    def moved(self, by_s: float) -> "SeizureAlarm":
+    def shifted(self, by_s: float) -> "SeizureAlarm":
         return self.model_copy(update={"detection": shifted(self.detection, by_s)})
 
 
 class SeizureAlarmState(BaseModel):
-    """`alarms` are in the signal's time. `undated` are in true time, and wait until the two are related."""
+    """The recent seizure alarms by detection id.
+
+    `alarms` are in the signal's time. `undated` are in true time, and wait until the shift between the two is
+    known.
+    """
 
     alarms: dict[str, SeizureAlarm] = {}
     undated: list[SeizureAlarm] = []
 
-    def take(self, detection: Detection) -> bool:
-        """Returns whether it began or rose."""
+    def add(self, detection: Detection) -> bool:
+        """Record a detection, and return whether its alarm began or rose in level."""
         known = self.alarms.pop(detection.detection_id, None)
         self.alarms[detection.detection_id] = SeizureAlarm(
             detection=detection, answered_level=known.answered_level if known else QUIET
         )
-        while len(self.alarms) > _REMEMBERED:
+        while len(self.alarms) > _MAX_ALARMS:
             del self.alarms[next(iter(self.alarms))]
         return known is None or detection.level > known.detection.level
 
     def answer(self, detection_id: str, level: int) -> bool:
-        """Returns whether the id is a seizure's. No answer covers a level that it has yet to reach."""
+        """Record an answer, and return whether the id is that of a seizure alarm.
+
+        An answer never covers a level that the alarm has not reached yet.
+        """
         alarms = (*self.alarms.values(), *self.undated)
         matches = [alarm for alarm in alarms if alarm.detection.detection_id == detection_id]
         for alarm in matches:
             alarm.answered_level = max(alarm.answered_level, min(level, alarm.detection.level))
         return bool(matches)
 
-    def press(self, now_s: float) -> list[Acknowledgement]:
+    def answer_all(self, now_s: float) -> list[Acknowledgement]:
+        """Answer every unanswered alarm, and return the acknowledgements for the cloud."""
         sounding = self.unanswered(now_s)
         for each in sounding:
             self.answer(each.detection_id, each.level)
@@ -60,21 +70,27 @@ class SeizureAlarmState(BaseModel):
         return any(alarm.detection.ending is None for alarm in self.alarms.values())
 
     def unanswered(self, now_s: float) -> list[Detection]:
-        """Oldest first."""
+        """Return the alarms that should be sounding, oldest first."""
         waiting = (
             each.detection for each in self.alarms.values() if each.detection.level > each.answered_level
         )
         return [each for each in waiting if each.ending is None or now_s < each.seen_s + SOUND_AFTER_S]
 
-    def forget_clock(self, former_shift_s: float | None) -> None:
-        """The power may have been off for days, so nothing sounds again until the true time is known."""
-        dated = (
-            [] if former_shift_s is None else [each.moved(former_shift_s) for each in self.alarms.values()]
-        )
-        self.alarms, self.undated = {}, [*self.undated, *dated][-_REMEMBERED:]
+    def suspend(self, former_shift_s: float | None) -> None:
+        """Make every alarm undated when the signal's clock changes, or drop it if its true time is unknown.
 
-    def date(self, shift_s: float, now_s: float) -> None:
-        """Take back the alarms that waited. One that lies ahead is from a replay that has begun again."""
-        waited, self.undated = [each.moved(-shift_s) for each in self.undated], []
-        past = {each.detection.detection_id: each for each in waited if each.detection.seen_s <= now_s}
+        The power may have been off for days, so nothing sounds again until the true time is known.
+        """
+        dated = (
+            [] if former_shift_s is None else [each.shifted(former_shift_s) for each in self.alarms.values()]
+        )
+        self.alarms, self.undated = {}, [*self.undated, *dated][-_MAX_ALARMS:]
+
+    def restore_undated(self, shift_s: float, now_s: float) -> None:
+        """Move the undated alarms back to the signal's time.
+
+        One that lies in the future comes from a replay that has started over, and is dropped.
+        """
+        restored, self.undated = [each.shifted(-shift_s) for each in self.undated], []
+        past = {each.detection.detection_id: each for each in restored if each.detection.seen_s <= now_s}
         self.alarms = past | self.alarms

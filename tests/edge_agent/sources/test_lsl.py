@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK_ONLY = """\
 [ports]
 IPv6 = disable
@@ -31,9 +33,9 @@ def session(tmp_path_factory):
     (config := folder / "lsl_api.cfg").write_text(LOOPBACK_ONLY % f"test-{os.getpid()}")
     allowed = shutil.which("unshare") and subprocess.run([*OWN_NETWORK, "true"], check=False).returncode == 0
     done = subprocess.run(
-        [*(OWN_NETWORK if allowed else []), sys.executable, "-m", "tests.edge_agent.lsl_session"],
+        [*(OWN_NETWORK if allowed else []), sys.executable, "-m", "tests.edge_agent.sources.lsl_session"],
         env=os.environ | {"LSLAPICFG": str(config), "HOME": str(folder)},
-        cwd=Path(__file__).parents[2],
+        cwd=Path(__file__).parents[3],
         capture_output=True,
         text=True,
         timeout=300,
@@ -60,10 +62,10 @@ def test_a_dropout_becomes_a_gap_of_its_length(session):
 
 
 def test_a_missing_stream_is_reported_and_a_returning_one_goes_on_later_in_time(session):
-    assert "No LSL stream of type EEG" in session["troubles"][0]
+    assert "No LSL stream of type EEG" in session["faults"][0]
     assert len(session["montages"]) == 2
     assert (np.diff([start_s for start_s, _ in session["chunks"]]) > 0).all()
 
 
 def test_two_matching_streams_are_refused_since_one_may_be_someone_elses(session):
-    assert "Choose one by name or source_id" in session["troubles"][-1]
+    assert "Choose one by name or source_id" in session["faults"][-1]

@@ -12,7 +12,7 @@ from tests.support.waiting import DEADLINE_S
 
 
 def fill(folder, limits, chunks=()):
-    """What the ring holds afterwards."""
+    """Push the chunks, and return what the ring buffer holds afterwards."""
     with closing(RingBuffer(folder, Loop(), timeout_s=DEADLINE_S)) as ring:
         ring.set_limits(limits)
         for chunk in chunks:

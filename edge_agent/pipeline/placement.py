@@ -1,0 +1,52 @@
+"""The `cloud` and `split` placements, in which the cloud runs the active model and raises its alarms.
+
+The device streams the model's inputs on the `live` lane. It still runs the whole model itself, so that it can
+raise the alarm if the cloud does not.
+"""
+
+import secrets
+from dataclasses import replace
+
+import numpy as np
+
+from edge_agent.models.loaded import LoadedModel
+from edge_agent.pipeline.batcher import Batcher
+from edge_agent.pipeline.inference import InferenceStage
+from edge_agent.pipeline.plan import PipelinePlan
+from preictal.arrays import FeatureBlock
+from preictal.wire.batches import STAGE_COLUMN
+
+
+class CloudPlacement:
+    """One numbered stream of the active model's inputs. With `split`, it adds the first stage's risk."""
+
+    def __init__(self, active: LoadedModel, inference: InferenceStage, *, split: bool) -> None:
+        self._active = active
+        self._inference = inference
+        self._split = split
+        self._batcher = Batcher(active.header(active.feature_spec.set_name, stream=secrets.token_hex(8)))
+
+    @classmethod
+    def for_plan(cls, plan: PipelinePlan, inference: InferenceStage) -> "CloudPlacement | None":
+        """Start a new stream, or return None if the device raises the alarms itself.
+
+        It does so whatever the placement if the patient does not consent to uploads, or if the model comes
+        from a local file, which the cloud does not know.
+        """
+        if plan.placement == "edge" or not (plan.upload and plan.active and plan.active.version):
+            return None
+        return cls(plan.active, inference, split=plan.placement == "split")
+
+    def add(self, block: FeatureBlock) -> None:
+        block = block.columns(self._active.model.manifest.feature_names)
+        self._batcher.add(self._with_first_stage(block) if self._split else block)
+
+    def flush(self, min_span_s: float, cut_s: float | None) -> list[bytes]:
+        """Return the open batch's payloads and empty it, if it spans at least `min_span_s`."""
+        return self._batcher.flush(cut_s) if self._batcher.span_s >= min_span_s else []
+
+    def _with_first_stage(self, block: FeatureBlock) -> FeatureBlock:
+        first = self._inference.run(self._active, block, slice(1))
+        usable = np.isfinite(first)
+        values = np.where(usable[:, None], np.column_stack([block.values, first]), np.float32(0))
+        return replace(block, names=(*block.names, STAGE_COLUMN), values=values, usable=usable)
