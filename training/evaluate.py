@@ -1,5 +1,9 @@
-"""Public API: evaluate a method, or a trained model, on one patient."""
+"""Public API: evaluate methods or a trained model on one patient, and render the report."""
 
-from training.evaluation.evaluate import assess, evaluate
+from training.evaluation.compare import MethodResult, compare
+from training.evaluation.evaluate import evaluate
+from training.evaluation.result import Evaluation
+from training.evaluation.walk_forward import assess
+from training.report import render_report
 
-__all__ = ["assess", "evaluate"]
+__all__ = ["Evaluation", "MethodResult", "assess", "compare", "evaluate", "render_report"]

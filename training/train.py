@@ -1,5 +1,5 @@
 """Public API: train a prediction model for one patient."""
 
-from training.fit.train import TrainedModel, train
+from training.fit.train import TrainedModel, train, with_evaluation
 
-__all__ = ["TrainedModel", "train"]
+__all__ = ["TrainedModel", "train", "with_evaluation"]

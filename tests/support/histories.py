@@ -18,7 +18,7 @@ def noise(hours, seed=0, window_s=60.0):
 
 
 def history(onset_hours=ONSET_HOURS, hours=82, change=3.0, seed=0):
-    """Column `a` rises by `change` in the 35 minutes before each seizure."""
+    """Return a history whose column `a` rises by `change` in the 35 minutes before each seizure."""
     block = noise(hours, seed)
     for onset in onset_hours:
         block.values[(block.start_s >= onset * HOUR - 2100) & (block.start_s < onset * HOUR), 0] += change
@@ -26,6 +26,7 @@ def history(onset_hours=ONSET_HOURS, hours=82, change=3.0, seed=0):
 
 
 def write_table(folder, data):
+    """Write a history as a feature table and a seizure list, and return their folder."""
     block = data.blocks[TABLE]
     folder.mkdir(exist_ok=True)
     rows, header = np.column_stack([block.start_s, block.values]), ",".join(("time_s", *NAMES))

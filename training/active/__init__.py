@@ -1,1 +1,1 @@
-"""Active learning: choosing which episodes to ask an expert about."""
+"""Active learning: choose the episodes that an expert should label. Start with `episodes`."""

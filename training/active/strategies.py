@@ -1,4 +1,4 @@
-"""Ways to say how sure we are of each row. The least sure are asked about first."""
+"""Query strategies, which give each row a confidence. The least confident rows are labelled first."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,7 @@ Strategy = Callable[[Floats, Floats, ClassLabels, np.random.Generator], Reals]
 
 
 def certainty(risk: Floats) -> Reals:
+    """Return the probability of the likelier class, from 0.5 to 1."""
     return np.maximum(risk, 1 - risk).astype(np.float64)
 
 
@@ -31,4 +32,4 @@ def _random(values: Floats, risk: Floats, labels: ClassLabels, generator: np.ran
 STRATEGIES: dict[str, Strategy] = {"mixture": _mixture, "uncertainty": _uncertainty, "random": _random}
 
 DEFAULT_STRATEGY = "uncertainty"
-"""The winner of `benchmarks/active_learning.py`."""
+"""The strategy that does best in `benchmarks/active_learning.py`."""

@@ -1,4 +1,4 @@
-"""What every classifier is given, and what it gives back."""
+"""The interface of a classifier: a function from `Examples` and `FitOptions` to a `FittedClassifier`."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -14,11 +14,12 @@ Weights = Mapping[str, NDArray[np.float32]]
 
 @dataclass(frozen=True)
 class Examples:
-    """Usable, labelled rows in time or file order, with both classes present.
+    """Training rows: usable and labelled, in time or file order, with both classes present.
 
-    Rows of one group are neighbours in time, so an inner split must keep each group whole. `channels` is
-    empty for a feature table. `to_seizure_s` is the time from each preictal row to its seizure, where known.
-    `magnitudes` names columns that are best taken as logarithms, although their names do not say so.
+    `values` has shape (rows, names). Rows of one group are neighbours in time, so an inner split must keep
+    each group whole. `channels` is empty for a feature table. `to_seizure_s` is the time from each preictal
+    row to its seizure, where known. `magnitudes` lists extra columns to take the logarithm of, besides those
+    recognised by their names.
     """
 
     names: tuple[str, ...]
@@ -32,7 +33,7 @@ class Examples:
 
 @dataclass(frozen=True)
 class FitOptions:
-    """A network continues from `weights` if they fit its shape. `epochs` lowers its cap."""
+    """The options of a fit. A network continues from `weights` if they match. `epochs` lowers its limit."""
 
     seed: int = 0
     weights: Weights | None = None
@@ -41,10 +42,12 @@ class FitOptions:
     progress: Callable[[str], None] = field(default=lambda message: None)
 
 
-class Fitted(Protocol):
+class FittedClassifier(Protocol):
+    """A trained classifier, which can compute risks and export itself."""
+
     @property
     def names(self) -> tuple[str, ...]:
-        """The columns that it takes, in order: all of the examples' names, or those of `channels`."""
+        """The input columns, in order: all of the examples' names, or only those of `channels`."""
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -52,13 +55,13 @@ class Fitted(Protocol):
 
     @property
     def weights(self) -> Weights | None:
-        """What a later training can continue from."""
+        """A network's weights, from which a later training can continue."""
 
     def risk(self, values: Features) -> Risks:
-        """(rows, names) -> (rows,), from 0 to 1, by the library that trained it."""
+        """Compute risks from 0 to 1 with the library that trained it: (rows, names) -> (rows,)."""
 
     def export(self) -> tuple[bytes, ...]:
-        """Its ONNX stages, as `preictal.model.bundle.Bundle` describes them, with all scaling inside."""
+        """Return its ONNX stages, as `preictal.model.bundle.Bundle` describes them, including all scaling."""
 
 
-Classifier = Callable[[Examples, FitOptions], Fitted]
+Classifier = Callable[[Examples, FitOptions], FittedClassifier]

@@ -7,10 +7,10 @@ import numpy as np
 import xgboost
 
 from training.classifiers.base import Examples, FitOptions
-from training.classifiers.forest import Tree, just_below, write_sum
+from training.classifiers.exportable import ExportableClassifier
 from training.classifiers.graph import Graph
 from training.classifiers.sampling import sample
-from training.classifiers.trained import Trained
+from training.classifiers.trees import Tree, just_below, write_sum
 
 MAX_ROWS = 20_000
 _ROUNDS = 150
@@ -27,21 +27,22 @@ _SETTINGS = {
 }
 
 
-def boosted_trees(examples: Examples, options: FitOptions) -> Trained:
+def boosted_trees(examples: Examples, options: FitOptions) -> ExportableClassifier:
     examples = sample(examples, MAX_ROWS, options.seed)
     booster = fit_booster(examples, options.seed)
-    return Trained.one_stage(
+    return ExportableClassifier.one_stage(
         examples, booster.inplace_predict, lambda graph: graph.sigmoid(write_booster(graph, booster))
     )
 
 
 def write_booster(graph: Graph, booster: xgboost.Booster) -> str:
-    """The log odds, as float64, of a booster whose base score is one half."""
+    """Add a booster to the graph, and return its float64 log odds. Its base score must be 0.5."""
     trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
     return graph.cast(write_sum(graph, graph.features, [_tree(fields) for fields in trees]), np.float64)
 
 
 def fit_booster(examples: Examples, seed: int) -> xgboost.Booster:
+    """Fit XGBoost with the two classes weighted equally."""
     preictal, columns = examples.preictal, len(examples.names)
     weight = 0.5 / np.where(preictal, preictal.mean(), 1 - preictal.mean())
     settings = _SETTINGS | {"seed": seed, "colsample_bytree": min(1.0, 4 / np.sqrt(columns))}

@@ -5,16 +5,16 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.tree import ExtraTreeClassifier
 
 from training.classifiers.base import Examples, FitOptions
-from training.classifiers.forest import Tree, just_below, write_sum
+from training.classifiers.exportable import ExportableClassifier, StandardisedExamples
 from training.classifiers.graph import Graph
-from training.classifiers.trained import Standardised, Trained
+from training.classifiers.trees import Tree, just_below, write_sum
 
 _TREES = 200
 
 
-def extra_trees(examples: Examples, options: FitOptions) -> Trained:
-    # Thresholds are drawn evenly between extremes, so these trees do need the logarithms.
-    data = Standardised(examples, options.seed, most_rows=6000)
+def extra_trees(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    # Thresholds are drawn uniformly between a column's extremes, so these trees need the log scaling.
+    data = StandardisedExamples(examples, options.seed, max_rows=6000)
     model = ExtraTreesClassifier(
         _TREES,
         min_samples_leaf=max(2, len(data.values) // 300),
@@ -26,7 +26,7 @@ def extra_trees(examples: Examples, options: FitOptions) -> Trained:
         total = write_sum(graph, graph.cast(scaled, np.float32), [_tree(each) for each in model.estimators_])
         return graph.op("Div", total, np.float32(_TREES))
 
-    return data.trained(lambda scaled: model.predict_proba(scaled)[:, 1], write)
+    return data.exportable(lambda scaled: model.predict_proba(scaled)[:, 1], write)
 
 
 def _tree(model: ExtraTreeClassifier) -> Tree:

@@ -1,7 +1,7 @@
-"""Writing the ONNX graph of one stage.
+"""Build the ONNX graph of one model stage.
 
 The libraries' own converters work in float32, where a feature near a tree's threshold or a large offset
-misses the tolerance. Here scaling and the classical models run in float64, as they did in training.
+exceeds the export's tolerance. Here, scaling and the classical models run in float64, as in training.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ _IR_VERSION = 8
 
 
 class Graph:
-    """Tensors are known by name. An operand that is not a name becomes a constant."""
+    """A builder of one ONNX graph. A string operand names a tensor, and any other becomes a constant."""
 
     features = "features"
 
@@ -27,14 +27,14 @@ class Graph:
         self._constants: list[TensorProto] = []
 
     def op(self, kind: str, *operands: str | ArrayLike, output: int = 0, **attributes: Any) -> str:
-        """Add an operator, and name its output (or, of several, the one numbered `output`)."""
+        """Add an operator, and return the name of its output. If it has several, `output` picks one."""
         inputs = [operand if isinstance(operand, str) else self._constant(operand) for operand in operands]
         outputs = [f"t{len(self._nodes)}.{index}" for index in range(output + 1)]
         self._nodes.append(helper.make_node(kind, inputs, outputs, **attributes))
         return outputs[-1]
 
     def columns(self, which: NDArray[np.intp]) -> str:
-        """Those of the stage's input."""
+        """Select columns of the stage's input."""
         if np.array_equal(which, np.arange(self._columns)):
             return self.features
         return self.op("Gather", self.features, which, axis=1)
@@ -46,17 +46,17 @@ class Graph:
         return self.op("Add", self.op("MatMul", tensor, weights), bias)
 
     def sigmoid(self, log_odds: str) -> str:
-        """Of float64. ONNX Runtime's own Sigmoid is an approximation that loses the order of small risks."""
+        """Add an exact float64 sigmoid. ONNX Runtime's is an approximation that reorders small risks."""
         return self.op("Reciprocal", self.op("Add", self.op("Exp", self.op("Neg", log_odds)), 1.0))
 
     def squared_distances(self, tensor: str, points: NDArray[np.float32]) -> str:
-        """From each float64 row to each of the points: (windows, points)."""
+        """Add the squared distance from each float64 row to each point, of shape (windows, points)."""
         lengths = np.square(points, dtype=np.float64).sum(axis=1)
         cross = self.affine(tensor, self.cast(-2 * points.T, np.float64), lengths)
         return self.op("Add", cross, self.op("ReduceSumSquare", tensor, [1]))
 
     def inline(self, stage: bytes, features: str) -> str:
-        """Copy in a finished stage that reads `features`, and name its risk."""
+        """Copy a finished stage into this graph with `features` as its input, and return its risk."""
         prefix = f"s{len(self._nodes)}/"
         inner = onnx.compose.add_prefix_graph(onnx.load_from_string(stage).graph, prefix)
         self._nodes += [helper.make_node("Identity", [features], [inner.input[0].name]), *inner.node]
@@ -64,7 +64,7 @@ class Graph:
         return str(inner.output[0].name)
 
     def finish(self, risk: str) -> bytes:
-        """The stage whose output is `risk`, which has one value for each window."""
+        """Serialise the graph as a stage whose output is `risk`, with one value for each window."""
         flat = self.op("Reshape", self.cast(risk, np.float32), [-1])
         graph = helper.make_graph(
             [*self._nodes, helper.make_node("Identity", [flat], ["risk"])],

@@ -1,4 +1,4 @@
-"""Finding the channels in a list of feature names."""
+"""Arrange feature columns by channel, using their names."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,25 +11,28 @@ from preictal.features.naming import split
 from training.classifiers.base import Examples
 
 
-class Grid(NamedTuple):
-    """`columns` is (channels, quantities): where each channel's quantities are among the names."""
+class ChannelGrid(NamedTuple):
+    """Features arranged by channel. `columns` holds their column indices, in shape (channels, quantities)."""
 
     channels: tuple[str, ...]
     quantities: tuple[str, ...]
     columns: NDArray[np.intp]
 
 
-def find_grid(examples: Examples) -> Grid | None:
-    """None unless every channel has the same quantities, and no feature belongs to anything else."""
-    place = {split(name): index for index, name in enumerate(examples.names)}
-    channels, quantities = (tuple(dict.fromkeys(parts)) for parts in zip(*place, strict=True))
-    whole = len(channels) * len(quantities) == len(place) == len(examples.names)
-    if not whole or "" in channels or not set(channels) <= set(examples.channels or channels):
+def find_grid(examples: Examples) -> ChannelGrid | None:
+    """Return the grid of features, or None unless they are exactly the same quantities for every channel."""
+    column_of = {split(name): index for index, name in enumerate(examples.names)}
+    channels, quantities = (tuple(dict.fromkeys(parts)) for parts in zip(*column_of, strict=True))
+    complete = len(channels) * len(quantities) == len(column_of) == len(examples.names)
+    if not complete or "" in channels or not set(channels) <= set(examples.channels or channels):
         return None
-    return Grid(channels, quantities, np.array([[place[c, q] for q in quantities] for c in channels]))
+    return ChannelGrid(
+        channels, quantities, np.array([[column_of[c, q] for q in quantities] for c in channels])
+    )
 
 
-def need_grid(examples: Examples, classifier: str) -> Grid:
+def require_grid(examples: Examples, classifier: str) -> ChannelGrid:
+    """Return the grid of features, or raise `InputError` to say why `classifier` cannot use them."""
     if grid := find_grid(examples):
         return grid
     raise InputError(
@@ -39,8 +42,11 @@ def need_grid(examples: Examples, classifier: str) -> Grid:
     )
 
 
-def need_matrix(names: Sequence[str], classifier: str) -> NDArray[np.intp]:
-    """(channels, channels): each pair's place among the names, or `len(names)` on an absent diagonal."""
+def require_matrix(names: Sequence[str], classifier: str) -> NDArray[np.intp]:
+    """Return the column index of each pair of channels, in shape (channels, channels).
+
+    A diagonal cell with no feature holds `len(names)`. Raises `InputError` unless every pair has one column.
+    """
     pairs = [tuple(split(name)[0].split("~")) for name in names]
     row = {channel: index for index, channel in enumerate(dict.fromkeys(c for pair in pairs for c in pair))}
     size = len(row)

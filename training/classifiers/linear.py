@@ -9,38 +9,40 @@ from sklearn.linear_model import LogisticRegression
 
 from preictal.arrays import Mask
 from training.classifiers.base import Examples, FitOptions
+from training.classifiers.exportable import ExportableClassifier, StandardisedExamples
 from training.classifiers.scaling import Scaled
-from training.classifiers.trained import Standardised, Trained
 
 _MAX_ROWS = 100_000
 
 
-def logistic(examples: Examples, options: FitOptions) -> Trained:
-    data = Standardised(examples, options.seed, _MAX_ROWS)
-    return _trained(data, fit_logistic(data.values, data.preictal))
+def logistic(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    data = StandardisedExamples(examples, options.seed, _MAX_ROWS)
+    return _exportable(data, fit_logistic(data.values, data.preictal))
 
 
-def shrunk_logistic(examples: Examples, options: FitOptions) -> Trained:
-    """Penalised as if each group were one observation, since its rows are far from independent."""
-    data = Standardised(examples, options.seed, _MAX_ROWS)
+def shrunk_logistic(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    """Fit logistic regression, penalised as if each group were one row, because its rows are correlated."""
+    data = StandardisedExamples(examples, options.seed, _MAX_ROWS)
     groups_per_row = len(np.unique(data.examples.groups)) / len(data.values)
-    return _trained(data, fit_logistic(data.values, data.preictal, 0.1 * groups_per_row))
+    return _exportable(data, fit_logistic(data.values, data.preictal, 0.1 * groups_per_row))
 
 
-def lda(examples: Examples, options: FitOptions) -> Trained:
-    data = Standardised(examples, options.seed, _MAX_ROWS, most_columns=1000)
+def lda(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    data = StandardisedExamples(examples, options.seed, _MAX_ROWS, max_columns=1000)
     model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
-    return _trained(data, model.fit(data.values, data.preictal))
+    return _exportable(data, model.fit(data.values, data.preictal))
 
 
 def fit_logistic(values: Scaled, preictal: Mask, c: float = 1.0) -> LogisticRegression:
-    # The cap bounds the time. A fit that reaches it is close to the optimum, and is judged like any other.
+    # The iteration limit bounds the time. A fit that reaches it is close to the optimum, so it is kept.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return LogisticRegression(C=c, class_weight="balanced", max_iter=500).fit(values, preictal)
 
 
-def _trained(data: Standardised, model: LogisticRegression | LinearDiscriminantAnalysis) -> Trained:
-    return data.trained(
+def _exportable(
+    data: StandardisedExamples, model: LogisticRegression | LinearDiscriminantAnalysis
+) -> ExportableClassifier:
+    return data.exportable(
         lambda scaled: model.predict_proba(scaled)[:, 1],
         lambda graph, scaled: graph.sigmoid(graph.affine(scaled, model.coef_.T, model.intercept_)),
     )

@@ -1,4 +1,4 @@
-"""The classifiers by name."""
+"""The registry of classifiers. To add one, write its module and add a line to `CLASSIFIERS`."""
 
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,6 +9,8 @@ from training.classifiers.base import Classifier
 
 
 class ClassifierEntry(NamedTuple):
+    """Where a classifier's fit function is in this package, and the library that it needs."""
+
     module: str
     function: str
     needs: str = "sklearn"
@@ -33,18 +35,19 @@ CLASSIFIERS = {
     "staged-mlp": ClassifierEntry("networks.staged_mlp", "staged_mlp", "torch"),
 }
 
-THE_SEVEN = ("knn3", "knn5", "linear-svm", "logistic", "naive-bayes", "lda", "qda")
-"""Those that the temporal SVM's paper compares."""
+SEVEN_CLASSIFIERS = ("knn3", "knn5", "linear-svm", "logistic", "naive-bayes", "lda", "qda")
+"""The classifiers that the paper behind `temporal-svm` compares."""
 
 
 def classifier(name: str) -> Classifier:
-    """Raises `ModuleNotFoundError` if it is not `installed`, which a command turns into advice."""
+    """Import a classifier's fit function. Raises `ModuleNotFoundError` if its library is not installed."""
     entry = _entry(name)
     fit: Classifier = getattr(import_module(f"{__package__}.{entry.module}"), entry.function)
     return fit
 
 
 def installed(name: str) -> bool:
+    """Return whether the library that a classifier needs is installed."""
     return find_spec(_entry(name).needs) is not None
 
 

@@ -1,4 +1,4 @@
-"""Scaling features, the same way in numpy and in the graph."""
+"""Feature scaling that gives the same result in numpy and in the ONNX graph."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -19,9 +19,10 @@ _ROUNDING = 1e-7
 
 @dataclass(frozen=True)
 class Scaler:
-    """Takes the logarithm of the `logged` columns, then shifts, scales and clips all to within `limit`.
+    """A scaler that takes the logarithm of the `logged` columns, then centres, scales and clips all columns.
 
-    A column that was constant in training has no gain, so nothing that it does later can move a risk.
+    Results lie within plus or minus `limit`. A column that was constant in training has a gain of zero, so it
+    can never affect a risk.
     """
 
     logged: Mask
@@ -33,7 +34,7 @@ class Scaler:
     def standard(
         cls, names: Sequence[str], values: Features, limit: float = 1000.0, magnitudes: Collection[str] = ()
     ) -> "Scaler":
-        """To a mean of 0 and a standard deviation of 1."""
+        """Fit a scaler that gives each column a mean of 0 and a standard deviation of 1."""
         logged = _magnitudes(names, values) | np.array([name in magnitudes for name in names])
         wide = _with_logs(values, logged)
         centre = wide.mean(axis=0)
@@ -41,14 +42,14 @@ class Scaler:
 
     @classmethod
     def min_max(cls, names: Sequence[str], values: Features, limit: float) -> "Scaler":
-        """To between -1 and 1."""
+        """Fit a scaler that maps each column's range to between -1 and 1."""
         logged = _magnitudes(names, values)
         wide = _with_logs(values, logged)
         low, high = wide.min(axis=0), wide.max(axis=0)
         centre = (high + low) / 2
         return cls(logged, centre, _gain((high - low) / 2, centre), limit)
 
-    def of(self, columns: NDArray[np.intp]) -> "Scaler":
+    def for_columns(self, columns: NDArray[np.intp]) -> "Scaler":
         return replace(
             self, logged=self.logged[columns], centre=self.centre[columns], gain=self.gain[columns]
         )
@@ -60,6 +61,7 @@ class Scaler:
         return scaled.clip(-self.limit, self.limit, out=scaled)
 
     def write(self, graph: Graph, features: str) -> str:
+        """Add the scaling to the graph, and return its float64 output."""
         wide = graph.cast(features, np.float64)
         if self.logged.any():
             logs = graph.op("Log", graph.op("Clip", wide, _MIN_MAGNITUDE))
@@ -69,7 +71,7 @@ class Scaler:
 
 
 def _magnitudes(names: Sequence[str], values: Features) -> Mask:
-    # A table may reuse one of our names for values that are logarithms already.
+    # A table may use a magnitude's name for values that are already logarithms, which negative values show.
     logged: Mask = np.array([is_magnitude(name) for name in names]) & (values.min(axis=0) >= 0)
     return logged
 

@@ -1,1 +1,1 @@
-"""Commands for researchers."""
+"""The researcher's commands: `simulate`, `train`, `evaluate`, `compare` and `detector`."""

@@ -1,4 +1,4 @@
-"""`preictal detector`: training and scoring seizure detectors on many patients."""
+"""`preictal detector`: train and score seizure detectors on many patients."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -46,10 +46,10 @@ def train(
     """Fit one detector on all the patients."""
     from training.detection.study import Study
 
-    corpus = _read(paths, options, same_person, out)
+    corpus = _open_corpus(paths, options, same_person, out)
     study = Study(corpus, seed, note)
     study.train(credit).save(out)
-    _warn_of_reading(study, corpus)
+    _warn_after_reading(study, corpus)
     seizures = sum(patient.seizures for patient in corpus.patients)
     if as_json:
         print_json(
@@ -86,12 +86,12 @@ def evaluate(
     seed: SeedFlag = 0,
     scratch: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where to keep features meanwhile. Default: the temporary folder."),
+        typer.Option(metavar="DIR", help="Where to cache features. Default: the temporary folder."),
     ] = None,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Also write a report page.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Score detectors that are fitted with whole patients left out, or a given one."""
+    """Cross-validate detectors with whole patients left out, or score a given detector."""
     from preictal.detection.scan import load_detector
     from training.detection.study import DEFAULT_FOLDS, Study
 
@@ -102,19 +102,19 @@ def evaluate(
     model = load_detector(model_path) if model_path else None
     if report and model_path:
         check_output(report, model_path)
-    corpus = _read(paths, options, same_person, report)
+    corpus = _open_corpus(paths, options, same_person, report)
     study = Study(corpus, seed, note)
     if model:
         result = study.score(model)
     else:
         with TemporaryDirectory(prefix="preictal-features-", dir=scratch) as folder:
             result = study.cross_validate(Path(folder), folds or DEFAULT_FOLDS)
-    _warn_of_reading(study, corpus)
-    # The figures come first, so that a report that cannot be written does not lose hours of work.
+    _warn_after_reading(study, corpus)
+    # Print the figures first, so that a failure to write the report does not lose hours of work.
     if as_json:
         print_json(result.summary())
     else:
-        _show(result)
+        _print_result(result)
     if report:
         from training.detection.report import render_study
 
@@ -140,7 +140,7 @@ def fit_generic(
     say(f"Wrote {out}, from {sum(each.seizures for each in people)} seizures.")
 
 
-def _read(
+def _open_corpus(
     paths: Sequence[Path], options: "ReadOptions", same_person: Sequence[str] | None, out: Path | None
 ) -> "Corpus":
     from preictal.recordings.warning_text import condense_warnings
@@ -160,20 +160,20 @@ def _read(
     return corpus
 
 
-def _warn_of_reading(study: "Study", corpus: "Corpus") -> None:
-    """What `_read` could not know yet."""
+def _warn_after_reading(study: "Study", corpus: "Corpus") -> None:
+    """Print the warnings that arose while the signal was read, after the corpus was opened."""
     warn_all(warning for warning in study.warnings if warning not in corpus.warnings)
     warn_all(f"Read only in part: {why}" for path, why in study.skipped.items() if path not in corpus.skipped)
 
 
-def _show(result: "StudyResult") -> None:
+def _print_result(result: "StudyResult") -> None:
     from training.detection.results import HEADINGS, TITLES
 
-    say(f"{result.headline()}.\n{result.method()}")
+    say(f"{result.headline()}.\n{result.method_text()}")
     if result.skipped:
         say(f"{len(result.skipped)} file(s) were left out, wholly or in part.")
     for level, title in TITLES.items():
         say(f"\n{title}")
         print_table(HEADINGS, result.rows(level))
-        if spread := result.spread(level):
-            say(spread)
+        if bootstrap := result.bootstrap_text(level):
+            say(bootstrap)

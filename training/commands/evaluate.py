@@ -1,4 +1,4 @@
-"""`preictal evaluate`: how a method would have done on data that it had not seen."""
+"""`preictal evaluate`: test a method on data that it was not trained on."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -12,7 +12,7 @@ from training.commands.options import (
     PathArgument,
     check_output,
     read_patient,
-    warn_of,
+    warn_all,
     with_method,
     with_settings,
 )
@@ -40,13 +40,13 @@ def evaluate(
 ) -> None:
     """Test a method on a patient's data, and give the verdict."""
     from training.evaluation.evaluate import evaluate as evaluate_method
-    from training.evaluation.listing import conclusion, warning_rows, window_rows
+    from training.evaluation.figure_rows import conclusion, warning_rows, window_rows
 
     if report:
         check_output(report, path)
     data = read_patient(path, options, chosen)
     result = evaluate_method(data, chosen, settings, note, shuffled=split == "shuffled")
-    warn_of([result.advice])
+    warn_all([result.advice])
     if report:
         from training.report import render_report
 

@@ -1,4 +1,4 @@
-"""The flags that `train`, `evaluate` and `compare` share, and reading the patient that they name."""
+"""The flags and the input handling that `train`, `evaluate` and `compare` share."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,7 +13,7 @@ from training.settings import DEFAULTS, HOUR_S, Settings
 
 if TYPE_CHECKING:
     from preictal.recordings import ReadOptions
-    from training.data.history import Data
+    from training.data.history import TrainingData
     from training.fit.methods import Method
 
 PathArgument = Annotated[
@@ -69,18 +69,18 @@ def _settings(
     ] = DEFAULTS.cluster_s / HOUR_S,
     postictal_minutes: Annotated[
         float,
-        typer.Option(min=0, max=60 * _WEEK_H, help="False alarms are counted from this long after one."),
+        typer.Option(min=0, max=60 * _WEEK_H, help="No false alarm is counted this long after a seizure."),
     ] = DEFAULTS.postictal_s / 60,
     first_seizures: Annotated[
         int, typer.Option(min=1, help="Lead seizures to train on before the first test.")
     ] = DEFAULTS.first_seizures,
     max_false_alarms: Annotated[
-        float, typer.Option(min=0, help="The limit an hour that the threshold aims to stay under.")
+        float, typer.Option(min=0, help="The maximum false alarms an hour, for threshold and gate.")
     ] = DEFAULTS.most_false_alarms_per_hour,
     keep_channels: Annotated[
         int, typer.Option(min=1, help="Channels that the lightweight cascade keeps.")
     ] = DEFAULTS.keep_channels,
-    epochs: Annotated[int | None, typer.Option(min=1, help="A lower cap on a network's epochs.")] = None,
+    epochs: Annotated[int | None, typer.Option(min=1, help="Lower a network's limit on epochs.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same model.")] = DEFAULTS.seed,
 ) -> Settings:
     return Settings(
@@ -101,25 +101,27 @@ with_method = flag_group("chosen", _method)
 with_settings = flag_group("settings", _settings)
 
 
-def read_patient(path: Path, options: "ReadOptions", method: "Method") -> "Data":
+def read_patient(path: Path, options: "ReadOptions", method: "Method") -> "TrainingData":
+    """Open a patient's files, compute the method's features, and print any warnings."""
     from preictal.recordings import open_source
     from training.data.reading import read
     from training.fit.methods import METHODS
 
     reading = read(open_source(path, options), [method.feature_set], options.zone, note)
-    warn_of(reading.warnings)
+    warn_all(reading.warnings)
     if reading.data.montage is None and method.feature_set != METHODS[method.name].feature_set:
         warn(f"{path.name} brings its own features, so --features has no effect.")
     return reading.data
 
 
-def warn_of(warnings: Iterable[str | None]) -> None:
+def warn_all(warnings: Iterable[str | None]) -> None:
+    """Print each warning that is not None or empty."""
     for warning in filter(None, warnings):
         warn(warning)
 
 
 def check_output(path: Path, source: Path) -> None:
-    """Refuse before the long work, and not after it."""
+    """Refuse an output path that is a folder or the input itself. Call this before any long work."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the file to write.")
     if path.exists() and source.exists() and path.samefile(source):

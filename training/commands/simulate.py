@@ -1,4 +1,4 @@
-"""`preictal simulate`: a seeded patient, as EDF+ files."""
+"""`preictal simulate`: write a simulated patient as EDF+ files."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -47,7 +47,7 @@ def simulate(
         mains_hz=50 if mains == "50" else 60,
     )
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} is not an empty folder, and patients must not mix. Name a new one.")
+        raise InputError(f"{folder} is not an empty folder. Each patient needs their own, so name a new one.")
     timeline = simulator.simulate(patient)
     seconds = sum(placed.recording.duration_s for placed in timeline.recordings)
     note(f"Writing {seconds / 3600:.0f} h of EEG, about {2 * channels * rate * seconds / 1e6:.0f} MB")

@@ -1,4 +1,4 @@
-"""`preictal train`: one model bundle from a patient's data."""
+"""`preictal train`: train one model bundle on a patient's data."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +11,7 @@ from training.commands.options import (
     PathArgument,
     check_output,
     read_patient,
-    warn_of,
+    warn_all,
     with_method,
     with_settings,
 )
@@ -40,7 +40,7 @@ def train(
     check_output(out, path)
 
     from training.evaluation.evaluate import evaluate
-    from training.evaluation.listing import conclusion
+    from training.evaluation.figure_rows import conclusion
     from training.fit.train import train as train_model
     from training.fit.train import with_evaluation
 
@@ -50,7 +50,7 @@ def train(
     result = None if skip_evaluation else evaluate(data, chosen, settings, note)
     if result:
         bundle = with_evaluation(bundle, result.summary())
-        warn_of([result.advice])
+        warn_all([result.advice])
     bundle.save(out)
 
     manifest = bundle.manifest

@@ -1,4 +1,4 @@
-"""What training starts from: one patient's features, on a timeline or as labelled clips."""
+"""The input of training: one patient's features, on a timeline or as labelled clips."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,25 +9,33 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from preictal.arrays import FeatureBlock, Mask
+from preictal.arrays import FeatureBlock, Mask, Span
 from preictal.errors import InputError
 from preictal.montage import Montage
 from preictal.recordings import Seizure
-from training.data.spans import Span
 
-Blocks = Mapping[str, FeatureBlock]
-"""Features by the name of their set, or under `TABLE` if they came from a table and have no montage."""
+FeatureBlocks = Mapping[str, FeatureBlock]
+"""Features by the name of their feature set. Those from a feature table are under the key `TABLE`."""
 
 TABLE = "table"
 CLIP_STRIDE_S = 1e6
 
 
 class TooLittleDataError(InputError):
-    """The data is sound, but no model can be trained on it yet."""
+    """The data is valid, but there is too little of it to train a model. The message says what is missing."""
 
 
 class ExpertLabel(NamedTuple):
-    """Overrides the training label of the windows that it covers. Scoring never uses it."""
+    """A person's label for a period, which overrides the derived labels in training but never in scoring.
+
+    Attributes
+    ----------
+    start_s, end_s : float
+        The period in seconds, on the same clock as the features.
+    label : {"preictal", "interictal", "seizure", "artifact"}
+        "preictal" and "interictal" label the windows that lie wholly inside the period. The other two exclude
+        every window that overlaps it, and "seizure" also excludes the interictal margin around it.
+    """
 
     start_s: float
     end_s: float
@@ -36,13 +44,33 @@ class ExpertLabel(NamedTuple):
 
 @dataclass(frozen=True)
 class History:
-    """`suspected` seizures are neither learnt from nor scored, but nothing near them counts as interictal.
+    """One patient's features and seizures on a timeline.
 
-    After `known_until_s` a seizure may yet come, so the margin before it is not interictal either. Leave it
-    unset if the list of seizures is complete.
+    `training.reading.read` builds one from files. Build one yourself to use stored features or to add labels.
+    All times are in seconds on one clock, which is Unix time for dated recordings.
+
+    Attributes
+    ----------
+    blocks : mapping of str to FeatureBlock
+        The features, each of shape (windows, names), by the name of their feature set, such as "spectral6".
+        Features of your own go under the key "table".
+    montage : Montage or None
+        The channels and sampling rate that the features were computed from. None for a table.
+    seizures : tuple of Seizure
+        The confirmed seizures.
+    labels : tuple of ExpertLabel, default ()
+        Labels that override the derived ones in training.
+    suspected : tuple of (float, float), default ()
+        The start and end of each unconfirmed seizure. It is neither learnt from nor scored, and no window
+        near it counts as interictal.
+    zone : datetime.tzinfo, default UTC
+        The patient's time zone, for the time-of-day baseline and the report.
+    known_until_s : float or None, default None
+        The time up to which `seizures` is complete. A seizure may follow it, so windows within the interictal
+        margin before it are not interictal. Leave it as None if no seizure can be missing.
     """
 
-    blocks: Blocks
+    blocks: FeatureBlocks
     montage: Montage | None
     seizures: tuple[Seizure, ...]
     labels: tuple[ExpertLabel, ...] = ()
@@ -51,7 +79,19 @@ class History:
     known_until_s: float | None = None
 
     def until(self, time_s: float) -> "History":
-        """All that was known at that time, and nothing else."""
+        """Return the history as it was known at a given time.
+
+        Parameters
+        ----------
+        time_s : float
+            The time in seconds. Windows and labels that end later, and seizures that begin later, are
+            dropped.
+
+        Returns
+        -------
+        History
+            The shortened history, with `known_until_s` no later than `time_s`.
+        """
         return replace(
             self,
             blocks={
@@ -67,23 +107,37 @@ class History:
 
 @dataclass(frozen=True)
 class ClipSet:
-    """Clips have no clock, so the windows of clip i are laid out from i x `CLIP_STRIDE_S`."""
+    """One patient's features from labelled clips that have no timeline, such as Kaggle's.
 
-    blocks: Blocks
+    Attributes
+    ----------
+    blocks : mapping of str to FeatureBlock
+        The features, as in `History`. The windows of clip i are given start times from i x 1,000,000 s
+        (`CLIP_STRIDE_S`), which is how a window's clip is known.
+    montage : Montage or None
+        The channels and sampling rate that the features were computed from. None for a table.
+    preictal : numpy.ndarray of bool, shape (clips,)
+        True for a preictal clip, and False for an interictal one.
+    groups : tuple of str
+        Each clip's group, such as the hour that it was cut from. Cross-validation keeps a group in one fold.
+    """
+
+    blocks: FeatureBlocks
     montage: Montage | None
     preictal: Mask
     groups: tuple[str, ...]
 
 
-Data = History | ClipSet
+TrainingData = History | ClipSet
 
 
 def clip_of(block: FeatureBlock) -> NDArray[np.intp]:
+    """Return the index of each window's clip, for a block of a `ClipSet`."""
     return (block.start_s // CLIP_STRIDE_S).astype(np.intp)
 
 
-def joined_block(blocks: Blocks, set_name: str) -> FeatureBlock:
-    """The block of one set, or of `a+b` on the windows that both have."""
+def joined_block(blocks: FeatureBlocks, set_name: str) -> FeatureBlock:
+    """Return the features of one set, or of `a+b` side by side on the windows that both sets have."""
     if set_name in blocks:
         return blocks[set_name]
     if missing := [part for part in set_name.split("+") if part not in blocks]:
@@ -99,8 +153,8 @@ def _side_by_side(left: FeatureBlock, right: FeatureBlock) -> FeatureBlock:
         left.start_s.round(3), right.start_s.round(3), return_indices=True
     )
     left, right = left.rows(left_rows), right.rows(right_rows)
-    taken = set(left.names)
-    right = right.columns([name for name in right.names if name not in taken])
+    left_names = set(left.names)
+    right = right.columns([name for name in right.names if name not in left_names])
     usable = left.usable & right.usable
     values = np.hstack([left.values, right.values])
     values[~usable] = 0

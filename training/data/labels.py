@@ -1,4 +1,4 @@
-"""Which windows are preictal and which interictal, and the examples that they make."""
+"""Label windows as preictal or interictal, and turn them into training examples."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,22 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from preictal.alarms.warner import Horizon
-from preictal.arrays import FeatureBlock, Mask, Times
+from preictal.arrays import FeatureBlock, Mask, Span, Times
 from preictal.montage import Montage
 from preictal.recordings import Seizure
 from training.classifiers.base import Examples
 from training.classifiers.sampling import RowIndices
 from training.data.history import ClipSet, History, clip_of
-from training.data.spans import Span, Spans
+from training.data.spans import Spans
 from training.settings import HOUR_S, Settings
 
 _MAX_VALUES = 30_000_000
-_SLACK_S = 1e-3
+_TOLERANCE_S = 1e-3
 
 
 @dataclass(frozen=True)
 class WindowLabels:
-    """One entry for each window of a block. An unusable window is in neither class."""
+    """The labels of a block's windows. Each array has shape (windows,).
+
+    An unusable window is in neither class. Windows with the same number in `groups` stay in one fold.
+    `to_seizure_s` is the time from a preictal window's end to its seizure, and NaN where that is unknown.
+    """
 
     preictal: Mask
     interictal: Mask
@@ -30,14 +34,14 @@ class WindowLabels:
     to_seizure_s: Times | None = None
 
     @property
-    def known(self) -> Mask:
+    def labelled(self) -> Mask:
         return self.preictal | self.interictal
 
-    def rows(self, block: FeatureBlock, among: Mask | bool = True) -> RowIndices:
-        """The rows to train on. Each class is thinned evenly where it would not fit in memory."""
-        most = _MAX_VALUES // len(block.names) // 2
+    def training_rows(self, block: FeatureBlock, among: Mask | bool = True) -> RowIndices:
+        """Return the labelled rows within `among`. A class too large for memory is subsampled evenly."""
+        max_rows = _MAX_VALUES // len(block.names) // 2
         classes = (np.flatnonzero(each & among) for each in (self.preictal, self.interictal))
-        return np.sort(np.concatenate([rows[:: 1 + len(rows) // most] for rows in classes]))
+        return np.sort(np.concatenate([rows[:: 1 + len(rows) // max_rows] for rows in classes]))
 
     def examples(self, block: FeatureBlock, montage: Montage | None, rows: RowIndices) -> Examples:
         return Examples(
@@ -55,7 +59,7 @@ def end_of(seizure: Seizure) -> float:
 
 
 def lead_seizures(seizures: Sequence[Seizure], cluster_s: float) -> list[Seizure]:
-    """Those that begin at least `cluster_s` after every earlier one ended."""
+    """Return the seizures that begin at least `cluster_s` after every earlier one has ended."""
     leads, last_end_s = [], -np.inf
     for seizure in sorted(seizures, key=lambda seizure: seizure.onset_s):
         if seizure.onset_s - last_end_s >= cluster_s:
@@ -71,7 +75,10 @@ def preictal_period(seizure: Seizure, horizon: Horizon) -> Span:
 def label_timeline(
     block: FeatureBlock, history: History, horizon: Horizon, settings: Settings
 ) -> WindowLabels:
-    """A group is one seizure's preictal period, or else one class within one hour."""
+    """Label each window from the seizure times, and then apply the expert labels.
+
+    Each seizure's preictal period is one group. Other windows are grouped by hour and class.
+    """
     start_s, end_s = block.start_s, block.end_s
     preictal, to_seizure_s = np.zeros(len(block), bool), np.full(len(block), np.nan)
     groups = np.zeros(len(block), np.intp)
@@ -79,14 +86,17 @@ def label_timeline(
         rows = _inside(start_s, end_s, preictal_period(seizure, horizon))
         preictal[rows], groups[rows], to_seizure_s[rows] = True, -number, seizure.onset_s - end_s[rows]
 
-    fits = [(seizure.onset_s, end_of(seizure)) for seizure in history.seizures]
-    fits += [*history.suspected, *(label[:2] for label in history.labels if label.label == "seizure")]
+    seizure_spans = [(seizure.onset_s, end_of(seizure)) for seizure in history.seizures]
+    seizure_spans += [
+        *history.suspected,
+        *(label[:2] for label in history.labels if label.label == "seizure"),
+    ]
     margin_s = settings.interictal_margin_s
-    recovering = Spans.of((first, last + min(settings.postictal_s, margin_s)) for first, last in fits)
-    preictal &= ~recovering.touch(start_s, end_s)
+    postictal = Spans.of((first, last + min(settings.postictal_s, margin_s)) for first, last in seizure_spans)
+    preictal &= ~postictal.overlaps(start_s, end_s)
     before_s = max(margin_s, horizon.span_s)
-    near = Spans.of((first - before_s, last + margin_s) for first, last in fits)
-    interictal = ~near.touch(start_s, end_s)
+    near = Spans.of((first - before_s, last + margin_s) for first, last in seizure_spans)
+    interictal = ~near.overlaps(start_s, end_s)
     if history.known_until_s is not None:
         interictal &= end_s <= history.known_until_s - before_s
 
@@ -100,6 +110,7 @@ def label_timeline(
 
 
 def label_clips(block: FeatureBlock, clips: ClipSet) -> WindowLabels:
+    """Give each window the class and the group of its clip."""
     clip = clip_of(block)
     preictal = clips.preictal[clip]
     groups = np.unique(clips.groups, return_inverse=True)[1][clip]
@@ -107,9 +118,13 @@ def label_clips(block: FeatureBlock, clips: ClipSet) -> WindowLabels:
 
 
 def _inside(start_s: Times, end_s: Times, span: Span) -> slice:
-    """The windows that start and end within the span."""
-    return slice(np.searchsorted(start_s, span[0] - _SLACK_S), np.searchsorted(end_s, span[1] + _SLACK_S))
+    """Return the windows that start and end within the span."""
+    return slice(
+        np.searchsorted(start_s, span[0] - _TOLERANCE_S), np.searchsorted(end_s, span[1] + _TOLERANCE_S)
+    )
 
 
 def _overlapping(start_s: Times, end_s: Times, span: Span) -> slice:
-    return slice(np.searchsorted(end_s, span[0] + _SLACK_S), np.searchsorted(start_s, span[1] - _SLACK_S))
+    return slice(
+        np.searchsorted(end_s, span[0] + _TOLERANCE_S), np.searchsorted(start_s, span[1] - _TOLERANCE_S)
+    )

@@ -1,4 +1,4 @@
-"""From recordings and tables to the features that training starts from, in one pass over the files."""
+"""Compute the features that training needs from recordings, clips or a feature table."""
 
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -17,32 +17,70 @@ from preictal.recordings import Clips, ClipTable, Placed, RecordingTimeline, Sou
 from preictal.signal.montage_adapter import MontageAdapter
 from preictal.signal.quality import grade
 from preictal.signal.windows import Windower
-from training.data.history import CLIP_STRIDE_S, TABLE, Blocks, ClipSet, Data, History
-from training.settings import ProgressCallback, silent
+from training.data.history import CLIP_STRIDE_S, TABLE, ClipSet, FeatureBlocks, History, TrainingData
+from training.settings import ProgressCallback, no_progress
 
 _TABLE_CLIP_S = 600.0
-_DEAD_SHARE = 0.5
-_TROUBLED_SHARE = 0.1
-_REPORTS = 5
+_MAX_CHANNEL_FAULT_SHARE = 0.5
+_HIGH_UNUSABLE_SHARE = 0.1
+_PROGRESS_MESSAGES = 5
 
 
 @dataclass(frozen=True)
 class Reading:
-    data: Data
+    """The result of `read`.
+
+    Attributes
+    ----------
+    data : History or ClipSet
+        The features and labels: a `History` for a timeline, and a `ClipSet` for clips.
+    warnings : tuple of str
+        Problems found in the files or the signal, such as a channel that was left out.
+    """
+
+    data: TrainingData
     warnings: tuple[str, ...]
 
 
 def read(
-    source: Source, set_names: Iterable[str], zone: tzinfo = UTC, progress: ProgressCallback = silent
+    source: Source, set_names: Iterable[str], zone: tzinfo = UTC, progress: ProgressCallback = no_progress
 ) -> Reading:
-    """A table brings its own features, whatever sets are asked for."""
+    """Compute one patient's features, for any number of later calls to `train` and `evaluate`.
+
+    All sets are computed in one pass over the files. If a tenth or more of the windows are unusable, each
+    channel is checked, and one that is flat, railed or missing over half of the time is left out.
+
+    Parameters
+    ----------
+    source : RecordingTimeline, Clips, TimelineTable or ClipTable
+        What `open_source`, `open_timeline` or `simulate` returned.
+    set_names : iterable of str
+        The feature sets to compute, such as ``[method.feature_set]``. They are ignored for a feature table,
+        which already holds its features.
+    zone : datetime.tzinfo, default UTC
+        The patient's time zone. If `ReadOptions` named one, pass its `zone`, as the commands do.
+    progress : callable, optional
+        Called with each progress message. Pass `print` to see them.
+
+    Returns
+    -------
+    Reading
+        The features in `data`, and any `warnings`.
+
+    Raises
+    ------
+    InputError
+        If a feature set is unknown or does not suit the montage, or a file cannot be read.
+    """
     if isinstance(source, TimelineTable):
         return Reading(History({TABLE: source.features}, None, source.seizures, zone=zone), source.warnings)
     if isinstance(source, ClipTable):
         start_s = CLIP_STRIDE_S * np.arange(len(source.values), dtype=np.float64)
         block = FeatureBlock(source.names, _TABLE_CLIP_S, start_s, source.values, source.usable)
         return Reading(ClipSet({TABLE: block}, None, source.preictal, source.groups), source.warnings)
-    blocks, montage, warnings = _measure(_placed(source), source.montage, list(set_names), progress)
+    blocks, montage, warnings = _extract_from_good_channels(
+        _recordings_of(source), source.montage, list(set_names), progress
+    )
     if isinstance(source, RecordingTimeline):
         return Reading(History(blocks, montage, source.seizures, zone=zone), (*source.warnings, *warnings))
     preictal = np.array([clip.preictal for clip in source.clips])
@@ -50,32 +88,32 @@ def read(
     return Reading(clips, (*source.warnings, *warnings))
 
 
-def _placed(source: RecordingTimeline | Clips) -> Sequence[Placed]:
+def _recordings_of(source: RecordingTimeline | Clips) -> Sequence[Placed]:
     if isinstance(source, RecordingTimeline):
         return source.recordings
     return [Placed(index * CLIP_STRIDE_S, clip.recording) for index, clip in enumerate(source.clips)]
 
 
-def _measure(
+def _extract_from_good_channels(
     recordings: Sequence[Placed], montage: Montage, set_names: Sequence[str], progress: ProgressCallback
-) -> tuple[Blocks, Montage, list[str]]:
-    """The files are read again only if many windows were unusable, to find the channels at fault."""
+) -> tuple[FeatureBlocks, Montage, list[str]]:
+    """Compute the features. If many windows are unusable, find the faulty channels and leave them out."""
     blocks = _extract(recordings, montage, set_names, progress)
-    if _unusable_share(blocks) < _TROUBLED_SHARE:
+    if _unusable_share(blocks) < _HIGH_UNUSABLE_SHARE:
         return blocks, montage, []
     progress("Many windows are unusable; checking each channel")
     faults = _fault_shares(recordings, montage, max(block.window_s for block in blocks.values()))
     warnings = []
-    alive = tuple(channel for channel, share in faults.items() if share <= _DEAD_SHARE)
-    if 0 < len(alive) < len(faults):
+    good = tuple(channel for channel, share in faults.items() if share <= _MAX_CHANNEL_FAULT_SHARE)
+    if 0 < len(good) < len(faults):
         warnings = [
             f"Channel {channel} is left out: it is flat, railed or missing {share:.0%} of the time."
             for channel, share in faults.items()
-            if channel not in alive
+            if channel not in good
         ]
-        montage = montage.model_copy(update={"channels": alive})
+        montage = montage.model_copy(update={"channels": good})
         blocks = _extract(recordings, montage, set_names, progress)
-    if (share := _unusable_share(blocks)) >= _TROUBLED_SHARE:
+    if (share := _unusable_share(blocks)) >= _HIGH_UNUSABLE_SHARE:
         worst = max(montage.channels, key=lambda channel: faults[channel])
         cause = f"The worst channel is {worst}; --channels can leave it out."
         warnings.append(
@@ -84,46 +122,47 @@ def _measure(
     return blocks, montage, warnings
 
 
-def _unusable_share(blocks: Blocks) -> float:
+def _unusable_share(blocks: FeatureBlocks) -> float:
     return max((1 - float(block.usable.mean()) for block in blocks.values() if len(block)), default=0.0)
 
 
 def _extract(
     recordings: Sequence[Placed], montage: Montage, set_names: Sequence[str], progress: ProgressCallback
-) -> Blocks:
+) -> FeatureBlocks:
     with ExitStack() as stack:
-        stores = {
-            name: _Store(name, montage, stack.enter_context(tempfile.TemporaryFile()))
-            for name in _sharing_windows(set_names)
+        feature_files = {
+            name: _FeatureFile(name, montage, stack.enter_context(tempfile.TemporaryFile()))
+            for name in _joined_by_window(set_names)
         }
         for index, placed in enumerate(recordings):
             recording = placed.recording
-            if index % (1 + len(recordings) // _REPORTS) == 0:
+            if index % (1 + len(recordings) // _PROGRESS_MESSAGES) == 0:
                 progress(f"Computing features: file {index + 1} of {len(recordings)}")
             extractors = {
-                name: Extractor(name, montage, recording.montage, recording.path.name) for name in stores
+                name: Extractor(name, montage, recording.montage, recording.path.name)
+                for name in feature_files
             }
             for chunk in recording.chunks(chunk_s(recording.montage)):
                 for name, extractor in extractors.items():
-                    stores[name].add(extractor.push(chunk).shifted(placed.start_s))
-        whole = {name: store.block() for name, store in stores.items()}
+                    feature_files[name].add(extractor.push(chunk).shifted(placed.start_s))
+        blocks = {name: feature_file.block() for name, feature_file in feature_files.items()}
     return {
         part: block.columns(feature_set(part).names(montage))
-        for name, block in whole.items()
+        for name, block in blocks.items()
         for part in name.split("+")
     }
 
 
-def _sharing_windows(set_names: Sequence[str]) -> list[str]:
-    """Sets with the same windows are joined, so that they share the quality check and the FFT."""
+def _joined_by_window(set_names: Sequence[str]) -> list[str]:
+    """Join the sets that have the same windows, so that they share the quality check and the FFT."""
     joined: dict[tuple[float, float], list[str]] = {}
     for part in dict.fromkeys(part for name in set_names for part in name.split("+")):
         joined.setdefault((feature_set(part).window_s, feature_set(part).step_s), []).append(part)
     return ["+".join(parts) for parts in joined.values()]
 
 
-class _Store:
-    """Keeps values in a nameless file, since `samples` is as large as the EEG itself."""
+class _FeatureFile:
+    """Feature values in a temporary file, because the `samples` set is as large as the EEG itself."""
 
     def __init__(self, set_name: str, montage: Montage, file: IO[bytes]) -> None:
         self._names, self._window_s = feature_set(set_name).names(montage), feature_set(set_name).window_s
@@ -133,7 +172,7 @@ class _Store:
         self._last_s = -np.inf
 
     def add(self, block: FeatureBlock) -> None:
-        """Where files overlap, the earlier one stands, as it would on the device."""
+        """Append the windows that start after the last one. Where files overlap, the earlier file is used."""
         block = block.rows(slice(np.searchsorted(block.start_s, self._last_s, "right"), None))
         if len(block):
             self._file.write(block.values.tobytes())
@@ -152,12 +191,13 @@ class _Store:
 
 
 def _fault_shares(recordings: Sequence[Placed], montage: Montage, window_s: float) -> dict[str, float]:
+    """Return, for each channel, the share of windows in which it fails the quality check."""
     faults, windows = np.zeros(len(montage.channels)), 0
     for recording in (placed.recording for placed in recordings):
-        conformer = MontageAdapter(recording.montage, montage, recording.path.name)
+        adapter = MontageAdapter(recording.montage, montage, recording.path.name)
         windower = Windower(montage.rate_hz, window_s, window_s)
         for chunk in recording.chunks(chunk_s(recording.montage)):
-            if len(windows_uv := windower.push(conformer.push(chunk))[1]):
+            if len(windows_uv := windower.push(adapter.push(chunk))[1]):
                 faults += np.count_nonzero(grade(windows_uv, montage.rate_hz), axis=0)
                 windows += len(windows_uv)
     return dict(zip(montage.channels, (faults / max(1, windows)).tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""Saying what data lacks for training or testing, and which setting to relax."""
+"""Check that there is enough data to train or test, and advise which setting to relax if not."""
 
 import re
 
@@ -13,12 +13,12 @@ MIN_WINDOWS = 4
 _SHORTER_MARGINS_H = (3, 2, 1, 0.5, 0.25, 0)
 
 
-def enough(labels: WindowLabels) -> bool:
+def has_enough_windows(labels: WindowLabels) -> bool:
     return bool(min(labels.preictal.sum(), labels.interictal.sum()) >= MIN_WINDOWS)
 
 
-def for_training(block: FeatureBlock, history: History, horizon: Horizon, settings: Settings) -> str:
-    """Why the labels are not `enough`."""
+def training_advice(block: FeatureBlock, history: History, horizon: Horizon, settings: Settings) -> str:
+    """Explain why there are too few labelled windows to train on, and what to change."""
     if not block.usable.any():
         return "No window is usable. Check the signal, or use --channels to leave bad channels out."
     if not history.seizures:
@@ -28,16 +28,19 @@ def for_training(block: FeatureBlock, history: History, horizon: Horizon, settin
             f"There is too little usable signal from {horizon.span_s / 60:g} to {horizon.lead_s / 60:g} "
             "minutes before a lead seizure. Relax --lead-minutes, --occurrence-minutes or --cluster-hours."
         )
-    lack = f"There is too little signal {settings.interictal_margin_s / HOUR_S:g} h from any seizure."
+    cause = f"There is too little signal {settings.interictal_margin_s / HOUR_S:g} h from any seizure."
     for hours in _SHORTER_MARGINS_H:
         relaxed = settings.model_copy(update={"interictal_margin_s": hours * HOUR_S})
-        if enough(label_timeline(block, history, horizon, relaxed)):
-            return f"{lack} Relax that, for example with --interictal-hours {hours:g}."
-    return f"{lack} Relax --interictal-hours and --occurrence-minutes, or record for longer."
+        if has_enough_windows(label_timeline(block, history, horizon, relaxed)):
+            return f"{cause} Relax that, for example with --interictal-hours {hours:g}."
+    return f"{cause} Relax --interictal-hours and --occurrence-minutes, or record for longer."
 
 
-def for_testing(marked: int, leads: int, recorded: int, settings: Settings) -> str:
-    """Why too few seizures are left to test. Of the `leads`, those `recorded` have signal before them."""
+def testing_advice(marked: int, leads: int, recorded: int, settings: Settings) -> str:
+    """Explain why too few seizures are left to test, and what to change.
+
+    The counts are of all seizures, of lead seizures, and of lead seizures with usable preictal signal.
+    """
     if not marked:
         return "No seizure is marked. Annotate the recordings, or give a list with --seizures."
     first = settings.first_seizures
@@ -58,5 +61,5 @@ def for_testing(marked: int, leads: int, recorded: int, settings: Settings) -> s
 
 
 def without_flags(advice: str) -> str:
-    """The causes alone, for a reader who has no command line."""
+    """Remove the sentences that name a flag, for a reader who has no command line."""
     return " ".join(sentence for sentence in re.split(r"(?<=\.) ", advice) if "--" not in sentence)

@@ -1,4 +1,4 @@
-"""Altered copies of recordings, which show a detector more people and more bad nights than the data holds.
+"""Data augmentation: altered copies of recordings, which imitate more people and more artefacts.
 
 A copy uses the signal of one person only, so that leaving a person out leaves all of their signal out.
 """
@@ -10,8 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
-from preictal.arrays import Chunk, FeatureBlock, Samples
-from preictal.detection.context import Span
+from preictal.arrays import Chunk, FeatureBlock, Samples, Span
 from preictal.extractor import Extractor
 from preictal.features import DETECTION_SET
 from preictal.montage import Montage
@@ -20,7 +19,7 @@ from training.detection.artefacts import ARTEFACTS, RATE_HZ, Artefact, Wave, fad
 
 @dataclass(frozen=True)
 class ShortRecording:
-    """A short recording in memory. There is a gap between its chunks."""
+    """A short recording held in memory, with a gap between each chunk and the next."""
 
     chunks: tuple[Chunk, ...]
     rate_hz: float
@@ -31,6 +30,7 @@ class ShortRecording:
         return self.chunks[-1].start_s + len(self.chunks[-1].samples_uv[0]) / self.rate_hz
 
     def features(self) -> Iterator[FeatureBlock]:
+        """Yield its `detection` features."""
         if not self.chunks:
             return
         channels = tuple(f"CH{index + 1}" for index in range(len(self.chunks[0].samples_uv)))
@@ -52,7 +52,7 @@ class ShortRecording:
 
 
 def varied(signal: ShortRecording, rng: Generator) -> ShortRecording:
-    """As if from another person and amplifier: faster or slower, filtered, and on another montage."""
+    """Imitate another person and amplifier, with another speed, filter and montage, at `RATE_HZ`."""
     speed = float(np.exp(rng.uniform(-0.25, 0.3)))
     tilt, low_hz, high_hz = rng.uniform(-0.35, 0.35), rng.uniform(0.1, 1.3), log_uniform(rng, 22, 70)
     mixing = _mixing(len(signal.chunks[0].samples_uv), rng)
@@ -76,7 +76,7 @@ def varied(signal: ShortRecording, rng: Generator) -> ShortRecording:
 
 
 def _mixing(channels: int, rng: Generator) -> Wave:
-    """The channels as they are, inverted, or as differences of neighbours in the list."""
+    """Return a random matrix that keeps or inverts channels, or takes differences between them."""
     mixing = np.eye(channels)
     if channels > 4 and rng.random() < 0.6:
         mixing -= np.roll(mixing, rng.choice([1, 2, 5]), axis=1)
@@ -87,7 +87,7 @@ def _mixing(channels: int, rng: Generator) -> Wave:
 def disturbed(
     signal: ShortRecording, rng: Generator, artefacts: Sequence[Artefact] = ARTEFACTS
 ) -> ShortRecording:
-    """Background at `RATE_HZ`, with a simulated artefact every few minutes."""
+    """Add a simulated artefact every few minutes to background at `RATE_HZ`."""
     chunks = []
     for chunk in signal.chunks:
         samples = chunk.samples_uv.astype(np.float64)
@@ -105,7 +105,7 @@ def disturbed(
 
 
 def reconnected(signal: ShortRecording, rng: Generator) -> ShortRecording:
-    """Pieces of one unbroken background at `RATE_HZ`, out of order and with other gains.
+    """Imitate reconnections: cut unbroken background at `RATE_HZ` into random pieces with other gains.
 
     A piece may follow a gap, the piece before it, or a time when the electrodes picked up only noise.
     """
@@ -130,9 +130,9 @@ def reconnected(signal: ShortRecording, rng: Generator) -> ShortRecording:
 
 
 def rearranged(signal: ShortRecording, rng: Generator) -> ShortRecording:
-    """A seizure at `RATE_HZ` as it might come in a whole night, which the short recordings never show.
+    """Place a seizure at `RATE_HZ` in the surroundings of a whole night, which short recordings lack.
 
-    It may follow minutes of changing background, noise or a break, and it may stop early and give way to
+    It may follow minutes of changing background, noise or a gap, and it may stop early and be followed by
     background. All of that background is made from the signal before the seizure.
     """
     ((onset_s, end_s),) = signal.seizures
@@ -166,14 +166,14 @@ def _with_gains(samples_uv: Samples, spread: float, rng: Generator) -> Samples:
 
 
 def _noise_like(samples_uv: Samples, rng: Generator) -> Samples:
-    """Noise of the same shape and size, from white to pink."""
+    """Return white to pink noise with the signal's shape and each channel's amplitude."""
     noise = _slowed(rng.standard_normal(samples_uv.shape, np.float32), rng)
     scaled: Samples = noise / noise.std() * samples_uv.std(axis=1, keepdims=True)
     return scaled
 
 
 def _slowed(samples_uv: Samples, rng: Generator) -> Samples:
-    """With more of its slow waves and less of its fast ones, as after a seizure."""
+    """Strengthen slow waves and weaken fast ones, as after a seizure."""
     size = samples_uv.shape[1]
     response = (np.maximum(rfftfreq(size, 1 / RATE_HZ), 1) / 5) ** -rng.uniform(0, 0.7)
     slowed: Samples = irfft(rfft(samples_uv) * response, size).astype(np.float32)
@@ -181,7 +181,7 @@ def _slowed(samples_uv: Samples, rng: Generator) -> Samples:
 
 
 def _joined(parts: Sequence[Samples]) -> Samples:
-    """Each part fades into the next over a second, which leaves no step for a model to learn."""
+    """Join parts with one-second crossfades, so that there is no step for a model to learn."""
     rise = np.linspace(0, 1, RATE_HZ, dtype=np.float32)
     whole = parts[0]
     for part in parts[1:]:

@@ -10,8 +10,8 @@ from preictal.model.bundle import Probe
 from preictal.model.runner import Stages
 from training.classifiers.boosted_trees import write_booster
 from training.classifiers.export import checked_export
+from training.classifiers.exportable import ExportableClassifier
 from training.classifiers.graph import Graph
-from training.classifiers.trained import Trained
 from training.detection.examples import LabelledRows
 
 MAX_REDUCTION = 4.0
@@ -38,7 +38,7 @@ _SETTINGS = {
 
 
 def fit_correction(base: DetectorBundle, rows: LabelledRows, seed: int = 0) -> DetectorBundle:
-    """`base`'s stages, whatever they hold, and one more that corrects their risk. The rule stays `base`'s."""
+    """Return `base` with one more stage, which corrects its risk. The rule is not changed."""
     stages = Stages(base.stages)
 
     def base_log_odds(values: Features) -> Risks:
@@ -57,7 +57,7 @@ def fit_correction(base: DetectorBundle, rows: LabelledRows, seed: int = 0) -> D
         corrected: Risks = 1 / (1 + np.exp(-base_log_odds(values) - correction))
         return corrected
 
-    trained = Trained(COLUMNS, (), risk, lambda: (*base.stages, _correcting_stage(booster)))
+    trained = ExportableClassifier(COLUMNS, (), risk, lambda: (*base.stages, _correcting_stage(booster)))
     probe = base.manifest.probe.features
     manifest = DetectorManifest(
         feature_names=COLUMNS,
@@ -69,7 +69,10 @@ def fit_correction(base: DetectorBundle, rows: LabelledRows, seed: int = 0) -> D
 
 
 def _correcting_stage(booster: xgboost.Booster) -> bytes:
-    """Its last column is the earlier stage's risk. No tree reads that: its last digits differ by machine."""
+    """Build the stage that adds the correction. Its last input column is the earlier stage's risk.
+
+    No tree splits on that column, because its last digits differ from machine to machine.
+    """
     graph = Graph(len(COLUMNS) + 1)
     risk = graph.cast(graph.columns(np.array([len(COLUMNS)])), np.float64)
     risk = graph.op("Min", graph.op("Max", risk, _MIN_RISK), 1 - _MIN_RISK)

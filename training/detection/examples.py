@@ -1,4 +1,4 @@
-"""Labelled rows for training a detector, gathered from streams of any length in bounded memory."""
+"""Collect labelled rows for training a detector, from streams of any length, in bounded memory."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from preictal.arrays import FeatureBlock, Features, Mask
-from preictal.detection.context import COLUMNS, DetectorContext, Span
+from preictal.arrays import FeatureBlock, Features, Mask, Span
+from preictal.detection.context import COLUMNS, DetectorContext
 
-# A window counts as seizure once the seizure fills it. Around a seizure the truth is unclear.
+# A window is labelled as seizure once it lies wholly inside one. Windows just before or after get no label.
 _WINDOW_S, _BEFORE_S, _AFTER_S = 4.0, 10.0, 120.0
 _RISE = [COLUMNS.index(f"mean6:{name}-median") for name in ("log_line_length", "log_quietest_rms")]
 _RHYTHM = COLUMNS.index("mean6:autocorrelation_peak")
@@ -17,7 +17,7 @@ _RHYTHM = COLUMNS.index("mean6:autocorrelation_peak")
 
 @dataclass(frozen=True)
 class LabelledRows:
-    """Rows of `COLUMNS`, whether each shows a seizure, and how much each counts."""
+    """Training rows: `values` of shape (rows, `COLUMNS`), whether each is from a seizure, and its weight."""
 
     values: Features
     seizure: Mask
@@ -27,7 +27,7 @@ class LabelledRows:
         return len(self.seizure)
 
     def scaled(self, seizure_total: float, background_total: float) -> "LabelledRows":
-        """The same rows, with weights that add up to these totals."""
+        """Return the same rows, with each class's weights scaled to add up to its total."""
         totals = np.bincount(self.seizure, self.weights, minlength=2)
         factors = np.array([background_total, seizure_total]) / np.maximum(totals, 1e-9)
         return LabelledRows(
@@ -35,16 +35,22 @@ class LabelledRows:
         )
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-        """Random row numbers, and weights with a mean of 1. Both follow the root of each row's weight."""
+        """Draw row indices with replacement, and return them with weights whose mean is 1.
+
+        A row's probability and its returned weight are both proportional to the square root of its weight.
+        """
         roots = np.sqrt(self.weights, dtype=np.float64)
         chosen = rng.choice(len(self), count, p=roots / roots.sum())
         return chosen, roots[chosen] / roots[chosen].mean()
 
 
 def join_rows(parts: Iterable[LabelledRows]) -> LabelledRows:
-    every = [_NO_ROWS, *parts]
+    all_parts = [_NO_ROWS, *parts]
     return LabelledRows(
-        *(np.concatenate([getattr(each, name) for each in every]) for name in LabelledRows.__annotations__)
+        *(
+            np.concatenate([getattr(each, name) for each in all_parts])
+            for name in LabelledRows.__annotations__
+        )
     )
 
 
@@ -57,13 +63,13 @@ class _Reservoir:
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         self._size, self._rng = size, rng
         self._parts: list[tuple[Features, NDArray[np.float64], NDArray[np.float64]]] = []
-        self._count, self._floor = 0, 0.0
+        self._count, self._min_priority = 0, 0.0
 
-    def add(self, values: Features, weights: NDArray[np.float64], interest: NDArray[np.float64]) -> None:
-        """A row's chance of being kept grows with its `interest`, and its weight makes up for that."""
-        priority = interest / (1 - self._rng.random(len(values)))
-        kept = priority > self._floor
-        self._parts.append((values[kept], np.column_stack([weights, interest])[kept], priority[kept]))
+    def add(self, values: Features, weights: NDArray[np.float64], importance: NDArray[np.float64]) -> None:
+        """Offer rows. One with more `importance` is likelier to be kept, and its weight compensates."""
+        priority = importance / (1 - self._rng.random(len(values)))
+        kept = priority > self._min_priority
+        self._parts.append((values[kept], np.column_stack([weights, importance])[kept], priority[kept]))
         self._count += int(kept.sum())
         if self._count > 2 * self._size or len(self._parts) > 4096:
             self._trim()
@@ -72,20 +78,23 @@ class _Reservoir:
         if not self._parts:
             return _NO_ROWS
         self._trim()
-        values, (weights, interest) = self._parts[0][0], self._parts[0][1].T
-        weights = weights * np.maximum(1, self._floor / interest)
+        values, (weights, importance) = self._parts[0][0], self._parts[0][1].T
+        weights = weights * np.maximum(1, self._min_priority / importance)
         return LabelledRows(values, np.full(len(values), seizure), weights.astype(np.float32))
 
     def _trim(self) -> None:
         values, weights, priority = (np.concatenate(each) for each in zip(*self._parts, strict=True))
         if len(priority) > self._size:
-            self._floor = float(np.partition(priority, -self._size - 1)[-self._size - 1])
-        kept = priority > self._floor
+            self._min_priority = float(np.partition(priority, -self._size - 1)[-self._size - 1])
+        kept = priority > self._min_priority
         self._parts, self._count = [(values[kept], weights[kept], priority[kept])], int(kept.sum())
 
 
 class RowCollector:
-    """One person's rows. Background that stands out is kept more often, since false alarms come from it."""
+    """A bounded sample of one person's seizure and background rows.
+
+    Large or rhythmic background is kept more often, because it is what causes false alarms.
+    """
 
     def __init__(self, seed: int = 0, max_seizure_rows: int = 6000, max_background_rows: int = 12000) -> None:
         rng = np.random.default_rng(seed)
@@ -99,7 +108,7 @@ class RowCollector:
         unknown: Sequence[Span] = (),
         after_s: float = _AFTER_S,
     ) -> None:
-        """One stream of `detection` windows.
+        """Label and sample one stream of `detection` windows.
 
         Time within `unknown`, or within `after_s` of a seizure's end, is neither seizure nor background.
         """
@@ -129,7 +138,7 @@ class RowCollector:
         return join_rows([self._seizure.rows(True), self._background.rows(False)])
 
     def _add_seizure(self, rows: Features, usable: Mask, duration_s: float) -> None:
-        """Annotations name no channel, so the third of the channels that changed most are taken."""
+        """Add the third of the channels that changed most, because annotations do not name channels."""
         if not usable.any():
             return
         change = np.where(usable, _prominence(rows), -np.inf)
@@ -142,8 +151,8 @@ class RowCollector:
     def _add_background(self, rows: Features, usable: Mask) -> None:
         if usable.any():
             values = rows[usable]
-            interest = np.exp(2 * np.clip(_prominence(values), 0, 1.5), dtype=np.float64)
-            self._background.add(values, np.full(len(values), 1 / usable.shape[1]), interest)
+            importance = np.exp(2 * np.clip(_prominence(values), 0, 1.5), dtype=np.float64)
+            self._background.add(values, np.full(len(values), 1 / usable.shape[1]), importance)
 
 
 def _latest(seizures: Sequence[Span], time_s: float) -> Span | None:
@@ -151,6 +160,6 @@ def _latest(seizures: Sequence[Span], time_s: float) -> Span | None:
 
 
 def _prominence(rows: Features) -> Features:
-    """How much larger than its background a channel is, and how rhythmic."""
+    """Score each channel by how far it exceeds its background and how rhythmic it is."""
     prominence: Features = rows[..., _RISE].mean(axis=-1) + (rows[..., _RHYTHM] - 1.25) / 3
     return prominence

@@ -1,4 +1,4 @@
-"""Fitting the generic detector that ships in the package, on the openly licensed recordings."""
+"""Fit the generic detector that ships in the package, on openly licensed recordings."""
 
 import math
 import zlib
@@ -13,30 +13,30 @@ from numpy.random import Generator
 
 from preictal.detection.model import DetectorBundle
 from training.detection.augment import ShortRecording, disturbed, rearranged, reconnected, varied
-from training.detection.examples import Collector, LabelledRows, join
+from training.detection.examples import LabelledRows, RowCollector, join_rows
 from training.detection.fit import fit_rows
-from training.detection.open_data import CREDIT, TRAINING_SETS, Case, read_cases
+from training.detection.open_data import CREDIT, TRAINING_SETS, PublicRecording, read_public_recordings
 
 
 @dataclass(frozen=True)
-class _Use:
-    """A folder's share of the background's weight, the copies of each recording, and the rows kept."""
+class _FolderSettings:
+    """A folder's share of the background weight, copies per recording, and limit on background rows."""
 
     share: float
     copies: int
     max_rows: int
 
 
-_USES = {
-    "chbmit_2ch": _Use(0.12, 10, 1500),
-    "siena_clips": _Use(0.14, 4, 1500),
-    "daytime": _Use(0.28, 1, 5000),
-    "sleep_open": _Use(0.18, 6, 10_000),
-    "muse": _Use(0.12, 1, 300),
-    "anaesthesia": _Use(0.16, 1, 1500),
+_FOLDER_SETTINGS = {
+    "chbmit_2ch": _FolderSettings(0.12, 10, 1500),
+    "siena_clips": _FolderSettings(0.14, 4, 1500),
+    "daytime": _FolderSettings(0.28, 1, 5000),
+    "sleep_open": _FolderSettings(0.18, 6, 10_000),
+    "muse": _FolderSettings(0.12, 1, 300),
+    "anaesthesia": _FolderSettings(0.16, 1, 1500),
 }
-# The weight of each kind of copy, as (seizure, background). "cold" copies start with no background.
-_KINDS = {
+# The weight of each kind of copy, as (seizure, background). A "cold" copy has no background to start from.
+_COPY_WEIGHTS = {
     "original": (1.0, 1.0),
     "varied": (2.5, 1.0),
     "disturbed": (0.0, 0.9),
@@ -59,12 +59,14 @@ class PersonRows:
 
 
 def collect(root: Path, progress: Callable[[str], None] = lambda _: None) -> list[PersonRows]:
-    """Every person's rows. The copies are seeded by file name, so they are the same each time."""
+    """Collect every person's rows. The copies are seeded by file name, so they are the same each time."""
     people = []
     for folder in TRAINING_SETS:
         progress(f"Reading {folder}")
-        for person, cases in groupby(read_cases(root, folder), lambda case: case.person):
-            people.append(_person_rows(folder, person, cases))
+        for person, recordings in groupby(
+            read_public_recordings(root, folder), lambda recording: recording.person
+        ):
+            people.append(_person_rows(folder, person, recordings))
     return people
 
 
@@ -73,30 +75,36 @@ def fit_generic(people: list[PersonRows]) -> DetectorBundle:
 
 
 def weighted(people: list[PersonRows]) -> LabelledRows:
-    """A person's seizures count by the root of their number, and a folder's people share its weight."""
+    """Join everyone's rows with their training weights.
+
+    A person's seizures weigh the square root of their number. A folder's people share its background weight.
+    """
     counts = Counter(each.folder for each in people)
-    return join(
+    return join_rows(
         each.rows[kind].scaled(
-            seizure * math.sqrt(each.seizures), background * _USES[each.folder].share / counts[each.folder]
+            seizure * math.sqrt(each.seizures),
+            background * _FOLDER_SETTINGS[each.folder].share / counts[each.folder],
         )
         for each in people
-        for kind, (seizure, background) in _KINDS.items()
+        for kind, (seizure, background) in _COPY_WEIGHTS.items()
     )
 
 
-def _person_rows(folder: str, person: str, cases: Iterable[Case]) -> PersonRows:
-    use, seizures = _USES[folder], 0
+def _person_rows(folder: str, person: str, recordings: Iterable[PublicRecording]) -> PersonRows:
+    settings, seizures = _FOLDER_SETTINGS[folder], 0
     collectors = {
-        kind: Collector(seed, 4000 if kind != "cold" else 1000, use.max_rows // (4 if kind == "cold" else 1))
-        for seed, kind in enumerate(_KINDS)
+        kind: RowCollector(
+            seed, 4000 if kind != "cold" else 1000, settings.max_rows // (4 if kind == "cold" else 1)
+        )
+        for seed, kind in enumerate(_COPY_WEIGHTS)
     }
-    for case in cases:
-        rng = np.random.default_rng(zlib.crc32(case.name.encode()))
-        copies = _seizure_copies if case.signal.seizures else _background_copies
-        collectors["original"].add(case.signal.features(), case.signal.seizures)
-        seizures += len(case.signal.seizures)
-        for _ in range(use.copies):
-            for kind, copy in copies(case.signal, rng):
+    for recording in recordings:
+        rng = np.random.default_rng(zlib.crc32(recording.name.encode()))
+        copies = _seizure_copies if recording.signal.seizures else _background_copies
+        collectors["original"].add(recording.signal.features(), recording.signal.seizures)
+        seizures += len(recording.signal.seizures)
+        for _ in range(settings.copies):
+            for kind, copy in copies(recording.signal, rng):
                 collectors[kind].add(copy.features(), copy.seizures, after_s=_AFTER_S)
     return PersonRows(folder, person, seizures, {kind: each.rows() for kind, each in collectors.items()})
 

@@ -21,13 +21,13 @@ CREDIT = (
     "anaesthesia (Ma 2017, figshare 5589841, CC BY 4.0). The seizure times are those databases' own."
 )
 
-# Long enough that no window holds the step between two clips, and too short to count as a break.
+# Long enough that no window spans two clips, and short enough that the detector does not treat it as a break.
 _GAP_S = 2.0
 
 
 @dataclass(frozen=True)
-class Case:
-    """One recording, or a Siena seizure two seconds after its separate minute of background."""
+class PublicRecording:
+    """One recording of one person. A Siena seizure follows its minute of background after two seconds."""
 
     folder: str
     person: str
@@ -35,7 +35,8 @@ class Case:
     signal: ShortRecording
 
 
-def read_cases(root: Path, folder: str) -> Iterator[Case]:
+def read_public_recordings(root: Path, folder: str) -> Iterator[PublicRecording]:
+    """Yield the recordings of one data set, in order of their paths."""
     paths = sorted((root / folder).rglob("*.edf"))
     if not paths:
         raise InputError(f"{root / folder} holds no EDF file. Give the folder that holds {folder}.")
@@ -43,7 +44,7 @@ def read_cases(root: Path, folder: str) -> Iterator[Case]:
         if path.stem.endswith("_background") and _sibling(path, "_background", "_seizure").exists():
             continue
         before = [_sibling(path, "_seizure", "_background")] if path.stem.endswith("_seizure") else []
-        yield Case(folder, _person(folder, path), path.stem, _read([*before, path]))
+        yield PublicRecording(folder, _person(folder, path), path.stem, _read([*before, path]))
 
 
 def _sibling(path: Path, own: str, other: str) -> Path:
@@ -51,7 +52,7 @@ def _sibling(path: Path, own: str, other: str) -> Path:
 
 
 def _person(folder: str, path: Path) -> str:
-    """`daytime` has two days of some people, and an hour of chb01."""
+    """Return whose recording a file is. `daytime` has two days of some people, and an hour of chb01."""
     if path.parent.name != folder:
         return path.parent.name
     return path.stem[:5] if folder == "daytime" else f"{folder}/{path.stem}"

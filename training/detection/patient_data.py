@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from preictal.arrays import FeatureBlock
+from preictal.arrays import FeatureBlock, Span
 from preictal.detection.gate import DetectorLimits
 from training.data.history import TooLittleDataError
-from training.data.spans import Span, Spans
+from training.data.spans import Spans
 from training.settings import HOUR_S
 
 AFTER_SEIZURE_S = 120.0
@@ -20,8 +20,9 @@ _TEST_SHARE = 1 / 3
 
 @dataclass(frozen=True)
 class PatientData:
-    """`blocks(since_s, until_s)` reads a period anew on each call, so that nothing need be kept in memory.
+    """One patient's detection features and labels.
 
+    `blocks(since_s, until_s)` reads a period again on each call, so that nothing is kept in memory.
     `seizures` are confirmed and in time order. Time within `unknown` is neither seizure nor background.
     """
 
@@ -44,20 +45,20 @@ class PatientData:
         return self.usable.without(Spans.of([*self.seizures, *self.unknown]))
 
     def hours(self, since_s: float, until_s: float) -> float:
-        """Of usable background."""
-        return float(self.background.within_s(since_s, until_s)) / HOUR_S
+        """Return the hours of usable background in a period."""
+        return float(self.background.covered_s(since_s, until_s)) / HOUR_S
 
     def recorded(self, since_s: float, until_s: float) -> list[Span]:
-        """The seizures that begin in a period, and of which enough was recorded for a detector to see."""
+        """Return the seizures that begin in a period and have enough usable signal to be detected."""
         return [
             (onset_s, end_s)
             for onset_s, end_s in self.seizures
             if since_s <= onset_s < until_s
-            and self.usable.within_s(onset_s, end_s) > min(_MIN_RECORDED_S, (end_s - onset_s) / 2)
+            and self.usable.covered_s(onset_s, end_s) > min(_MIN_RECORDED_S, (end_s - onset_s) / 2)
         ]
 
-    def cut_at(self, time_s: float) -> float:
-        """The latest time up to `time_s` that cuts through no seizure, nor the signal just after one."""
+    def safe_cut_s(self, time_s: float) -> float:
+        """Return the latest time up to `time_s` that is not within `AFTER_SEIZURE_S` of a seizure."""
         for onset_s, end_s in reversed(self.seizures):
             if onset_s - AFTER_SEIZURE_S < time_s < end_s + AFTER_SEIZURE_S:
                 time_s = onset_s - AFTER_SEIZURE_S
@@ -65,16 +66,17 @@ class PatientData:
 
 
 def split_time_s(data: PatientData, limits: DetectorLimits, unseen_from_s: float) -> float:
-    """Where training ends and the test begins: at `unseen_from_s` or later. Only labels and times decide.
+    """Choose when training ends and the test begins, no earlier than `unseen_from_s`.
 
-    The test gets the last third of the seizures and of the hours, or else the least that `limits` allow.
+    The test gets the last third of the seizures and of the hours, or else the minimum that `limits` allow.
+    The choice depends only on labels and times. Raises `TooLittleDataError` if no split meets the limits.
     """
     seizures, hours = data.recorded(0, np.inf), data.background.total_s / HOUR_S
     if len(seizures) >= limits.training_seizures + limits.test_seizures and hours >= limits.test_hours:
         for share in (_TEST_SHARE, 0):
             count = max(limits.test_seizures, int(share * len(seizures)))
             latest_s = _hours_before_end_s(data, max(limits.test_hours, share * hours))
-            split_s = max(data.cut_at(min(seizures[-count][0], latest_s)), unseen_from_s)
+            split_s = max(data.safe_cut_s(min(seizures[-count][0], latest_s)), unseen_from_s)
             if _suffices(data, limits, split_s):
                 return split_s
     message = (
@@ -100,9 +102,9 @@ def _suffices(data: PatientData, limits: DetectorLimits, split_s: float) -> bool
 
 
 def _hours_before_end_s(data: PatientData, hours: float) -> float:
-    """The latest time that has this much background after it, less a second for rounding."""
+    """Return the latest time that has `hours` of background after it, less a second for rounding."""
     spans = data.background
     before_s = np.cumsum(spans.end_s - spans.start_s)
-    wanted_s = before_s[-1] - hours * HOUR_S - 1
-    index = int(np.searchsorted(before_s, wanted_s))
-    return float(spans.end_s[index] - (before_s[index] - wanted_s))
+    target_s = before_s[-1] - hours * HOUR_S - 1
+    index = int(np.searchsorted(before_s, target_s))
+    return float(spans.end_s[index] - (before_s[index] - target_s))

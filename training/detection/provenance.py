@@ -1,4 +1,4 @@
-"""Whom a detector was fitted on, so that a score on those people is not taken for a test."""
+"""Record which patients a detector was fitted on, so that a score on them is not mistaken for a test."""
 
 import hashlib
 import re
@@ -26,9 +26,11 @@ _SAMPLE_S = 10.0
 
 
 def with_provenance(bundle: DetectorBundle, patients: Iterable[CorpusPatient]) -> DetectorBundle:
-    """The manifest gets hashes of the recordings, and no name but the codes of public data sets."""
-    marks: list[JsonValue] = [*sorted({mark for patient in patients for mark in _marks(patient)})]
-    evaluation = bundle.manifest.evaluation | {_KEY: marks}
+    """Add hashes of the patients' recordings to the manifest, and no names but public data sets' codes."""
+    fingerprints: list[JsonValue] = [
+        *sorted({fingerprint for patient in patients for fingerprint in _fingerprints(patient)})
+    ]
+    evaluation = bundle.manifest.evaluation | {_KEY: fingerprints}
     return replace(bundle, manifest=bundle.manifest.model_copy(update={"evaluation": evaluation}))
 
 
@@ -37,24 +39,27 @@ def is_generic(model: DetectorModel) -> bool:
 
 
 def was_fitted_on(model: DetectorModel, patient: CorpusPatient) -> bool | None:
-    """None if the model does not say. Other recordings of a person under another name are not recognised."""
+    """Decide whether a detector was fitted on a patient, or return None if its manifest does not say.
+
+    Other recordings of the same person, filed under another name, are not recognised.
+    """
     if is_generic(model):
         return _in_generic_data(patient)
-    marks = model.manifest.evaluation.get(_KEY)
-    return not _marks(patient).isdisjoint(marks) if isinstance(marks, list) else None
+    fingerprints = model.manifest.evaluation.get(_KEY)
+    return not _fingerprints(patient).isdisjoint(fingerprints) if isinstance(fingerprints, list) else None
 
 
-def _marks(patient: CorpusPatient) -> set[str]:
-    marks = {name for name in patient.names if _PUBLIC_NAME.fullmatch(name)}
-    if "chb21" in marks:
-        marks.add("chb01")
+def _fingerprints(patient: CorpusPatient) -> set[str]:
+    fingerprints = {name for name in patient.names if _PUBLIC_NAME.fullmatch(name)}
+    if "chb21" in fingerprints:
+        fingerprints.add("chb01")
     for recording in patient.recordings:
         # A file that cannot be read is reported where its features are computed.
         with suppress(InputError, OSError):
             chunk = next(iter(recording.chunks(_SAMPLE_S)), None)
             if chunk is not None and chunk.samples_uv.std(axis=1).any():
-                marks.add(hashlib.sha256(chunk.samples_uv.tobytes()).hexdigest()[:12])
-    return marks
+                fingerprints.add(hashlib.sha256(chunk.samples_uv.tobytes()).hexdigest()[:12])
+    return fingerprints
 
 
 def _in_generic_data(patient: CorpusPatient) -> bool:

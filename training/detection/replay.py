@@ -1,14 +1,14 @@
-"""Run a detector over a patient's data as their device would, and count what it did."""
+"""Run a detector over a patient's data as their device would, and count its hits and false alarms."""
 
 from collections.abc import Iterable, Sequence
 
+from preictal.arrays import Span
 from preictal.detection.detector import Detector
 from preictal.detection.events import SeizureEvent
 from preictal.detection.gate import DetectorFigures
 from preictal.detection.model import DetectorModel
 from preictal.job import LEAD_IN_S
 from preictal.wire.shadow import DetectionAnswer
-from training.data.spans import Span
 from training.detection.patient_data import PatientData
 from training.detection.scoring import score_events
 
@@ -17,9 +17,13 @@ _NEAR_S = 300.0
 
 
 def replay(
-    model: DetectorModel, data: PatientData, period: Span, budget: float, answered_until_s: float
+    model: DetectorModel,
+    data: PatientData,
+    period: Span,
+    false_alarms_per_week: float,
+    answered_until_s: float,
 ) -> list[SeizureEvent]:
-    """The events of a period. The threshold follows the patient, and knows the answers up to a time."""
+    """Return a period's events, with an adaptive threshold that uses answers up to `answered_until_s`."""
     answers = [
         DetectionAnswer(onset_s=onset_s, end_s=end_s, seizure=seizure)
         for spans, seizure in ((data.seizures, True), (data.false_alarms, False))
@@ -27,12 +31,12 @@ def replay(
         if onset_s < answered_until_s
     ]
     detector = Detector(model)
-    detector.threshold.configure(budget, answers)
+    detector.threshold.configure(false_alarms_per_week, answers)
     return events_of(detector, data, period)
 
 
 def events_of(detector: Detector, data: PatientData, period: Span) -> list[SeizureEvent]:
-    """The detector starts a little earlier, to know the background."""
+    """Return the events of a period. The detector starts `LEAD_IN_S` earlier, to measure the background."""
     since_s, until_s = period
     events = detector.run(data.blocks(since_s - LEAD_IN_S, until_s))
     return [event for event in events if _time_s(event) >= since_s]
@@ -41,17 +45,19 @@ def events_of(detector: Detector, data: PatientData, period: Span) -> list[Seizu
 def split_events(
     events: Sequence[SeizureEvent], split_s: float
 ) -> tuple[list[SeizureEvent], list[SeizureEvent]]:
+    """Return the events before `split_s`, and those from then on."""
     return [e for e in events if _time_s(e) < split_s], [e for e in events if _time_s(e) >= split_s]
 
 
 def delay_s(events: Iterable[SeizureEvent], seizure: Span) -> float | None:
-    """From the onset to the alarm, or None if there was none. One before the onset counts as no delay."""
+    """Return the seconds from onset to alarm, or None if there was no alarm. An early alarm counts as 0."""
     near = [e for e in events if e.onset_s < seizure[1] + _NEAR_S and e.seen_s > seizure[0] - _NEAR_S]
     delays_s = score_events(near, [seizure], 0).delays_s if near else ()
     return round(max(0.0, delays_s[0]), 2) if delays_s else None
 
 
 def figures_of(events: Sequence[SeizureEvent], data: PatientData, period: Span) -> DetectorFigures:
+    """Score a period's events. Alarms in time that nobody has labelled are counted apart from false ones."""
     known = [event for event in events if not is_unknown(event, data)]
     false_alarms, unexplained = (
         score_events(each, data.seizures, 0).false_alarms for each in (known, events)
@@ -64,7 +70,8 @@ def figures_of(events: Sequence[SeizureEvent], data: PatientData, period: Span) 
 
 
 def is_unknown(event: SeizureEvent, data: PatientData) -> bool:
-    return bool(data.unknown.touch(event.onset_s, event.seen_s))
+    """Decide whether an event overlaps time that nobody has labelled."""
+    return bool(data.unknown.overlaps(event.onset_s, event.seen_s))
 
 
 def _time_s(event: SeizureEvent) -> float:

@@ -1,4 +1,4 @@
-"""A detector's study as one self-contained page."""
+"""Render a detector study as one self-contained HTML page."""
 
 from collections.abc import Callable
 
@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from training.detection.results import HEADINGS, TITLES, StudyResult
-from training.detection.scoring import LEVELS, EventScore, Interval
-from training.report.drawing import AMBER, BLUE, INK, PALE, Chart, as_chart, styled
+from training.detection.scoring import LEVELS, ConfidenceInterval, EventScore
+from training.report.drawing import AMBER, BLUE, INK, PALE, Chart, styled, to_chart
 from training.report.page import render_page
 
 _MAX_PATIENTS_DRAWN = 60
 
 
 def render_study(result: StudyResult, subject: str = "") -> str:
-    """`subject` names the data in the title."""
+    """Return the page's HTML. `subject` names the data in the title."""
     total = result.total("alarm")
     charts = [
         *([_sensitivity(result)] if total.seizures else []),
@@ -30,7 +30,7 @@ def render_study(result: StudyResult, subject: str = "") -> str:
         tone="neutral" if trusted else "caution",
         charts=charts,
         headings=HEADINGS,
-        levels=[(TITLES[level], result.rows(level), result.spread(level)) for level in LEVELS],
+        levels=[(TITLES[level], result.rows(level), result.bootstrap_text(level)) for level in LEVELS],
     )
 
 
@@ -38,7 +38,7 @@ def _sensitivity(result: StudyResult) -> Chart:
     figure, axes = _by_patient(result, "Seizures found", lambda s: (s.sensitivity, s.sensitivity_interval))
     axes.set_xlim(-0.03, 1.03)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    return as_chart(figure, "Sensitivity by patient", "Lines are 95% intervals.")
+    return to_chart(figure, "Sensitivity by patient", "Lines are 95% intervals.")
 
 
 def _false_alarms(result: StudyResult) -> Chart:
@@ -48,17 +48,19 @@ def _false_alarms(result: StudyResult) -> Chart:
     axes.set_xscale("symlog", linthresh=1)
     axes.set_xlim(-0.1, 1.5 * max(1.0, axes.dataLim.x1))
     axes.xaxis.set_major_formatter("{x:g}")
-    return as_chart(
+    return to_chart(
         figure, "False alarms by patient", "A long line means that there were few hours to go by."
     )
 
 
 def _by_patient(
-    result: StudyResult, across: str, figures: Callable[[EventScore], tuple[float | None, Interval | None]]
+    result: StudyResult,
+    x_label: str,
+    figures: Callable[[EventScore], tuple[float | None, ConfidenceInterval | None]],
 ) -> tuple[Figure, Axes]:
     patients = result.patients
     figure = Figure(figsize=(4.8, 1.3 + 0.28 * min(len(patients), _MAX_PATIENTS_DRAWN)), layout="constrained")
-    axes = styled(figure.add_subplot(xlabel=across))
+    axes = styled(figure.add_subplot(xlabel=x_label))
     axes.grid(axis="x", color=PALE, linewidth=0.6)
     for level, colour, shift in zip(LEVELS, (BLUE, AMBER), (-0.17, 0.17), strict=True):
         for row, patient in enumerate(patients):
@@ -80,4 +82,4 @@ def _delays(total: EventScore) -> Chart:
     axes.hist(total.delays_s, bins=15, color=BLUE)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     caption = f"Of {total.annotated} annotated seizures, the {len(total.delays_s)} that raised an alarm."
-    return as_chart(figure, "Delay to the alarm", caption)
+    return to_chart(figure, "Delay to the alarm", caption)

@@ -1,4 +1,4 @@
-"""What a study of a detector found, as figures and in words."""
+"""The results of a detector study, as figures and in words."""
 
 import statistics
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ _AVERAGED = ("sensitivity", "precision", "f1", "false_alarms_per_day")
 
 @dataclass(frozen=True)
 class PatientResult:
-    """`fitted_on` is None if the detector does not say whom it was fitted on."""
+    """One patient's scores. `fitted_on` is None if the detector does not record whom it was fitted on."""
 
     name: str
     files: int
@@ -58,7 +58,7 @@ class PatientResult:
 
 @dataclass(frozen=True)
 class StudyResult:
-    """`folds` is set where patients were left out, and `model` where a given detector was scored."""
+    """The scores of all patients. `folds` is set after cross-validation, and `model` for a given detector."""
 
     patients: Sequence[PatientResult]
     skipped: dict[Path, str]
@@ -84,12 +84,13 @@ class StudyResult:
         return _total(self.patients, level)
 
     def summary(self) -> dict[str, object]:
+        """Return what `detector evaluate --json` prints."""
         unseen = {level: _pooled(self.unseen, level) for level in LEVELS} if self.unseen else None
         return {
             "split": self.split,
             "folds": self.folds,
             "model": self.model,
-            "method": self.method(),
+            "method": self.method_text(),
             "duration_s": round(sum(each.duration_s for each in self.patients), 3),
             "usable_s": round(self.total("alarm").usable_s, 3),
             **{level: _pooled(self.patients, level) for level in LEVELS},
@@ -109,8 +110,8 @@ class StudyResult:
         alarmed = " raised an alarm" if total.seizures else ""
         return f"{found}{alarmed}, with {total.false_alarms} false alarm(s) in {total.usable_s / 3600:.1f} h"
 
-    def method(self) -> str:
-        """How far the figures can be trusted on new people."""
+    def method_text(self) -> str:
+        """Describe how the patients were scored, and so how far the figures apply to new people."""
         if self.folds:
             return (
                 f"Each of {len(self.patients)} patients was scored by a detector fitted without them, "
@@ -131,8 +132,8 @@ class StudyResult:
             "It would not recognise a person filed under another name."
         )
 
-    def spread(self, level: ScoringLevel) -> str | None:
-        """The totals' bounds when patients are resampled, in words."""
+    def bootstrap_text(self, level: ScoringLevel) -> str | None:
+        """Describe the totals' bootstrap intervals over patients, or return None if there are none."""
         sensitivity, rate = bootstrap_intervals([each.scores[level] for each in self.patients])
         parts = [
             *([f"a sensitivity of {sensitivity[0]:.0%} to {sensitivity[1]:.0%}"] if sensitivity else []),
@@ -141,7 +142,7 @@ class StudyResult:
         return f"People differ: resampling the patients gives {' and '.join(parts)} (95%)." if parts else None
 
     def rows(self, level: ScoringLevel) -> list[tuple[str | None, ...]]:
-        """A row of `HEADINGS` for each patient, and then the totals."""
+        """Return a table row under `HEADINGS` for each patient, and then the totals."""
         rows = [_row(each.label, each.scores[level]) for each in self.patients]
         rows.append(_row("Total", self.total(level)))
         if 0 < len(self.unseen) < len(self.patients):
@@ -152,7 +153,7 @@ class StudyResult:
 def bootstrap_intervals(
     scores: Sequence[EventScore],
 ) -> tuple[ConfidenceInterval | None, ConfidenceInterval | None]:
-    """95% bootstrap intervals over patients, of the pooled sensitivity and of false alarms a day."""
+    """Return 95% bootstrap intervals over patients, for the pooled sensitivity and false alarms a day."""
     return (
         _bootstrap([(each.found, each.seizures) for each in scores]),
         _bootstrap([(each.false_alarms, each.usable_s / 86_400) for each in scores]),
@@ -160,7 +161,7 @@ def bootstrap_intervals(
 
 
 def _bootstrap(ratios: Sequence[tuple[float, float]]) -> ConfidenceInterval | None:
-    """None for too few patients, or ones so alike that the interval would claim certainty."""
+    """Return a pooled ratio's 95% interval, or None if patients are too few or the interval is a point."""
     pairs = np.array([pair for pair in ratios if pair[1]], float)
     if len(pairs) < _MIN_PATIENTS_TO_RESAMPLE:
         return None
@@ -195,14 +196,14 @@ def _row(name: str, score: EventScore) -> tuple[str | None, ...]:
         name,
         f"{score.usable_s / 3600:.2f}",
         f"{score.found} of {score.seizures}",
-        _bounded(score.sensitivity, score.sensitivity_interval, ".0%"),
+        _with_interval(score.sensitivity, score.sensitivity_interval, ".0%"),
         str(score.false_alarms),
-        _bounded(score.false_alarms_per_day, score.false_alarms_per_day_interval, ".2f"),
+        _with_interval(score.false_alarms_per_day, score.false_alarms_per_day_interval, ".2f"),
         None if score.median_delay_s is None else f"{round(score.median_delay_s)} s",
     )
 
 
-def _bounded(value: float | None, interval: ConfidenceInterval | None, form: str) -> str | None:
+def _with_interval(value: float | None, interval: ConfidenceInterval | None, form: str) -> str | None:
     if value is None or interval is None:
         return None
     return f"{value:{form}} ({interval[0]:{form}} to {interval[1]:{form}})"

@@ -1,4 +1,4 @@
-"""Scoring detected events against annotated seizures, by SzCORE's rules (the `timescoring` package)."""
+"""Score detected events against annotated seizures, by SzCORE's rules (the `timescoring` package)."""
 
 import math
 import statistics
@@ -10,12 +10,13 @@ from scipy.special import betaincinv, gammaincinv
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
+from preictal.arrays import Span
 from preictal.detection.events import SeizureEvent
-from training.data.spans import Span, Spans
+from training.data.spans import Spans
 
-Interval = tuple[float, float]
-Level = Literal["alarm", "review"]
-LEVELS: tuple[Level, ...] = ("alarm", "review")
+ConfidenceInterval = tuple[float, float]
+ScoringLevel = Literal["alarm", "review"]
+LEVELS: tuple[ScoringLevel, ...] = ("alarm", "review")
 
 _DAY_S = 86_400
 _RULES = EventScoring.Parameters()
@@ -54,7 +55,7 @@ class EventScore:
         return _ratio(self.found, self.seizures)
 
     @property
-    def sensitivity_interval(self) -> Interval | None:
+    def sensitivity_interval(self) -> ConfidenceInterval | None:
         """The exact two-sided 95% interval of a proportion (Clopper-Pearson)."""
         if not self.seizures:
             return None
@@ -82,7 +83,7 @@ class EventScore:
         return _ratio(float(gammaincinv(self.false_alarms + 1, 0.95)), self.usable_s / _DAY_S)
 
     @property
-    def false_alarms_per_day_interval(self) -> Interval | None:
+    def false_alarms_per_day_interval(self) -> ConfidenceInterval | None:
         """The exact two-sided 95% interval of a Poisson rate."""
         if not (days := self.usable_s / _DAY_S):
             return None
@@ -94,8 +95,8 @@ class EventScore:
     def median_delay_s(self) -> float | None:
         return statistics.median(self.delays_s) if self.delays_s else None
 
-    def summary(self) -> dict[str, float | Interval | None]:
-        """The figures, for JSON."""
+    def summary(self) -> dict[str, float | ConfidenceInterval | None]:
+        """Return the figures for JSON."""
         return {
             "seizures": self.seizures,
             "found": self.found,
@@ -114,7 +115,7 @@ class EventScore:
 
 
 def score_events(
-    events: Iterable[SeizureEvent], seizures: Sequence[Span], usable_s: float, level: Level = "alarm"
+    events: Iterable[SeizureEvent], seizures: Sequence[Span], usable_s: float, level: ScoringLevel = "alarm"
 ) -> EventScore:
     """Score the ended events of one stream. `seizures` are (onset, end), on the events' clock.
 
@@ -127,20 +128,22 @@ def score_events(
     reference = [(onset_s, max(end_s, onset_s + 1)) for onset_s, end_s in seizures]
     delays_s = tuple(_delays_s(counted, reference, level))
     score = EventScore(usable_s=usable_s, annotated=len(seizures), delays_s=delays_s)
-    # The package makes masks as long as the stream, so it gets only the stretches that hold events.
-    for stretch in Spans.of((start - _REACH_S, end + _REACH_S) for start, end in (*reference, *detected)):
-        scoring = EventScoring(_annotation(reference, stretch), _annotation(detected, stretch), _RULES)
+    # `timescoring` builds masks as long as its input, so give it only the periods that hold events.
+    for period in Spans.of((start - _REACH_S, end + _REACH_S) for start, end in (*reference, *detected)):
+        scoring = EventScoring(_annotation(reference, period), _annotation(detected, period), _RULES)
         score += EventScore(scoring.refTrue, scoring.tp, scoring.fp)
     return score
 
 
-def _annotation(spans: Sequence[Span], stretch: Span) -> Annotation:
-    origin_s, stop_s = math.floor(stretch[0]), math.ceil(stretch[1])
+def _annotation(spans: Sequence[Span], period: Span) -> Annotation:
+    origin_s, stop_s = math.floor(period[0]), math.ceil(period[1])
     inside = Spans.of((start - origin_s, end - origin_s) for start, end in spans if origin_s < start < stop_s)
     return Annotation(list(inside), 1, stop_s - origin_s)
 
 
-def _delays_s(events: Sequence[SeizureEvent], seizures: Sequence[Span], level: Level) -> Iterator[float]:
+def _delays_s(
+    events: Sequence[SeizureEvent], seizures: Sequence[Span], level: ScoringLevel
+) -> Iterator[float]:
     for onset_s, end_s in seizures:
         times_s = [
             event.detected_s if level == "alarm" and event.detected_s is not None else event.onset_s

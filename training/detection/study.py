@@ -1,4 +1,4 @@
-"""Training a detector on a corpus, and scoring one on it with whole patients left out."""
+"""Train a detector on a corpus, or score detectors on it with whole patients left out."""
 
 import gzip
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,14 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from preictal.arrays import FeatureBlock
+from preictal.arrays import FeatureBlock, Span
 from preictal.detection.detector import Detector
 from preictal.detection.events import PROLONGED_S
 from preictal.detection.model import DetectorBundle, DetectorModel
 from preictal.detection.stream_reader import Coverage, StreamReader
 from preictal.errors import InputError
 from preictal.recordings.warning_text import condense_warnings
-from training.data.spans import Span
 from training.detection.corpus import AnnotatedStream, Corpus, CorpusPatient
 from training.detection.examples import LabelledRows, RowCollector
 from training.detection.fit import fit_detector
@@ -25,21 +24,24 @@ from training.detection.scoring import LEVELS, EventScore, ScoringLevel, score_e
 
 DEFAULT_FOLDS = 5
 
-# Rows for one patient and for all together, so that memory grows with neither hours nor patients.
+# Limits on rows for one patient and for all together, so that memory grows with neither hours nor patients.
 _SEIZURE_ROWS, _ALL_SEIZURE_ROWS = 6_000, 60_000
 _BACKGROUND_ROWS, _ALL_BACKGROUND_ROWS = 12_000, 180_000
 
 
 @dataclass(frozen=True)
-class _Source:
-    """A stream's windows, which can be read once. `coverage` is complete after that."""
+class _StreamData:
+    """A stream's windows, which can be read only once. `coverage` is complete after they have been read."""
 
     annotated: AnnotatedStream
     blocks: Iterable[FeatureBlock]
     coverage: Sequence[Coverage]
 
     def seizures(self) -> list[Span]:
-        """All but those in the unread rest of a damaged file. One in unusable signal counts, as a miss."""
+        """Return the seizures to score, leaving out those in the unread part of a damaged file.
+
+        A seizure in unusable signal is kept, and counts as a miss.
+        """
         unread = [
             (each.placed.start_s + each.read_s, each.placed.start_s + each.duration_s)
             for each in self.coverage
@@ -49,20 +51,20 @@ class _Source:
 
 
 class FeatureCache:
-    """Gives back exactly the blocks that it was given."""
+    """A lossless cache of one stream's features on disk, so that they are computed once and use no memory."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._layouts: list[tuple[tuple[str, ...], float]] = []
 
-    def keep(self, blocks: Iterable[FeatureBlock]) -> Iterator[FeatureBlock]:
-        """Pass the blocks on, and write each."""
+    def write_through(self, blocks: Iterable[FeatureBlock]) -> Iterator[FeatureBlock]:
+        """Write each block to the cache, and yield it."""
         try:
             with gzip.open(self._path, "wb", compresslevel=1) as file:
                 for block in blocks:
                     if (layout := (block.names, block.window_s)) not in self._layouts:
                         self._layouts.append(layout)
-                    # The detector's features are rounded, so half the bits usually hold them.
+                    # The detector's features are rounded, so float16 usually holds them exactly.
                     halved = block.values.astype(np.float16)
                     values = halved if np.array_equal(halved, block.values) else block.values
                     for array in (self._layouts.index(layout), block.start_s, values, block.usable):
@@ -83,7 +85,7 @@ class FeatureCache:
 
 
 class Study:
-    """One use of a corpus. `progress` is given a line for each file, fit and patient."""
+    """One run of training or scoring on a corpus. `progress` gets a line for each file, fit and patient."""
 
     def __init__(self, corpus: Corpus, seed: int = 0, progress: Callable[[str], None] = lambda _: None):
         self._corpus, self._seed, self._progress = corpus, seed, progress
@@ -106,7 +108,7 @@ class Study:
         return condense_warnings([*self._corpus.warnings, *unusable])
 
     def train(self, credit: str = "") -> DetectorBundle:
-        """A detector fitted on every patient."""
+        """Fit a detector on every patient."""
         patients = self._corpus.patients
         if not any(
             end_s > onset_s for p in patients for each in p.streams for onset_s, end_s in each.seizures
@@ -120,7 +122,7 @@ class Study:
         return with_provenance(self._fit(rows, credit), patients)
 
     def score(self, model: DetectorModel) -> StudyResult:
-        """A given detector on every patient."""
+        """Score a given detector on every patient."""
         results = [
             _score(model, patient, self._read(patient), None, was_fitted_on(model, patient))
             for patient in self._corpus.patients
@@ -129,37 +131,41 @@ class Study:
         return StudyResult(results, self.skipped, self.warnings, None, name, model.manifest.credit)
 
     def cross_validate(self, scratch: Path, folds: int = DEFAULT_FOLDS) -> StudyResult:
-        """Score each patient with a detector fitted on the other folds. Features are kept in `scratch`."""
+        """Score each patient with a detector fitted on the other folds. Features are cached in `scratch`."""
         patients = self._corpus.patients
         folds = min(folds, len(patients))
         fold_of = assign_folds([patient.seizures for patient in patients], folds, self._seed)
-        rows, kept = [], []
+        rows, cached = [], []
         for number, patient in enumerate(patients):
             sources = list(self._read(patient))
             caches = [FeatureCache(scratch / f"{number}-{index}.gz") for index in range(len(sources))]
             pairs = list(zip(sources, caches, strict=True))
-            rows.append(self._collect(_Source(s.annotated, c.keep(s.blocks), s.coverage) for s, c in pairs))
-            kept.append([_Source(s.annotated, c.blocks(), s.coverage) for s, c in pairs])
+            rows.append(
+                self._collect(
+                    _StreamData(s.annotated, c.write_through(s.blocks), s.coverage) for s, c in pairs
+                )
+            )
+            cached.append([_StreamData(s.annotated, c.blocks(), s.coverage) for s, c in pairs])
         results = {}
         for fold in range(1, folds + 1):
-            others = [own for own, its in zip(rows, fold_of, strict=True) if its != fold]
+            others = [own for own, its_fold in zip(rows, fold_of, strict=True) if its_fold != fold]
             self._progress(f"Fold {fold} of {folds}: fitting on {len(others)} patient(s)")
             model = DetectorModel(self._fit(others).to_bytes())
-            for number in (number for number, its in enumerate(fold_of) if its == fold):
+            for number in (number for number, its_fold in enumerate(fold_of) if its_fold == fold):
                 self._progress(f"Fold {fold} of {folds}: scoring {patients[number].name}")
-                results[number] = _score(model, patients[number], kept[number], fold, False)
+                results[number] = _score(model, patients[number], cached[number], fold, False)
         return StudyResult([results[key] for key in sorted(results)], self.skipped, self.warnings, folds)
 
-    def _read(self, patient: CorpusPatient) -> Iterator[_Source]:
-        def announce(coverage: Coverage) -> None:
+    def _read(self, patient: CorpusPatient) -> Iterator[_StreamData]:
+        def report_progress(coverage: Coverage) -> None:
             self._progress(f"Reading {next(self._numbers)} of {self._files}: {coverage.path.name}")
 
         for annotated in patient.streams:
-            reader = StreamReader(annotated.stream, announce)
+            reader = StreamReader(annotated.stream, report_progress)
             self._coverage += reader.coverage
-            yield _Source(annotated, reader.blocks(), reader.coverage)
+            yield _StreamData(annotated, reader.blocks(), reader.coverage)
 
-    def _collect(self, sources: Iterable[_Source]) -> LabelledRows:
+    def _collect(self, sources: Iterable[_StreamData]) -> LabelledRows:
         people = len(self._corpus.patients)
         collector = RowCollector(
             self._seed,
@@ -177,10 +183,10 @@ class Study:
 
 
 def assign_folds(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
-    """Each patient's fold, from 1. Dealing by the number of seizures gives the folds like shares."""
-    if (having := sum(map(bool, seizures))) < 2:
+    """Return each patient's fold, numbered from 1, so that the folds have similar numbers of seizures."""
+    if (with_seizures := sum(map(bool, seizures))) < 2:
         raise InputError(
-            f"Leaving patients out needs two or more with annotated seizures, and there are {having}. "
+            f"Leaving patients out needs two or more with annotated seizures, and there are {with_seizures}. "
             "Add patients, or score a detector with --model generic or --model FILE."
         )
     shuffled = np.random.default_rng(seed).permutation(len(seizures)).tolist()
@@ -191,7 +197,7 @@ def assign_folds(seizures: Sequence[int], folds: int, seed: int) -> list[int]:
 def _score(
     model: DetectorModel,
     patient: CorpusPatient,
-    sources: Iterable[_Source],
+    sources: Iterable[_StreamData],
     fold: int | None,
     seen: bool | None,
 ) -> PatientResult:

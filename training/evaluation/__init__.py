@@ -1,1 +1,1 @@
-"""Testing a method on data that it has not seen, and scoring the result."""
+"""Test a prediction method on data that it was not trained on. Start with `evaluate`."""

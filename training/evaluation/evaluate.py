@@ -1,27 +1,56 @@
-"""Testing a method on one patient, with the split that suits their data."""
+"""Evaluate a method on one patient, with the split that suits their data."""
 
-from training.data.history import Data, History
+from training.data.history import History, TrainingData
 from training.data.labels import label_clips, label_timeline
-from training.evaluation import folds
+from training.evaluation import cross_validation
 from training.evaluation.frobenius import PAIRWISE_SETS, Frobenius, frobenius_test
 from training.evaluation.result import Evaluation
-from training.evaluation.timeline import assess, walk_forward
+from training.evaluation.walk_forward import walk_forward
 from training.fit.methods import Method
-from training.settings import DEFAULTS, ProgressCallback, Settings, silent
-
-__all__ = ["Evaluation", "assess", "evaluate"]
+from training.settings import DEFAULTS, ProgressCallback, Settings, no_progress
 
 
 def evaluate(
-    data: Data,
+    data: TrainingData,
     method: Method,
     settings: Settings = DEFAULTS,
-    progress: ProgressCallback = silent,
+    progress: ProgressCallback = no_progress,
     shuffled: bool = False,
 ) -> Evaluation:
-    """With too little data the figures are None, and `advice` says why."""
+    """Test a method on one patient, always on data that the model under test was not trained on.
+
+    A `History` is replayed in time order, and a new model is trained after each lead seizure. A `ClipSet` is
+    cross-validated by groups. This is what ``preictal evaluate`` does.
+
+    Parameters
+    ----------
+    data : History or ClipSet
+        The features and labels, as from ``read(...).data``.
+    method : Method
+        The method to test.
+    settings : Settings, optional
+        The margins, limits and seed. The defaults are those of the command.
+    progress : callable, optional
+        Called with each progress message. Pass `print` to see them.
+    shuffled : bool, default False
+        Cross-validate on shuffled windows instead, as many papers do. The result is optimistic, has no
+        verdict and cannot pass the gate.
+
+    Returns
+    -------
+    Evaluation
+        The figures and the verdict. Too little data is not an error: the figures that cannot be computed are
+        None, and `advice` says why.
+
+    Raises
+    ------
+    InputError
+        If `data` lacks the method's features, or the classifier cannot use them.
+    ModuleNotFoundError
+        If the classifier needs a library that is not installed.
+    """
     method = method.fitted_to(data.blocks)
-    blank = Evaluation(
+    initial = Evaluation(
         method=method.name,
         classifier=method.classifier,
         feature_set=method.feature_set if data.montage else None,
@@ -31,13 +60,13 @@ def evaluate(
         frobenius=_frobenius(data, method, settings),
     )
     if shuffled:
-        return folds.shuffled(blank, data, method, progress)
+        return cross_validation.evaluate_shuffled(initial, data, method, progress)
     if isinstance(data, History):
-        return walk_forward(blank, data, method, progress)
-    return folds.by_groups(blank, data, method, progress)
+        return walk_forward(initial, data, method, progress)
+    return cross_validation.evaluate_grouped(initial, data, method, progress)
 
 
-def _frobenius(data: Data, method: Method, settings: Settings) -> Frobenius | None:
+def _frobenius(data: TrainingData, method: Method, settings: Settings) -> Frobenius | None:
     if data.montage is None or method.feature_set not in PAIRWISE_SETS:
         return None
     block = method.block(data.blocks)

@@ -1,4 +1,4 @@
-"""Whether channels are more correlated before seizures (Zhang et al. 2021)."""
+"""Test whether channels are more correlated before seizures (Zhang et al. 2021)."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,10 @@ PAIRWISE_SETS = ("correlation", "mic")
 
 
 class Frobenius(BaseModel):
-    """Welch's t-test of the matrices' norms, over all labelled windows.
+    """Welch's t-test of the Frobenius norms of the channel matrices, preictal against interictal.
 
-    Neighbouring windows are alike, which `p_value` ignores. `grouped_p_value` tests the means of groups.
+    `p_value` treats windows as independent, although neighbours are alike, so it is optimistic.
+    `grouped_p_value` tests the means of groups instead.
     """
 
     preictal_mean: float
@@ -25,7 +26,10 @@ class Frobenius(BaseModel):
 
 
 def frobenius_test(block: FeatureBlock, channels: int, labels: WindowLabels) -> Frobenius | None:
-    """`block` holds the upper triangles of symmetric matrices whose diagonal is 1."""
+    """Compare the two classes' matrix norms, or return None if a class has no window.
+
+    Each row of `block` is the upper triangle of a symmetric matrix whose diagonal is 1.
+    """
     classes = (labels.preictal, labels.interictal)
     if not all(rows.any() for rows in classes):
         return None

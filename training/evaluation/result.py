@@ -1,4 +1,4 @@
-"""The outcome of an evaluation."""
+"""The result of an evaluation, and its verdict in words."""
 
 from typing import Literal
 
@@ -6,18 +6,17 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, JsonValue
 
 from preictal.alarms.warner import Horizon
 from preictal.model.bundle import Bundle
-from preictal.model.gate import Figures, GateDecision, GateLimits, judge
+from preictal.model.gate import MIN_TESTED, Figures, GateDecision, GateLimits, judge
 from training.evaluation.frobenius import Frobenius
-from training.evaluation.verdict import verdict_text
 from training.evaluation.warning_figures import Replay, WarningFigures, warning_figures
-from training.evaluation.window_figures import NOTHING_SCORED, Scored, window_figures
+from training.evaluation.window_figures import NOTHING_SCORED, ScoredRows, window_figures
 from training.settings import Settings
 
 Split = Literal["chronological", "grouped", "shuffled"]
 
 
 class Fold(BaseModel):
-    """One trained model. On a timeline it serves from `trained_until_s` until the next one."""
+    """One model of an evaluation. On a timeline it is tested from `trained_until_s` until the next model."""
 
     classifier: str
     feature_set: str | None
@@ -40,9 +39,43 @@ class Fold(BaseModel):
 
 
 class Evaluation(BaseModel):
-    """Only the chronological split has warnings. Any other leaves `figures` empty, and so fails the gate.
+    """The result of `evaluate` or `assess`.
 
-    `advice` says why figures are missing. `bundle` is the last fold's model.
+    Attributes
+    ----------
+    method, classifier : str
+        The names of the method and its classifier.
+    feature_set : str or None
+        The feature set, or None for a feature table.
+    split : {"chronological", "grouped", "shuffled"}
+        How the data was divided. Only the chronological split has warnings. Any other leaves `figures` empty,
+        and so fails the gate.
+    settings : Settings
+        The settings that were used.
+    horizon : Horizon
+        The minimum lead time `lead_s` and the occurrence period `occurrence_s`, in seconds.
+    auc : float or None
+        The area under the ROC curve: over all tested windows on a timeline, and otherwise the mean over
+        folds.
+    figures : WarningFigures
+        The figures of the warnings, named as in `summary()`. The main ones are `verdict`, `seizures`,
+        `predicted`, `sensitivity`, `false_alarms_per_hour`, `time_in_warning` and `p_value`.
+    folds : tuple of Fold
+        Each trained model's `classifier`, `channels`, and `threshold` or `auc`.
+    frobenius : Frobenius or None
+        For the "correlation" and "mic" sets, a t-test of the channel matrices' norms.
+    advice : str or None
+        Why figures are missing, and which command-line flag to relax.
+    scored : ScoredRows
+        The true class `preictal` and the `risks` of the tested windows or clips, each of shape (rows,).
+    replay : Replay or None
+        On a timeline, the `warnings`, and each replayed window's `end_s` and `risks`, of shape (windows,).
+    bundle : Bundle or None
+        The last fold's model.
+    verdict_text : str
+        The verdict in words.
+    gate : GateDecision
+        Whether the figures `passed` the gate, and the `reasons` if not.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -58,25 +91,44 @@ class Evaluation(BaseModel):
     folds: tuple[Fold, ...] = ()
     frobenius: Frobenius | None = None
     advice: str | None = None
-    scored: InstanceOf[Scored] = Field(NOTHING_SCORED, exclude=True, repr=False)
+    scored: InstanceOf[ScoredRows] = Field(NOTHING_SCORED, exclude=True, repr=False)
     replay: InstanceOf[Replay] | None = Field(None, exclude=True, repr=False)
     bundle: InstanceOf[Bundle] | None = Field(None, exclude=True, repr=False)
 
     def since(self, time_s: float) -> WarningFigures:
-        """The figures of the replay after that time."""
+        """Return the figures of the warnings in the later part of the replay.
+
+        Parameters
+        ----------
+        time_s : float
+            Only windows that end after this time, in seconds, are counted.
+
+        Returns
+        -------
+        WarningFigures
+            The same fields as `figures`. They are empty if there was no replay.
+        """
         return warning_figures(self.replay.since(time_s), self.settings) if self.replay else WarningFigures()
 
     @property
     def gate(self) -> GateDecision:
+        """The gate's decision on `figures`, with the limits in `settings`."""
         limits = GateLimits(**self.settings.model_dump(include=set(GateLimits.model_fields)))
         return judge(self.figures, limits)
 
     @property
     def verdict_text(self) -> str:
+        """The verdict in words."""
         return verdict_text(self.split, self.figures, self.auc)
 
     def summary(self) -> dict[str, JsonValue]:
-        """What `evaluate --json` prints, and what a bundle's manifest keeps."""
+        """Return the result as plain data.
+
+        Returns
+        -------
+        dict
+            What ``preictal evaluate --json`` prints, and what a bundle's manifest keeps.
+        """
         summary: dict[str, JsonValue] = {"format": 1, **self.model_dump(mode="json", exclude={"figures"})}
         summary["optimistic"] = self.split == "shuffled"
         if self.split == "chronological":
@@ -86,3 +138,63 @@ class Evaluation(BaseModel):
             summary |= dict.fromkeys(Figures.model_fields)
         summary["windows"] = window_figures(self.scored).model_dump(mode="json")
         return summary | {"verdict_text": self.verdict_text}
+
+
+def verdict_text(split: str, figures: WarningFigures, auc: float | None) -> str:
+    """Describe the outcome of an evaluation in a few plain sentences."""
+    if split == "chronological":
+        sentences = (_outcome(figures), _against_chance(figures), _against_time_of_day(figures))
+        return " ".join(sentence for sentence in sentences if sentence)
+    if auc is None:
+        return "There is too little data to test this method."
+    if split == "shuffled":
+        return (
+            f"Optimistic: AUC {auc:.2f} with shuffled rows, where the model has seen the neighbours of "
+            "what it is tested on. This says nothing about future seizures."
+        )
+    return (
+        f"AUC {auc:.2f} on groups of clips that the model had not seen, where 0.5 is chance and 1 is "
+        "perfect. Clips have no clock, so warnings and false alarms cannot be judged."
+    )
+
+
+def _count_text(number: float, noun: str) -> str:
+    return f"{number:g} {noun}{'' if number == 1 else 's'}"
+
+
+def _p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def _outcome(figures: WarningFigures) -> str:
+    if not figures.seizures:
+        return "No seizure could be tested, so nothing is known about how well this method would warn."
+    return (
+        f"The model predicted {figures.predicted} of {_count_text(figures.seizures, 'seizure')} that it "
+        f"had not seen, with {_count_text(figures.false_alarms, 'false alarm')} "
+        f"in {_count_text(round(figures.hours, 1), 'hour')}. "
+        f"A warning was on {figures.time_in_warning:.1%} of the time."
+    )
+
+
+def _against_chance(figures: WarningFigures) -> str | None:
+    if figures.p_value is None:
+        return None
+    if figures.verdict == "too-few-seizures":
+        return f"That is too few seizures to judge by: a verdict needs {MIN_TESTED}."
+    better = "better" if figures.verdict == "beats-chance" else "no better"
+    return f"That is {better} than chance ({_p_text(figures.p_value)})."
+
+
+def _against_time_of_day(figures: WarningFigures) -> str | None:
+    if figures.verdict == "too-few-seizures":
+        return None
+    clock = f"warning by the clock alone, for as long, would have caught {figures.time_of_day_predicted}"
+    if figures.better_than_time_of_day:
+        return f"It is also better than the time of day: {clock}."
+    if figures.verdict == "beats-chance":
+        return (
+            f"But it is not shown to be better than the time of day: {clock}. "
+            "It may have learnt only when the patient sleeps."
+        )
+    return f"It is no better than the time of day either: {clock}."

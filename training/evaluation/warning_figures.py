@@ -1,4 +1,4 @@
-"""A replay, and the figures of its warnings."""
+"""The record of a replayed timeline, and the figures of its warnings."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -10,14 +10,14 @@ from preictal.alarms.warner import Horizon, SeizureWarning
 from preictal.arrays import Risks, Times
 from preictal.model.gate import SIGNIFICANCE, Figures, verdict_of
 from preictal.recordings import Seizure
-from training.evaluation.chance import TimeOfDayBaseline, poisson_sensitivity, tail
-from training.fit.scoring import Score, Scorer, monitored
+from training.evaluation.chance import TimeOfDayBaseline, chance_of_at_least, poisson_sensitivity
+from training.fit.scoring import WarningScore, WarningScorer, monitored_spans
 from training.settings import Settings
 
 
 @dataclass(frozen=True)
 class Replay:
-    """What the device would have done: each window's end and risk (NaN if unknown), and its warnings."""
+    """A replayed timeline: each window's end time and risk (NaN if unusable), and the warnings raised."""
 
     end_s: Times
     risks: Risks
@@ -29,16 +29,23 @@ class Replay:
     zone: tzinfo = UTC
 
     def since(self, time_s: float) -> "Replay":
+        """Return the windows that end after `time_s`, and the warnings that last fired after it."""
         later = self.end_s > time_s
         warnings = tuple(warning for warning in self.warnings if warning.fired_s > time_s)
         return replace(self, end_s=self.end_s[later], risks=self.risks[later], warnings=warnings)
 
-    def scorer(self, settings: Settings) -> Scorer:
-        return Scorer(monitored(self.end_s, self.risks, self.step_s), self.seizures, self.horizon, settings)
+    def scorer(self, settings: Settings) -> WarningScorer:
+        return WarningScorer(
+            monitored_spans(self.end_s, self.risks, self.step_s), self.seizures, self.horizon, settings
+        )
 
 
 class WarningFigures(Figures):
-    """`time_of_day_p_value` is the chance of as many predicted, if warnings followed only the clock."""
+    """The gate's figures, with lead times and the chance baselines.
+
+    `time_of_day_p_value` is the probability of predicting as many seizures if warnings depended only on the
+    time of day. `unmonitored_seizures` had no usable signal in their preictal period, and were not tested.
+    """
 
     alarms: int = 0
     postictal_alarms: int = 0
@@ -52,46 +59,53 @@ class WarningFigures(Figures):
 
 
 def warning_figures(replay: Replay, settings: Settings) -> WarningFigures:
+    """Score a replay's warnings, and compare them with chance and with the time of day."""
     scorer = replay.scorer(settings)
     score = scorer.score(replay.warnings)
     if (share := score.time_in_warning) is None:
         return WarningFigures()
     tested = len(scorer.tested)
-    p_value = tail([share] * tested, score.predicted) if tested else None
+    p_value = chance_of_at_least([share] * tested, score.predicted) if tested else None
     lead_times_s = tuple(lead_s for lead_s in score.lead_times_s if lead_s is not None)
-    passed = [each for each in scorer.leads if replay.end_s[0] <= each.onset_s <= replay.end_s[-1]]
+    during_replay = [each for each in scorer.leads if replay.end_s[0] <= each.onset_s <= replay.end_s[-1]]
     figures = WarningFigures(
         seizures=tested,
         predicted=score.predicted,
         false_alarms=len(score.false_alarms),
         hours=score.hours,
-        monitored_hours=scorer.watched.total_s / 3600,
+        monitored_hours=scorer.monitored.total_s / 3600,
         false_alarms_per_hour=len(score.false_alarms) / score.hours if score.hours else None,
         time_in_warning=share,
         p_value=p_value,
         verdict=verdict_of(tested, p_value),
         alarms=len(replay.warnings),
         postictal_alarms=len(score.postictal_alarms),
-        unmonitored_seizures=len(set(passed) - set(scorer.tested)),
+        unmonitored_seizures=len(set(during_replay) - set(scorer.tested)),
         lead_times_s=lead_times_s,
         median_lead_s=float(np.median(lead_times_s)) if lead_times_s else None,
         poisson_sensitivity=poisson_sensitivity(share, replay.horizon),
     )
-    return figures.model_copy(update=_against_the_clock(replay, scorer, score, share)) if tested else figures
+    return (
+        figures.model_copy(update=_time_of_day_figures(replay, scorer, score, share)) if tested else figures
+    )
 
 
-def _against_the_clock(replay: Replay, scorer: Scorer, score: Score, share: float) -> dict[str, object]:
-    clock = TimeOfDayBaseline(scorer.watched, replay.zone)
+def _time_of_day_figures(
+    replay: Replay, scorer: WarningScorer, score: WarningScore, share: float
+) -> dict[str, object]:
+    baseline = TimeOfDayBaseline(scorer.monitored, replay.zone)
     leads_s = np.array([seizure.onset_s for seizure in scorer.leads])
     onsets_s = [seizure.onset_s for seizure in scorer.tested]
-    caught = sum(
-        clock.predicts(at_s, leads_s[leads_s < at_s], share, replay.horizon.lead_s) for at_s in onsets_s
+    by_baseline = sum(
+        baseline.predicts(at_s, leads_s[leads_s < at_s], share, replay.horizon.lead_s) for at_s in onsets_s
     )
-    # A few other days may hold no warning at all, which must not make a hit look impossible by chance.
-    p_value = tail([max(share, clock.usual_share(at_s, score.warned)) for at_s in onsets_s], score.predicted)
+    # The other days may have no warning at that time, so use the overall share as the minimum chance.
+    p_value = chance_of_at_least(
+        [max(share, baseline.usual_share(at_s, score.warned)) for at_s in onsets_s], score.predicted
+    )
     return {
-        "time_of_day_predicted": caught,
-        "time_of_day_sensitivity": caught / len(onsets_s),
+        "time_of_day_predicted": by_baseline,
+        "time_of_day_sensitivity": by_baseline / len(onsets_s),
         "time_of_day_p_value": p_value,
-        "better_than_time_of_day": score.predicted > caught and p_value < SIGNIFICANCE,
+        "better_than_time_of_day": score.predicted > by_baseline and p_value < SIGNIFICANCE,
     }

@@ -1,4 +1,4 @@
-"""Figures of single windows or clips. One that is undefined is None."""
+"""Classification figures of single windows or clips. An undefined figure is None."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,13 @@ from sklearn.metrics import roc_auc_score, roc_curve
 
 from preictal.arrays import Mask, Risks
 
-_CALLED_PREICTAL = 0.5
+_DECISION_THRESHOLD = 0.5
 _SPECIFICITY = 0.75
 
 
 @dataclass(frozen=True)
-class Scored:
-    """Held-out rows: their true class and their risk."""
+class ScoredRows:
+    """The true class and the risk of each held-out window or clip, both of shape (rows,)."""
 
     preictal: Mask
     risks: Risks
@@ -28,11 +28,11 @@ class Scored:
         return float(roc_auc_score(self.preictal, self.risks)) if self.has_both_classes else None
 
 
-NOTHING_SCORED = Scored(np.empty(0, bool), np.empty(0, np.float32))
+NOTHING_SCORED = ScoredRows(np.empty(0, bool), np.empty(0, np.float32))
 
 
 class WindowFigures(BaseModel):
-    """Models are trained with equal classes, so `brier_skill` weighs them equally too."""
+    """Classification figures at a risk of 0.5. `brier_skill` weights classes equally, as training does."""
 
     preictal: int
     interictal: int
@@ -45,8 +45,8 @@ class WindowFigures(BaseModel):
     brier_skill: float | None = None
 
 
-def window_figures(scored: Scored) -> WindowFigures:
-    truth, risks, called = scored.preictal, scored.risks, scored.risks >= _CALLED_PREICTAL
+def window_figures(scored: ScoredRows) -> WindowFigures:
+    truth, risks, called = scored.preictal, scored.risks, scored.risks >= _DECISION_THRESHOLD
     figures = WindowFigures(
         preictal=int(truth.sum()),
         interictal=int((~truth).sum()),

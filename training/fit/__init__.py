@@ -1,1 +1,1 @@
-"""Fitting a method to a patient's data, and choosing its alarm threshold."""
+"""Fit a prediction method to a patient's data and choose its alarm threshold. Start with `train`."""

@@ -1,4 +1,4 @@
-"""Fitting a classifier, with the inner models that tell how it does on rows that it has not seen."""
+"""Fit a classifier, and the inner-fold models that estimate how it does on unseen rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,42 +8,49 @@ import numpy as np
 
 from preictal.arrays import FeatureBlock, Mask, Risks
 from training.classifiers import classifier
-from training.classifiers.base import Examples, FitOptions, Fitted
+from training.classifiers.base import Examples, FitOptions, FittedClassifier
 from training.classifiers.sampling import folds, subset
-from training.settings import silent
+from training.settings import no_progress
 
 _INNER_FOLDS = 3
-_VALUES_AT_ONCE = 2**22
+_BATCH_VALUES = 2**22
 
 
 @dataclass(frozen=True)
-class Fit:
-    """`inner` gives a model for each of `inner_folds`, trained without that fold."""
+class MethodFit:
+    """A fitted classifier, before it has a threshold.
+
+    `final` was trained on all the examples. `inner()` returns one model for each of `inner_folds`, trained
+    without that fold.
+    """
 
     classifier: str
     feature_set: str
-    final: Fitted
-    inner: Callable[[], list[Fitted]]
+    final: FittedClassifier
+    inner: Callable[[], list[FittedClassifier]]
 
 
 def inner_folds(examples: Examples) -> list[Mask]:
+    """Return a mask of the held-out rows for each inner fold."""
     return list(folds(examples, _INNER_FOLDS))
 
 
-def fit_one(name: str, set_name: str, examples: Examples, options: FitOptions) -> Fit:
-    return Fit(
+def fit_one(name: str, set_name: str, examples: Examples, options: FitOptions) -> MethodFit:
+    """Fit the named classifier. Its inner models are fitted only when they are first needed."""
+    return MethodFit(
         name, set_name, classifier(name)(examples, options), cache(lambda: fit_inner(name, examples, options))
     )
 
 
-def fit_inner(name: str, examples: Examples, options: FitOptions) -> list[Fitted]:
-    # Earlier weights have seen the held-out rows.
-    afresh = replace(options, weights=None, progress=silent)
-    return [classifier(name)(subset(examples, ~held_out), afresh) for held_out in inner_folds(examples)]
+def fit_inner(name: str, examples: Examples, options: FitOptions) -> list[FittedClassifier]:
+    """Fit one model for each inner fold, on the rows outside that fold."""
+    # Earlier weights were trained on the held-out rows too, so inner models must not start from them.
+    from_scratch = replace(options, weights=None, progress=no_progress)
+    return [classifier(name)(subset(examples, ~held_out), from_scratch) for held_out in inner_folds(examples)]
 
 
-def risks_in_pieces(risk: Callable[[FeatureBlock], Risks], block: FeatureBlock) -> Risks:
-    """A block may be far larger than memory."""
-    step = max(1, _VALUES_AT_ONCE // len(block.names))
-    pieces = [risk(block.rows(slice(at, at + step))) for at in range(0, len(block), step)]
-    return np.concatenate([np.empty(0, np.float32), *pieces])
+def risks_in_batches(risk: Callable[[FeatureBlock], Risks], block: FeatureBlock) -> Risks:
+    """Apply `risk` to a block in batches of rows, because the block may be far larger than memory."""
+    step = max(1, _BATCH_VALUES // len(block.names))
+    batches = [risk(block.rows(slice(at, at + step))) for at in range(0, len(block), step)]
+    return np.concatenate([np.empty(0, np.float32), *batches])

@@ -1,1 +1,4 @@
-"""What runs inside a training job, on SageMaker or under `preictal worker`."""
+"""The code that runs inside a training job, on SageMaker or under `preictal worker`.
+
+`train` calls `entry`, which runs either `predictor` or `detector`. `preictal.job` defines the job's files.
+"""

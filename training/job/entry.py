@@ -1,4 +1,4 @@
-"""A job's way in and out: the folders that SageMaker, or a worker, names in the environment."""
+"""A job's entry point: read the request and write the results, in the folders that the environment names."""
 
 import io
 import os
@@ -10,15 +10,15 @@ import numpy as np
 from preictal import job as contract
 from preictal.errors import InputError
 from preictal.job import JobRequest
-from training.job.run import JobOutput, learn
+from training.job.predictor import JobOutput, run_predictor_job
 
 
 def main() -> None:
-    """SageMaker shows the start of the failure file as the job's reason."""
+    """Run the job. On an error, write the failure file, whose start SageMaker shows as the reason."""
     try:
         _run(Path(os.environ["SM_INPUT_DIR"]) / "data", Path(os.environ["SM_MODEL_DIR"]))
     except Exception as error:
-        (Path(os.environ["SM_OUTPUT_DIR"]) / "failure").write_text(_reason(error))
+        (Path(os.environ["SM_OUTPUT_DIR"]) / "failure").write_text(_failure_reason(error))
         raise
 
 
@@ -28,30 +28,30 @@ def _run(channels: Path, folder: Path) -> None:
     )
     progress = partial(print, flush=True)
     if request.detector is None:
-        _write(learn(channels, request, progress), folder)
+        _write(run_predictor_job(channels, request, progress), folder)
         return
-    # Only here, so that a worker that was installed without `timescoring` still trains predictors.
-    from training.job.detector import learn_detector
+    # Imported here, so that a worker installed without `timescoring` can still train predictors.
+    from training.job.detector import run_detector_job
 
-    result, bundle = learn_detector(channels, request.detector, progress)
+    result, bundle = run_detector_job(channels, request.detector, progress)
     _write(JobOutput(result), folder)
     if bundle:
         (folder / contract.BUNDLE).write_bytes(bundle.to_bytes())
 
 
-def _write(learnt: JobOutput, folder: Path) -> None:
-    (folder / contract.RESULT).write_text(learnt.result.model_dump_json(), "utf-8")
-    if learnt.made is None:
+def _write(output: JobOutput, folder: Path) -> None:
+    (folder / contract.RESULT).write_text(output.result.model_dump_json(), "utf-8")
+    if output.artifacts is None:
         return
-    (folder / contract.BUNDLE).write_bytes(learnt.made.bundle.to_bytes())
-    (folder / contract.REPORT).write_text(learnt.made.report, "utf-8")
-    if learnt.made.weights:
+    (folder / contract.BUNDLE).write_bytes(output.artifacts.bundle.to_bytes())
+    (folder / contract.REPORT).write_text(output.artifacts.report, "utf-8")
+    if output.artifacts.weights:
         buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **learnt.made.weights)
+        np.savez(buffer, allow_pickle=False, **output.artifacts.weights)
         (folder / contract.WEIGHTS).write_bytes(buffer.getvalue())
 
 
-def _reason(error: Exception) -> str:
+def _failure_reason(error: Exception) -> str:
     if isinstance(error, ModuleNotFoundError):
         return (
             f"This method needs {error.name}. Install preictal[deep] on the worker, or choose another method."

@@ -1,4 +1,4 @@
-"""Choosing the episodes to ask a clinician about, each with the risk around it."""
+"""Choose the episodes that a clinician is asked to label, each with the risk curve around it."""
 
 import numpy as np
 
@@ -15,34 +15,35 @@ from training.fit.fitting import risks_in_batches
 from training.job.patient_input import PatientInput
 from training.settings import HOUR_S, Settings
 
-_LEARNS_FROM_S = 14 * 24 * HOUR_S
-# By default a device keeps a day of raw EEG, and nobody remembers much further back.
-_ASKS_ABOUT_S = 24 * HOUR_S
+_CONTEXT_S = 14 * 24 * HOUR_S
+# Episodes come from the last day: by default a device keeps a day of raw EEG, and people recall little more.
+_MAX_AGE_S = 24 * HOUR_S
 _CURVE_S = 1800
 
 
 def select_episodes(
-    bundle: Bundle, subject: PatientInput, request: JobRequest, settings: Settings
+    bundle: Bundle, patient: PatientInput, request: JobRequest, settings: Settings
 ) -> tuple[list[ProposedEpisode], EpisodeSelection]:
-    manifest, model, end_s = bundle.manifest, Model(bundle), subject.seen.end_s
-    block = joined_block(subject.history.blocks, manifest.feature_set or TABLE)
-    block = block.rows(block.start_s >= end_s - _LEARNS_FROM_S).columns(manifest.feature_names)
+    """Return the episodes in the job result's format, and the selection that they came from."""
+    manifest, model, end_s = bundle.manifest, Model(bundle), patient.seen.end_s
+    block = joined_block(patient.history.blocks, manifest.feature_set or TABLE)
+    block = block.rows(block.start_s >= end_s - _CONTEXT_S).columns(manifest.feature_names)
     risks = risks_in_batches(model.risk, block)
-    known = label_timeline(block, subject.history, manifest.horizon, settings)
-    chosen = choose_episodes(
+    labels = label_timeline(block, patient.history, manifest.horizon, settings)
+    selection = choose_episodes(
         block,
         risks,
-        np.where(known.known, known.preictal, UNLABELLED).astype(np.int8),
+        np.where(labels.labelled, labels.preictal, UNLABELLED).astype(np.int8),
         warnings=[(each.started_s, each.ends_s) for each in replay(model.warner(), block.end_s, risks)],
-        asked=[(each.start_s, each.end_s) for each in (*subject.labels.episodes, *subject.labels.seizures)],
+        asked=[(each.start_s, each.end_s) for each in (*patient.labels.episodes, *patient.labels.seizures)],
         earlier=request.confidences,
-        since_s=end_s - _ASKS_ABOUT_S,
-        most=request.most_questions,
+        since_s=end_s - _MAX_AGE_S,
+        max_episodes=request.most_questions,
     )
-    return [_question(episode, block, risks) for episode in chosen.episodes], chosen
+    return [_with_risk_curve(episode, block, risks) for episode in selection.episodes], selection
 
 
-def _question(episode: CandidateEpisode, block: FeatureBlock, risks: Risks) -> ProposedEpisode:
+def _with_risk_curve(episode: CandidateEpisode, block: FeatureBlock, risks: Risks) -> ProposedEpisode:
     near = (block.start_s >= episode.start_s - _CURVE_S) & (block.start_s < episode.end_s + _CURVE_S)
     return ProposedEpisode(
         start_s=episode.start_s,

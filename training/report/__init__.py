@@ -1,4 +1,4 @@
-"""An evaluation as one self-contained page."""
+"""Render an evaluation as one self-contained HTML page. Start with `page`."""
 
 from training.report.page import render_report
 

@@ -11,14 +11,15 @@ from preictal.alarms.warner import replay as replay_rule
 from training.evaluation.chance import poisson_sensitivity
 from training.evaluation.result import Evaluation
 from training.evaluation.warning_figures import Replay
-from training.evaluation.window_figures import Scored
-from training.report.drawing import AMBER, BLUE, GREY, INK, PALE, RED, Chart, as_chart, styled
+from training.evaluation.window_figures import ScoredRows
+from training.report.drawing import AMBER, BLUE, GREY, INK, PALE, RED, Chart, styled, to_chart
 
 _THRESHOLDS = (0, 0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
 _BINS = np.linspace(0, 1, 11)
 
 
 def small_charts(result: Evaluation) -> list[Chart]:
+    """Draw those of the trade-off, ROC, calibration and lead-time charts that the result has data for."""
     charts = []
     if result.replay and result.figures.seizures:
         charts.append(_trade_off(result, result.replay))
@@ -29,16 +30,16 @@ def small_charts(result: Evaluation) -> list[Chart]:
     return charts
 
 
-def _canvas(across: str, up: str) -> tuple[Figure, Axes]:
+def _canvas(x_label: str, y_label: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(4.8, 3.5), layout="constrained")
-    axes = styled(figure.add_subplot(xlabel=across, ylabel=up))
+    axes = styled(figure.add_subplot(xlabel=x_label, ylabel=y_label))
     axes.grid(color=PALE, linewidth=0.6)
     axes.set_axisbelow(True)
     return figure, axes
 
 
-def _shares(across: str, up: str) -> tuple[Figure, Axes]:
-    figure, axes = _canvas(across, up)
+def _percent_canvas(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure, axes = _canvas(x_label, y_label)
     axes.set(xlim=(-0.02, 1.02), ylim=(-0.03, 1.04))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
@@ -46,7 +47,7 @@ def _shares(across: str, up: str) -> tuple[Figure, Axes]:
 
 
 def _trade_off(result: Evaluation, replay: Replay) -> Chart:
-    figure, axes = _shares("Time in warning", "Seizures predicted")
+    figure, axes = _percent_canvas("Time in warning", "Seizures predicted")
     scorer, figures, points = replay.scorer(result.settings), result.figures, [(0.0, 0.0)]
     for threshold in _THRESHOLDS:
         warner = Warner(
@@ -60,27 +61,33 @@ def _trade_off(result: Evaluation, replay: Replay) -> Chart:
     axes.plot(
         shares, [poisson_sensitivity(x, replay.horizon) for x in shares], ":", color=GREY, label="Poisson"
     )
-    here = figures.time_in_warning or 0.0
+    time_in_warning = figures.time_in_warning or 0.0
     axes.plot(
-        here, figures.time_of_day_sensitivity or 0.0, "D", color=AMBER, mec=INK, ms=8, label="Time of day"
+        time_in_warning,
+        figures.time_of_day_sensitivity or 0.0,
+        "D",
+        color=AMBER,
+        mec=INK,
+        ms=8,
+        label="Time of day",
     )
-    axes.plot(here, figures.sensitivity or 0.0, "o", color=INK, ms=6, label="This model")
+    axes.plot(time_in_warning, figures.sensitivity or 0.0, "o", color=INK, ms=6, label="This model")
     axes.legend(loc="lower right", fontsize=8)
     caption = "A useful model lies well above both the chance line and the time of day."
-    return as_chart(figure, "Sensitivity against time in warning", caption)
+    return to_chart(figure, "Sensitivity against time in warning", caption)
 
 
-def _roc(scored: Scored) -> Chart:
-    figure, axes = _shares("Interictal called preictal", "Preictal called preictal")
+def _roc(scored: ScoredRows) -> Chart:
+    figure, axes = _percent_canvas("Interictal called preictal", "Preictal called preictal")
     false_share, true_share, _ = roc_curve(scored.preictal, scored.risks)
     axes.plot(false_share, true_share, color=BLUE, label=f"All folds together, AUC {scored.auc:.2f}")
     axes.plot((0, 1), (0, 1), "--", color=GREY, label="Chance")
     axes.legend(loc="lower right", fontsize=8)
-    return as_chart(figure, "ROC curve", "How well the risk alone tells the two classes apart.")
+    return to_chart(figure, "ROC curve", "How well the risk alone tells the two classes apart.")
 
 
-def _calibration(scored: Scored) -> Chart:
-    figure, axes = _shares("Risk given", "Share that was preictal")
+def _calibration(scored: ScoredRows) -> Chart:
+    figure, axes = _percent_canvas("Risk given", "Share that was preictal")
     weights = 1 / np.where(scored.preictal, scored.preictal.sum(), (~scored.preictal).sum())
     risks = scored.risks.astype(float).clip(0, 1)
     totals, hits, sums = (
@@ -97,7 +104,7 @@ def _calibration(scored: Scored) -> Chart:
         "Both classes weigh the same here, as in training. Seizures are rare, so a risk is not "
         "the probability of one."
     )
-    return as_chart(figure, "Calibration", caption)
+    return to_chart(figure, "Calibration", caption)
 
 
 def _lead_times(result: Evaluation, replay: Replay) -> Chart:
@@ -110,4 +117,4 @@ def _lead_times(result: Evaluation, replay: Replay) -> Chart:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
     axes.legend(loc="upper right", ncols=2, fontsize=8)
-    return as_chart(figure, "Lead times", "How long the warning had been on when each seizure began.")
+    return to_chart(figure, "Lead times", "How long the warning had been on when each seizure began.")

@@ -1,4 +1,4 @@
-"""The look that the report's charts share, and putting one into the page."""
+"""The colours and style that the report's charts share, and their conversion to embedded SVG."""
 
 import base64
 import io
@@ -12,7 +12,7 @@ INK, BLUE, AMBER, RED, GREY, PALE = "#1d2733", "#1f5fa8", "#f2c36b", "#b3261e", 
 
 
 class Chart(NamedTuple):
-    """`source` is a data URL."""
+    """A chart that is ready for the page. `source` is a data URL."""
 
     title: str
     caption: str
@@ -26,7 +26,7 @@ def styled(axes: Axes) -> Axes:
     return axes
 
 
-def as_chart(figure: Figure, title: str, caption: str) -> Chart:
+def to_chart(figure: Figure, title: str, caption: str) -> Chart:
     buffer = io.BytesIO()
     # A fixed salt and no date make the same evaluation give the same page.
     with rc_context({"svg.hashsalt": "preictal"}):

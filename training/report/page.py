@@ -1,4 +1,4 @@
-"""Filling in the report's template."""
+"""Fill in the report's HTML templates."""
 
 from importlib.resources import files
 
@@ -6,7 +6,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from preictal import __version__
 from training.data.requirements import without_flags
-from training.evaluation.listing import gate_text, shown, warning_rows, window_rows
+from training.evaluation.figure_rows import format_figure, gate_text, warning_rows, window_rows
 from training.evaluation.result import Evaluation, Fold
 from training.report import charts
 from training.report.risk_chart import risk_over_time, time_text
@@ -15,7 +15,7 @@ _SPLITS = {
     "chronological": "Each model was trained on the past only. The time up to the next seizure was then "
     "replayed through the device's own model runner and alarm rule, and the model trained again.",
     "grouped": "Whole groups of clips were held out in turn, so no clip was tested against its own group.",
-    "shuffled": "Rows were dealt to five folds at random, as many papers do. Near-copies of each test row "
+    "shuffled": "Rows were assigned to five folds at random, as many papers do. Near-copies of each test row "
     "were in training, which inflates every figure on this page.",
 }
 
@@ -33,7 +33,20 @@ def render_page(template: str, **values: object) -> str:
 
 
 def render_report(result: Evaluation, subject: str = "") -> str:
-    """`subject` names the data in the title."""
+    """Render an evaluation as the HTML page that ``preictal evaluate --report`` writes.
+
+    Parameters
+    ----------
+    result : Evaluation
+        What `evaluate` or `assess` returned.
+    subject : str, optional
+        A name for the data, shown in the title.
+
+    Returns
+    -------
+    str
+        The page, with its charts embedded. Save it as UTF-8.
+    """
     headline, tone = _headline(result)
     return render_page(
         "report.html",
@@ -52,6 +65,7 @@ def render_report(result: Evaluation, subject: str = "") -> str:
 
 
 def _headline(result: Evaluation) -> tuple[str, str]:
+    """Return the page's headline, and the CSS class that colours it."""
     figures = result.figures
     if result.split == "shuffled":
         return "An optimistic figure, not a verdict", "caution"
@@ -75,6 +89,6 @@ def _fold_row(result: Evaluation, fold: Fold) -> dict[str, str | None]:
         "Channels": ", ".join(fold.channels) if fold.channels else None,
     }
     if result.replay is None:
-        return row | {"AUC": shown(fold.auc, ".3f")}
+        return row | {"AUC": format_figure(fold.auc, ".3f")}
     until = None if fold.trained_until_s is None else time_text(fold.trained_until_s, result.replay)
-    return {"Trained until": until, **row, "Threshold": shown(fold.threshold, ".3f")}
+    return {"Trained until": until, **row, "Threshold": format_figure(fold.threshold, ".3f")}

@@ -1,4 +1,4 @@
-"""Risk over time, with seizures, warnings and gaps."""
+"""The chart of risk over time, with seizures, warnings and gaps."""
 
 import math
 from datetime import datetime
@@ -14,14 +14,14 @@ from preictal.recordings.seizure_lists.types import UNIX_TIME_S
 from training.data.spans import Spans
 from training.evaluation.result import Evaluation
 from training.evaluation.warning_figures import Replay
-from training.fit.scoring import Scorer
-from training.report.drawing import AMBER, BLUE, GREY, INK, PALE, RED, Chart, as_chart, styled
+from training.fit.scoring import WarningScorer
+from training.report.drawing import AMBER, BLUE, GREY, INK, PALE, RED, Chart, styled, to_chart
 
 _DAY_S = 86_400
 _MAX_ROWS = 8
 _POINTS_PER_ROW = 288
 _TICKS = 6
-_MARKS = {
+_MARKERS = {
     "Seizure, predicted": {"marker": "v", "color": INK},
     "Seizure, missed": {"marker": "X", "color": RED},
     "Seizure, not scored": {"marker": "o", "color": GREY, "markerfacecolor": "white"},
@@ -29,13 +29,14 @@ _MARKS = {
 
 
 def time_text(time_s: float, replay: Replay) -> str:
-    """A table's clock may count from anywhere, and is then shown in hours."""
+    """Format a time as a local date, or as hours if it is too small to be Unix time, as in some tables."""
     if time_s < UNIX_TIME_S:
         return f"{time_s / 3600:.1f} h"
     return datetime.fromtimestamp(time_s, replay.zone).strftime("%d %b %H:%M")
 
 
 def risk_over_time(result: Evaluation) -> Chart | None:
+    """Draw the replay in rows of about a day, or longer for a long one. Return None if there is no replay."""
     if (replay := result.replay) is None or not len(replay.end_s):
         return None
     first_s = replay.end_s[0] // 3600 * 3600
@@ -53,15 +54,15 @@ def risk_over_time(result: Evaluation) -> Chart | None:
         Line2D([], [], color=BLUE, label="Risk"),
         Patch(color=AMBER, label="Warning"),
         Patch(facecolor=PALE, edgecolor=GREY, hatch="///", linewidth=0, label="No usable signal"),
-        *(Line2D([], [], linestyle="", label=label, **mark) for label, mark in _MARKS.items()),  # type: ignore[arg-type]
+        *(Line2D([], [], linestyle="", label=label, **marker) for label, marker in _MARKERS.items()),  # type: ignore[arg-type]
     ]
     figure.legend(handles=handles, loc="outside upper center", ncols=6, frameon=False, fontsize=9)
     zone = f" Times are in {replay.zone}." if first_s >= UNIX_TIME_S else ""
     caption = f"The mean risk of each {row_s / _POINTS_PER_ROW / 60:.3g} minutes, over the tested time.{zone}"
-    return as_chart(figure, "Risk over time", caption)
+    return to_chart(figure, "Risk over time", caption)
 
 
-def _draw_row(axes: Axes, replay: Replay, scorer: Scorer, edges_s: Times) -> None:
+def _draw_row(axes: Axes, replay: Replay, scorer: WarningScorer, edges_s: Times) -> None:
     known = np.isfinite(replay.risks)
     counts = np.histogram(replay.end_s[known], edges_s)[0]
     sums = np.histogram(replay.end_s[known], edges_s, weights=replay.risks[known].astype(float))[0]
@@ -69,11 +70,11 @@ def _draw_row(axes: Axes, replay: Replay, scorer: Scorer, edges_s: Times) -> Non
     axes.plot((edges_s[1:] + edges_s[:-1]) / 2, means, color=BLUE, linewidth=1)
 
     score = scorer.score(replay.warnings)
-    gaps = Spans.of([(replay.end_s[0], replay.end_s[-1])]).without(scorer.watched)
-    least_s = (edges_s[1] - edges_s[0]) / 2
+    gaps = Spans.of([(replay.end_s[0], replay.end_s[-1])]).without(scorer.monitored)
+    min_gap_s = (edges_s[1] - edges_s[0]) / 2
     axes.broken_barh([(a, b - a) for a, b in score.warned], (0, 1), color=AMBER, linewidth=0)
     axes.broken_barh(
-        [(a, b - a) for a, b in gaps if b - a >= least_s],
+        [(a, b - a) for a, b in gaps if b - a >= min_gap_s],
         (0, 1),
         facecolor=PALE,
         edgecolor=GREY,
@@ -90,9 +91,9 @@ def _draw_row(axes: Axes, replay: Replay, scorer: Scorer, edges_s: Times) -> Non
                 if outcomes[seizure] is None
                 else "predicted"
             )
-            mark = _MARKS[f"Seizure, {kind}"]
-            axes.vlines(seizure.onset_s, 0, 1.1, color=mark["color"], linewidth=1)
-            axes.plot(seizure.onset_s, 1.1, markersize=8, clip_on=False, **mark)  # type: ignore[arg-type]
+            marker = _MARKERS[f"Seizure, {kind}"]
+            axes.vlines(seizure.onset_s, 0, 1.1, color=marker["color"], linewidth=1)
+            axes.plot(seizure.onset_s, 1.1, markersize=8, clip_on=False, **marker)  # type: ignore[arg-type]
     ticks_s = np.linspace(edges_s[0], edges_s[-1], _TICKS + 1)
     axes.set_xticks(ticks_s, [time_text(tick_s, replay) for tick_s in ticks_s])
     axes.set(xlim=(edges_s[0], edges_s[-1]), ylim=(0, 1.18), yticks=(0, 0.5, 1), ylabel="Risk")

@@ -1,6 +1,10 @@
-"""Seeded, simulated patients. What changes before their seizures is known only in this package."""
+"""Public API: seeded, simulated patients.
 
-from training.simulator.files import write_edf
+What changes before their seizures is defined only in this package, and no method has access to it. `timeline`
+puts together the `schedule` of seizures and files, the slow state in `brain`, and the EEG from `generator`.
+"""
+
+from training.simulator.edf import write_edf
 from training.simulator.patient import Patient
 from training.simulator.timeline import simulate
 

@@ -1,4 +1,4 @@
-"""What can be chosen about a simulated patient. The seed decides the rest."""
+"""The parameters of a simulated patient."""
 
 from datetime import UTC, datetime
 from typing import Literal
@@ -17,7 +17,37 @@ _BIPOLAR = (
 
 
 class Patient(BaseModel):
-    """They sleep by the clock of `start`. The change sets in about `preictal_s` before each seizure."""
+    """The parameters of a simulated patient, given by keyword. The seed decides everything else.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        Decides the signal, the seizure times, and the channels and frequencies that change.
+    channels : int, default 4
+        The number of EEG channels, from 1 to 256.
+    rate_hz : int, default 128
+        The sampling rate, from 100 to 5000 Hz.
+    seizures : int, default 8
+        The number of seizures.
+    start : datetime.datetime, default 2025-01-06 09:00 UTC
+        When recording starts, with a time zone. The patient sleeps from about 23:00 to 07:00 in that zone.
+    change : {"spectral", "connectivity", "waveform", "none"}, default "spectral"
+        What changes before a seizure: one band's amplitude, the correlation between channels, the presence of
+        sharp transients, or nothing.
+    preictal_s : float, default 2100
+        About how many seconds before each seizure the change begins. At most 4 hours.
+    seizure_interval_s : float, default 41400
+        About how many seconds lie between seizures. At least 3 hours.
+    night_only : bool, default False
+        Have one seizure each night, during sleep, whatever `seizure_interval_s` is.
+    mains_hz : {50, 60}, default 50
+        The frequency of the mains hum.
+
+    Raises
+    ------
+    pydantic.ValidationError
+        If a name is unknown or a value is out of range.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
 
@@ -40,9 +70,9 @@ class Patient(BaseModel):
 
     @property
     def start_clock_s(self) -> int:
-        """The start, counted from the midnight before it."""
+        """The start's time of day, in seconds since midnight."""
         return 3600 * self.start.hour + 60 * self.start.minute + self.start.second
 
     def random(self, purpose: str, index: int = 0) -> np.random.Generator:
-        """A stream for each purpose, so that leaving out the change leaves the rest of the patient alone."""
+        """Return a separate random generator for each purpose, so that `change` affects nothing else."""
         return np.random.default_rng([self.seed, index, *purpose.encode()])

@@ -1,4 +1,4 @@
-"""When a simulated patient has seizures, and when they are recorded. Times count from their start."""
+"""The times of a simulated patient's seizures and files, in seconds from the start of recording."""
 
 from collections.abc import Iterator, Sequence
 
@@ -33,7 +33,7 @@ def seizures_of(patient: Patient) -> tuple[Seizure, ...]:
 
 
 def files_of(patient: Patient, seizures: Sequence[Seizure]) -> list[tuple[int, int]]:
-    """Each file's start and end. A seizure's file holds the two hours before it; gaps fall elsewhere."""
+    """Return each file's start and end. A seizure's file includes the two hours before it, with no gap."""
     random = patient.random("files")
     files: list[tuple[int, int]] = []
     at_s = 0

@@ -1,4 +1,4 @@
-"""What is particular to the classical models, the cascade and the ensemble."""
+"""Behaviour that is specific to the classical models, the cascade and the ensemble."""
 
 from dataclasses import replace
 
@@ -40,7 +40,7 @@ def test_a_column_that_was_constant_in_training_cannot_move_a_risk():
 
 
 @pytest.mark.parametrize("name", ["rbf-svm", "qda", "knn5", "boosted-trees", "extra-trees"])
-def test_models_that_can_bend_learn_a_ring(name):
+def test_non_linear_models_learn_a_ring(name):
     points = np.random.default_rng(0).normal(size=(800, 2))
     outside = np.hypot(*points.T) > 1.5
     fitted = fit(name, table_of(points[:400], outside[:400]))
@@ -63,7 +63,7 @@ def test_an_svm_is_unsure_of_noise_that_it_has_memorised():
     assert abs(risk - 0.5).max() < 0.25
 
 
-def test_of_too_many_columns_the_telling_one_is_kept():
+def test_of_too_many_columns_the_informative_one_is_kept():
     preictal = np.arange(60) % 2 == 1
     values = np.random.default_rng(0).normal(size=(60, 700)).astype(np.float32)
     values[:, 650] += 8 * preictal
@@ -72,14 +72,14 @@ def test_of_too_many_columns_the_telling_one_is_kept():
     rows = np.tile(values[0], (701, 1))
     rows[np.arange(700), np.arange(700)] += 5
     risk = fitted.risk(rows)
-    heeded = np.flatnonzero(risk[:700] != risk[700])
-    assert 650 in heeded
-    assert len(heeded) == 512
+    used = np.flatnonzero(risk[:700] != risk[700])
+    assert 650 in used
+    assert len(used) == 512
 
 
 @pytest.mark.parametrize("keep", [2, 3])
-def test_the_cascade_keeps_the_telling_channels_and_asks_for_only_their_features(keep):
-    examples = examples_of("lightweight", channels=6, rows=240, shift=0.6, telling=("C1", "C4"))
+def test_the_cascade_keeps_the_informative_channels_and_asks_for_only_their_features(keep):
+    examples = examples_of("lightweight", channels=6, rows=240, shift=0.6, shifted=("C1", "C4"))
     fitted = fit("cascade", examples, keep_channels=keep)
     assert len(fitted.channels) == keep
     assert {"C1", "C4"} <= set(fitted.channels)
@@ -109,7 +109,8 @@ def test_tied_risks_take_their_middle_rank():
     )
 
 
-def test_an_ensemble_of_unlike_members_is_one_graph_of_their_mean_rank():
+@pytest.mark.slow
+def test_an_ensemble_of_different_members_is_one_graph_of_their_mean_rank():
     seen, new = (examples_of("lightweight", channels=4, shift=0.3, seed=seed) for seed in (0, 1))
     names = ("cascade", "shrunk-logistic", "extra-trees", "spectral-lstm")
     members = [fit(name, seen, epochs=2, keep_channels=2) for name in names]

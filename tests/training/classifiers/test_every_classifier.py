@@ -1,4 +1,4 @@
-"""What every classifier promises."""
+"""Behaviour that every classifier must have."""
 
 from dataclasses import replace
 from functools import cache
@@ -16,12 +16,16 @@ from training.classifiers.base import FitOptions
 from training.classifiers.export import ExportError
 
 MAP_READERS = ("correlation-cnn", "spectral-cnn", "spectral-lstm")
-BRIEF = FitOptions(epochs=2)
-every = pytest.mark.parametrize("name", CLASSIFIERS)
+TWO_EPOCHS = FitOptions(epochs=2)
+CASES = {
+    name: pytest.param(name, marks=[pytest.mark.slow] if entry.needs == "torch" else [])
+    for name, entry in CLASSIFIERS.items()
+}
+every_classifier = pytest.mark.parametrize("name", CASES.values())
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def suited(name, **settings):
+def examples_for(name, **settings):
     if name == "correlation-cnn":
         return examples_of("correlation", **{"channels": 5} | settings)
     return examples_of("lightweight" if name == "cascade" else "spectral6", **settings)
@@ -29,7 +33,7 @@ def suited(name, **settings):
 
 @cache
 def trained(name):
-    return classifier(name)(suited(name), FitOptions(epochs=None if name == "staged-mlp" else 12))
+    return classifier(name)(examples_for(name), FitOptions(epochs=None if name == "staged-mlp" else 12))
 
 
 def assert_graph_matches(fitted, values):
@@ -42,51 +46,53 @@ def assert_graph_matches(fitted, values):
     np.testing.assert_allclose(Stages(stages).run(values), risk, atol=1e-4, rtol=0)
 
 
-@every
+@every_classifier
 def test_it_finds_a_planted_change_in_new_rows(name):
-    new = suited(name, seed=1)
+    new = examples_for(name, seed=1)
     risk = trained(name).risk(new.values)
     assert roc_auc_score(new.preictal, risk) > 0.9
     assert np.median(risk[~new.preictal]) < 0.5 < np.median(risk[new.preictal])
 
 
-@every
+@every_classifier
 def test_its_graph_matches_it_on_seen_unseen_and_absurd_rows(name):
-    seen, new = suited(name).values, suited(name, seed=1).values
+    seen, new = examples_for(name).values, examples_for(name, seed=1).values
     absurd = np.vstack([new[:5] * 0, new[:5] * 1e30, new[:5] * -1e30, new[:5] * 1e-30])
     assert_graph_matches(trained(name), np.vstack([seen, new, absurd]))
     assert_graph_matches(trained(name), new[:1])
 
 
-@every
+@every_classifier
 def test_the_same_seed_gives_the_same_bytes(name):
-    examples = suited(name, rows=48)
-    first, second = (classifier(name)(examples, replace(BRIEF, seed=7)).export() for _ in range(2))
+    examples = examples_for(name, rows=48)
+    first, second = (classifier(name)(examples, replace(TWO_EPOCHS, seed=7)).export() for _ in range(2))
     assert first == second
 
 
-@every
+@every_classifier
 def test_it_survives_constant_repeated_tied_and_huge_columns(name):
-    examples = suited(name, rows=72)
+    examples = examples_for(name, rows=72)
     values = examples.values
     values[:, 0], values[:, 1], values[:, 2] = 0, 61_000, values[:, 3]
     values[:, 4] *= 1e25
     values[:, 5] = values[:, 5] * 0.01 + 1e4
     values[:, 6], values[:, 7] = values[:, 6].round(), examples.preictal
     values[30:40] = values[0]
-    assert_graph_matches(classifier(name)(examples, BRIEF), np.vstack([values, suited(name, rows=24).values]))
+    assert_graph_matches(
+        classifier(name)(examples, TWO_EPOCHS), np.vstack([values, examples_for(name, rows=24).values])
+    )
 
 
-@every
+@every_classifier
 def test_it_survives_one_row_of_each_class_with_nothing_to_tell_them_apart(name):
-    examples = suited(name, rows=12)
+    examples = examples_for(name, rows=12)
     two = replace(
         examples, values=examples.values[[0, 0]], preictal=np.array([False, True]), groups=np.array([0, 0])
     )
-    assert_graph_matches(classifier(name)(two, BRIEF), examples.values)
+    assert_graph_matches(classifier(name)(two, TWO_EPOCHS), examples.values)
 
 
-@pytest.mark.parametrize("name", [name for name in CLASSIFIERS if name not in MAP_READERS])
+@pytest.mark.parametrize("name", [CASES[name] for name in CLASSIFIERS if name not in MAP_READERS])
 def test_it_learns_from_a_plain_table_of_one_column(name):
     preictal = np.arange(120) // 10 % 2 == 1
     values = np.random.default_rng(0).normal(size=(120, 1)) + 5 * preictal[:, None]
@@ -96,10 +102,11 @@ def test_it_learns_from_a_plain_table_of_one_column(name):
     assert fitted.channels == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MAP_READERS)
 def test_a_network_that_reads_a_map_says_why_it_cannot_take_a_plain_table(name):
     with pytest.raises(InputError, match=f"{name} reads a .* such as logistic"):
-        classifier(name)(table_of(np.eye(4), [0, 0, 1, 1]), BRIEF)
+        classifier(name)(table_of(np.eye(4), [0, 0, 1, 1]), TWO_EPOCHS)
 
 
 def test_an_unknown_classifier_is_refused_with_the_choices():
@@ -108,7 +115,7 @@ def test_an_unknown_classifier_is_refused_with_the_choices():
 
 
 def test_an_export_that_misses_the_tolerance_is_refused():
-    fitted, values = trained("logistic"), suited("logistic").values
+    fitted, values = trained("logistic"), examples_for("logistic").values
     assert checked_export(fitted, values) == fitted.export()
     with pytest.raises(ExportError, match=r"0\.0002 from the trained model"):
         checked_export(replace(fitted, predict=lambda rows: fitted.risk(rows) + 2e-4), values)

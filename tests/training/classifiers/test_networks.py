@@ -1,4 +1,4 @@
-"""What is particular to the networks."""
+"""Behaviour that is specific to the neural networks."""
 
 from dataclasses import replace
 
@@ -11,9 +11,11 @@ from sklearn.metrics import roc_auc_score
 from tests.support.examples import examples_of, table_of
 from training.classifiers import checked_export, classifier
 from training.classifiers.base import FitOptions
-from training.classifiers.layout import find_grid, need_matrix
-from training.classifiers.networks.descent import descend
+from training.classifiers.layout import find_grid, require_matrix
 from training.classifiers.networks.staged_mlp import CODES, stages
+from training.classifiers.networks.training_loop import train_epochs
+
+pytestmark = pytest.mark.slow
 
 SETS = {
     "correlation-cnn": "correlation",
@@ -51,17 +53,20 @@ def test_it_works_on_the_fewest_channels_that_its_features_allow(name):
 
 @pytest.mark.parametrize("name", SETS)
 def test_it_continues_from_earlier_weights_unless_they_do_not_fit(name):
-    examples, said = examples_of(SETS[name], rows=48), []
+    examples, messages = examples_of(SETS[name], rows=48), []
     earlier = fit(name, examples, epochs=3)
     resumed = fit(name, examples, epochs=0, seed=1, weights=earlier.weights)
     np.testing.assert_allclose(resumed.risk(examples.values), earlier.risk(examples.values), atol=1e-6)
 
-    misfit = {key: array[:1] for key, array in earlier.weights.items()}
-    assert fit(name, examples, epochs=3, weights=misfit, progress=said.append).export() == earlier.export()
-    assert "starts afresh" in said[0]
+    wrong_shapes = {key: array[:1] for key, array in earlier.weights.items()}
+    assert (
+        fit(name, examples, epochs=3, weights=wrong_shapes, progress=messages.append).export()
+        == earlier.export()
+    )
+    assert "starts afresh" in messages[0]
 
 
-def test_training_stops_when_the_later_loss_stops_falling_and_keeps_the_best_weights():
+def test_training_stops_when_the_validation_loss_stops_falling_and_keeps_the_best_weights():
     network, losses = torch.nn.Linear(1, 1), iter([5.0, 3.0, 4.0, 2.0, 6.0, 7.0, 8.0, 0.0])
     network.bias.data.zero_()
 
@@ -69,12 +74,12 @@ def test_training_stops_when_the_later_loss_stops_falling_and_keeps_the_best_wei
         network.bias.data += 1
         return False
 
-    descend(network, epoch, lambda: torch.tensor(next(losses)), FitOptions(), most_epochs=100, patience=3)
+    train_epochs(network, epoch, lambda: torch.tensor(next(losses)), FitOptions(), max_epochs=100, patience=3)
     assert network.bias.item() == 4
     assert list(losses) == [0.0]
 
 
-def test_the_later_stretch_is_never_trained_on():
+def test_the_validation_rows_are_never_trained_on():
     examples = examples_of(rows=48)
     shuffled = examples.values.copy()
     shuffled[40:] = shuffled[40:][::-1]
@@ -85,7 +90,7 @@ def test_the_later_stretch_is_never_trained_on():
 
 
 def test_pairs_fill_a_symmetric_matrix_and_joined_sets_fill_one_row_for_each_channel():
-    assert need_matrix(("A~B:r", "A~C:r", "B~C:r"), "it").tolist() == [[3, 0, 1], [0, 3, 2], [1, 2, 3]]
+    assert require_matrix(("A~B:r", "A~C:r", "B~C:r"), "it").tolist() == [[3, 0, 1], [0, 3, 2], [1, 2, 3]]
     joined = examples_of("temporal+bandpower", channels=2)
     assert find_grid(joined).columns[1].tolist() == [*range(8, 16), *range(21, 26)]
     assert find_grid(examples_of("correlation")) is None

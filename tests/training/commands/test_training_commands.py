@@ -9,6 +9,8 @@ from preictal.model.gate import Figures, judge
 from tests.support.cli import preictal, preictal_here, preictal_json
 from tests.support.histories import ONSET_HOURS, history, write_table
 
+pytestmark = pytest.mark.slow
+
 json_here = partial(preictal_json, run=preictal_here)
 
 
@@ -24,13 +26,13 @@ def test_a_simulated_patient_trains_a_model_that_passes_the_gate_and_warns(tmp_p
 
 
 def test_train_and_evaluate_say_when_a_model_beats_chance_but_fails_the_gate(tmp_path):
-    last_two_unheralded = replace(history(ONSET_HOURS[:-2]), seizures=history().seizures)
-    table = write_table(tmp_path / "table", last_two_unheralded)
+    last_two_unpredictable = replace(history(ONSET_HOURS[:-2]), seizures=history().seizures)
+    table = write_table(tmp_path / "table", last_two_unpredictable)
     for command in ("train", table, "--out", tmp_path / "model.bundle"), ("evaluate", table):
-        said = preictal_here(*command).stdout
-        assert "Method: baseline." in said
-        assert "That is better than chance" in said
-        assert "It does not pass the gate." in said
+        output = preictal_here(*command).stdout
+        assert "Method: baseline." in output
+        assert "That is better than chance" in output
+        assert "It does not pass the gate." in output
 
 
 def test_evaluate_prints_the_promised_keys_and_writes_the_report(tmp_path):

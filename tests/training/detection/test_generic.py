@@ -17,7 +17,7 @@ from tests.support.detection_files import write_night
 from training.commands.detector import app
 from training.detection import generic
 from training.detection.augment import ShortRecording
-from training.detection.open_data import TRAINING_SETS, read_cases
+from training.detection.open_data import TRAINING_SETS, read_public_recordings
 
 
 def read(path):
@@ -25,7 +25,7 @@ def read(path):
     return np.hstack([chunk.samples_uv for chunk in recording.chunks(600)]), recording.montage.rate_hz
 
 
-def news_of(rate_hz, *chunks, model=None):
+def updates_of(rate_hz, *chunks, model=None):
     detector = Detector(model or generic_detector())
     signal = ShortRecording(
         tuple(Chunk(start_s, np.float32(samples)) for start_s, samples in chunks), rate_hz
@@ -34,7 +34,7 @@ def news_of(rate_hz, *chunks, model=None):
 
 
 def alarms(rate_hz, *chunks, model=None):
-    return [event for event in news_of(rate_hz, *chunks, model=model) if event.ending and event.sustained]
+    return [event for event in updates_of(rate_hz, *chunks, model=model) if event.ending and event.sustained]
 
 
 @pytest.fixture(params=["sleep_open/segment.edf", "daytime/chb01_01.edf"])
@@ -47,12 +47,12 @@ def background(request, shared_data):
 
 def test_a_twelve_minute_seizure_is_one_event_to_its_end_and_is_prolonged_at_five_minutes(shared_data):
     samples, rate_hz = read(shared_data / "chbmit_2ch/chb11/chb11_99.edf")
-    news = [event for event in news_of(rate_hz, (0, samples)) if event.sustained]
-    assert len({event.onset_s for event in news}) == 1
-    assert news[0].onset_s == pytest.approx(70, abs=20)
-    assert next(event for event in news if event.prolonged).duration_s == pytest.approx(300, abs=10)
-    assert news[-1].ending == "signal-lost"
-    assert news[-1].seen_s > samples.shape[1] / rate_hz - 30
+    updates = [event for event in updates_of(rate_hz, (0, samples)) if event.sustained]
+    assert len({event.onset_s for event in updates}) == 1
+    assert updates[0].onset_s == pytest.approx(70, abs=20)
+    assert next(event for event in updates if event.prolonged).duration_s == pytest.approx(300, abs=10)
+    assert updates[-1].ending == "signal-lost"
+    assert updates[-1].seen_s > samples.shape[1] / rate_hz - 30
 
 
 @pytest.mark.parametrize("gain", [0.1, 10])
@@ -83,11 +83,14 @@ def test_the_end_of_a_gap_raises_no_alarm(background, gap_s):
     assert alarms(rate_hz, (0, samples[:, time_s < 120]), (120 + gap_s, samples[:, time_s > 200] + 900)) == []
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_detector_twice_and_it_finds_a_new_simulated_seizure(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(
-        generic, "_USES", {name: replace(use, copies=1) for name, use in generic._USES.items()}
+        generic,
+        "_FOLDER_SETTINGS",
+        {name: replace(settings, copies=1) for name, settings in generic._FOLDER_SETTINGS.items()},
     )
     for folder in TRAINING_SETS:
         seizures = [(60, 90)] * (folder in ("chbmit_2ch", "siena_clips"))
@@ -109,6 +112,8 @@ def test_only_openly_licensed_folders_are_fitted_on_and_a_missing_one_is_named(t
 
 
 def test_a_person_has_one_name_across_folders(shared_data):
-    people = {case.name: case.person for case in read_cases(shared_data, "daytime")}
-    assert people["chb01_01"] == next(read_cases(shared_data, "chbmit_2ch")).person
+    people = {
+        recording.name: recording.person for recording in read_public_recordings(shared_data, "daytime")
+    }
+    assert people["chb01_01"] == next(read_public_recordings(shared_data, "chbmit_2ch")).person
     assert people["SC4001"] == people["SC4002"] != people["SC4011"]

@@ -1,4 +1,4 @@
-"""A patient's own detector on simulated EEG, adapted from a detector that knows only amplitude."""
+"""A patient's own detector on simulated EEG, adapted from a detector that uses only amplitude."""
 
 import tracemalloc
 from dataclasses import replace
@@ -40,7 +40,7 @@ def spans(onsets_s):
     return [(onset_s, onset_s + LENGTH_S) for onset_s in onsets_s]
 
 
-def stream_of(folder, *batches):
+def stored_features(folder, *batches):
     folder.mkdir(exist_ok=True)
     for number, batch in enumerate(batches):
         (folder / f"{number}.pfb").write_bytes(batch.encode())
@@ -54,28 +54,39 @@ def part(batch, rows):
 @pytest.fixture(scope="module")
 def train(tmp_path_factory):
     def run(events, unknown=(), present=None, request=REQUEST):
-        stream = stream_of(tmp_path_factory.mktemp("features"), simulated_features(events))
-        data = PatientData(stream.blocks, stream.usable, spans(ONSETS_S), Spans.of(spans(unknown)))
+        stored = stored_features(tmp_path_factory.mktemp("features"), simulated_features(events))
+        data = PatientData(stored.blocks, stored.usable, spans(ONSETS_S), Spans.of(spans(unknown)))
         return train_personal(data, amplitude_detector(), present, request)
 
     return run
 
 
 @pytest.fixture(scope="module")
-def made(train):
+def trained(train):
     return train(FLAT)
 
 
-def test_two_seizures_teach_a_kind_that_the_generic_detector_misses(made):
-    assert (made.trial.own.caught, made.trial.generic.caught, made.trial.own.false_alarms) == (2, 0, 0)
-    assert judge_detector(made.trial, SHORT_LIMITS) == []
-    assert ONSETS_S[1] + LENGTH_S < made.bundle.manifest.trained_until_s == made.trial.start_s < ONSETS_S[2]
-    assert made.bundle.stages[:-1] == amplitude_detector().stages
+def test_two_seizures_teach_a_kind_that_the_generic_detector_misses(trained):
+    assert (trained.trial.own.caught, trained.trial.generic.caught, trained.trial.own.false_alarms) == (
+        2,
+        0,
+        0,
+    )
+    assert judge_detector(trained.trial, SHORT_LIMITS) == []
+    assert (
+        ONSETS_S[1] + LENGTH_S
+        < trained.bundle.manifest.trained_until_s
+        == trained.trial.start_s
+        < ONSETS_S[2]
+    )
+    assert trained.bundle.stages[:-1] == amplitude_detector().stages
 
 
-def test_nothing_in_the_test_period_shapes_the_detector_and_a_new_kind_of_seizure_still_alarms(train, made):
+def test_nothing_in_the_test_period_shapes_the_detector_and_a_new_kind_of_seizure_still_alarms(
+    train, trained
+):
     other = train(FLAT | dict.fromkeys(ONSETS_S[2:], "large"))
-    assert other.bundle.to_bytes() == made.bundle.to_bytes()
+    assert other.bundle.to_bytes() == trained.bundle.to_bytes()
     assert other.trial.own.caught == other.trial.generic.caught == 2
 
 
@@ -84,11 +95,11 @@ def test_it_learns_the_patients_false_alarms(train):
     assert (trial.own.caught, trial.own.false_alarms, trial.generic.false_alarms) == (2, 0, 2)
 
 
-def test_events_that_nobody_reviewed_are_neither_background_nor_false_alarms(train, made):
+def test_events_that_nobody_reviewed_are_neither_background_nor_false_alarms(train, trained):
     """They look just like the seizures, so taking them for background would raise the threshold."""
     other = train(FLAT | dict.fromkeys(OTHERS_S, "flat"), unknown=OTHERS_S)
     assert (other.trial.own.caught, other.trial.own.false_alarms, other.trial.own.unknown_alarms) == (2, 0, 2)
-    assert other.bundle.manifest.rule.min_threshold == made.bundle.manifest.rule.min_threshold
+    assert other.bundle.manifest.rule.min_threshold == trained.bundle.manifest.rule.min_threshold
 
 
 @pytest.mark.parametrize(
@@ -122,8 +133,8 @@ def test_a_detector_that_would_lose_a_caught_seizure_is_not_kept(train, monkeypa
         train(dict.fromkeys(ONSETS_S, "fast"))
 
 
-def test_the_present_detector_is_a_rival_only_on_data_after_its_own_training(train, made):
-    first = made.bundle
+def test_the_present_detector_is_compared_only_on_data_after_its_own_training(train, trained):
+    first = trained.bundle
     request = REQUEST.model_copy(update={"present": 7})
     trial = train(FLAT, present=DetectorModel(first.to_bytes()), request=request).trial
     assert (trial.present_version, trial.present.caught) == (7, 2)
@@ -149,7 +160,7 @@ def timeline(onsets_h, usable_h=((0, 100),)):
         ((5, 10, 15, 20, 25, 30, 35, 40, 45), 0, 35),
     ],
 )
-def test_the_test_gets_the_last_third_or_the_least_that_is_allowed(onsets_h, unseen_h, split_h):
+def test_the_test_gets_the_last_third_or_the_minimum_that_is_allowed(onsets_h, unseen_h, split_h):
     split_s = split_time_s(timeline(onsets_h), DetectorLimits(), unseen_h * HOUR_S)
     assert split_s / HOUR_S == pytest.approx(split_h, abs=0.1)
 
@@ -177,11 +188,11 @@ def test_repeated_overlapping_and_foreign_files_give_each_second_once(tmp_path):
     with_a_hole = part(whole, np.r_[0:1000, 2000:count])
     other = simulated_features({}, END_S, END_S + 100, montage=Montage(channels=("Cz",), rate_hz=128))
     parts = other, part(whole, slice(900, 2100)), with_a_hole, with_a_hole, features(MARCH_1_S)
-    stream = stream_of(tmp_path, *parts)
-    blocks = list(stream.blocks(0, np.inf))
+    stored = stored_features(tmp_path, *parts)
+    blocks = list(stored.blocks(0, np.inf))
     assert np.array_equal(np.concatenate([each.values for each in blocks[:-1]]), whole.block.values)
-    assert (len(blocks[-1]), stream.montage) == (len(other.block), other.header.montage)
-    assert stream.usable.total_s == count + len(other.block)
+    assert (len(blocks[-1]), stored.montage) == (len(other.block), other.header.montage)
+    assert stored.usable.total_s == count + len(other.block)
 
 
 def test_two_weeks_of_features_are_read_in_the_memory_of_two_days(tmp_path):
@@ -189,7 +200,7 @@ def test_two_weeks_of_features_are_read_in_the_memory_of_two_days(tmp_path):
 
     def peak_bytes(days):
         moved = (FeatureBatch(batch.header, batch.block.shifted(day * 86_400.0)) for day in range(days))
-        stream_of(tmp_path / str(days), *moved)
+        stored_features(tmp_path / str(days), *moved)
         tracemalloc.start()
         windows = sum(map(len, StoredDetectionFeatures(tmp_path / str(days)).blocks(0, np.inf)))
         peak = tracemalloc.get_traced_memory()[1]

@@ -7,7 +7,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from preictal.detection.events import SeizureEvent
-from training.detection.results import resampled
+from training.detection.results import bootstrap_intervals
 from training.detection.scoring import EventScore, score_events
 
 EPOCH_S = 1.7e9
@@ -47,7 +47,7 @@ SPANS = st.lists(st.tuples(st.integers(1, 900), st.integers(1, 700)), max_size=6
 
 
 @given(SPANS, SPANS)
-def test_scoring_in_stretches_agrees_with_timescoring_on_the_whole_recording(seizures, alarms):
+def test_scoring_in_periods_agrees_with_timescoring_on_the_whole_recording(seizures, alarms):
     whole = EventScoring(*(Annotation(list(map(tuple, each)), 1, LENGTH_S) for each in (seizures, alarms)))
     score = score_events(
         [alarm(EPOCH_S + onset_s, EPOCH_S + end_s) for onset_s, end_s in alarms],
@@ -77,9 +77,9 @@ def test_without_seizures_or_usable_time_no_figure_is_defined():
 
 def test_resampling_patients_is_wider_than_counting_events_when_people_differ():
     patients = [EventScore(20, found, 0, 86_400) for found in (20, 20, 20, 0, 0, 0)]
-    (low, high), rate = resampled(patients)
+    (low, high), rate = bootstrap_intervals(patients)
     exact = sum(patients, EventScore()).sensitivity_interval
     assert low < exact[0] - 0.1
     assert high > exact[1] + 0.1
     assert rate is None
-    assert resampled(patients[1:5]) == (None, None)
+    assert bootstrap_intervals(patients[1:5]) == (None, None)

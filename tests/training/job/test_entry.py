@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from preictal.arrays import FeatureBlock
 from preictal.errors import InputError
@@ -18,10 +19,9 @@ from preictal.model.gate import judge
 from preictal.model.runner import Model
 from preictal.montage import Montage
 from preictal.wire.batches import BatchHeader, FeatureBatch
-from training.evaluation.listing import gate_text
+from training.evaluation.figure_rows import gate_text
 from training.fit.methods import METHODS
-from training.job import entry
-from training.job import run as learning
+from training.job import entry, predictor
 
 ROOT = Path(__file__).parents[3]
 MONTAGE = Montage(channels=("C3", "C4"), rate_hz=128)
@@ -55,7 +55,7 @@ class Job:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
 
-    def subject(self, *batches, channel="patient", **labels):
+    def add_patient(self, *batches, channel="patient", **labels):
         self.put(f"{channel}/jobs/labels.json", JobLabels(**labels).model_dump_json().encode())
         for number, batch in enumerate(batches):
             self.put(f"{channel}/features/{number}.pfb", batch.encode())
@@ -67,66 +67,69 @@ class Job:
             (self.base / name).mkdir(exist_ok=True)
             self.monkeypatch.setenv(f"SM_{name.upper()}_DIR", str(self.base / name))
         entry.main()
-        return JobResult.model_validate_json(self.made("result.json"))
+        return JobResult.model_validate_json(self.output("result.json"))
 
-    def made(self, name):
+    def output(self, name):
         return (self.base / "model" / name).read_bytes()
 
 
 @pytest.fixture
 def job(tmp_path, monkeypatch):
-    monkeypatch.setattr(learning, "render_report", lambda evaluation: "<html>")  # its charts take seconds
+    monkeypatch.setattr(predictor, "render_report", lambda evaluation: "<html>")  # its charts take seconds
     return Job(tmp_path, monkeypatch)
 
 
+@pytest.mark.slow
 def test_running_models_are_scored_and_compared_only_on_what_came_after_their_training(job):
-    job.subject(features(4), seizures=periods(onsets(4))).run()
-    job.put("job/1.bundle", job.made("model.bundle"))
-    result = job.subject(features(7), seizures=periods(onsets(7))).run(active=1)
+    job.add_patient(features(4), seizures=periods(onsets(4))).run()
+    job.put("job/1.bundle", job.output("model.bundle"))
+    result = job.add_patient(features(7), seizures=periods(onsets(7))).run(active=1)
 
     [assessment], evidence = result.assessments, result.model.evidence
-    later, contest = assessment.evidence.figures, evidence.contest
+    later, comparison = assessment.evidence.figures, evidence.contest
     assert (later.seizures, later.predicted, later.monitored_hours) == (3, 3, pytest.approx(33, abs=0.02))
     assert (evidence.figures.seizures, judge(evidence.figures).passed) == (4, True)
-    assert (contest.rival, contest.own.seizures, contest.rivals.seizures) == (1, 3, 3)
-    assert contest.own.monitored_hours == contest.rivals.monitored_hours
+    assert (comparison.rival, comparison.own.seizures, comparison.rivals.seizures) == (1, 3, 3)
+    assert comparison.own.monitored_hours == comparison.rivals.monitored_hours
     assert (result.data.seizures_s, result.data.usable_hours) == (onsets(7), 82.5)
 
 
-def test_a_report_words_the_gate_with_the_patients_own_limits(job, monkeypatch):
-    monkeypatch.setattr(learning, "render_report", gate_text)
-    unheralded_s = START_S + 7.4 * APART_S
-    job.subject(features(7), seizures=periods([*onsets(7), unheralded_s]))
+@pytest.mark.slow
+def test_a_report_states_the_gate_with_the_patients_own_limits(job, monkeypatch):
+    monkeypatch.setattr(predictor, "render_report", gate_text)
+    unpredictable_s = START_S + 7.4 * APART_S
+    job.add_patient(features(7), seizures=periods([*onsets(7), unpredictable_s]))
     job.run(limits={"least_sensitivity": 0.9})
-    assert "predicted 4 of 5 seizures, and must predict at least 90%" in job.made("report.html").decode()
+    assert "predicted 4 of 5 seizures, and must predict at least 90%" in job.output("report.html").decode()
 
 
-def test_a_pooled_model_is_judged_on_the_newcomer_alone_and_carries_no_donors_rows(job):
+def test_a_pooled_model_is_judged_on_the_new_patient_alone_and_carries_no_donors_rows(job):
     for number in (1, 2):
-        job.subject(features(4, seed=number), channel=f"donor-{number}", seizures=periods(onsets(4)))
+        job.add_patient(features(4, seed=number), channel=f"donor-{number}", seizures=periods(onsets(4)))
     own = features(0)
-    result = job.subject(own).run()
+    result = job.add_patient(own).run()
 
     assert (result.model.pooled, result.shortage) == (True, "The diary has no confirmed seizure yet.")
     figures = result.model.evidence.figures
     assert (figures.verdict, figures.monitored_hours) == ("too-few-seizures", 5.5)
-    model = Model(Bundle.from_bytes(job.made("model.bundle")))
+    model = Model(Bundle.from_bytes(job.output("model.bundle")))
     assert model.manifest.probe.features == own.block.values[:4].tolist()
     unseen = features(1, seed=9).block
     assert model.risk(unseen)[np.searchsorted(unseen.start_s, onsets(1)[0] - 600)] > 0.9
 
 
+@pytest.mark.slow
 def test_a_network_continues_from_its_last_weights(job, monkeypatch):
     pytest.importorskip("torch")
-    quick = learning.Settings(epochs=1)
-    monkeypatch.setattr(learning, "Settings", lambda **_: quick)
-    job.subject(features(1), seizures=periods(onsets(1))).run("spectral-lstm")
-    first = job.made("model.bundle")
+    quick = predictor.Settings(epochs=1)
+    monkeypatch.setattr(predictor, "Settings", lambda **_: quick)
+    job.add_patient(features(1), seizures=periods(onsets(1))).run("spectral-lstm")
+    first = job.output("model.bundle")
     job.run("spectral-lstm")
-    assert job.made("model.bundle") == first
-    job.put("job/weights.npz", job.made("weights.npz"))
+    assert job.output("model.bundle") == first
+    job.put("job/weights.npz", job.output("weights.npz"))
     job.run("spectral-lstm")
-    assert job.made("model.bundle") != first
+    assert job.output("model.bundle") != first
 
 
 def test_an_answer_changes_what_the_next_model_learns_and_is_not_asked_again(job):
@@ -136,11 +139,11 @@ def test_an_answer_changes_what_the_next_model_learns_and_is_not_asked_again(job
     batch.block.values[odd, 4:8] *= 10
 
     def odd_risk(answer):
-        result = job.subject(batch, seizures=seizures, episodes=periods([odd_s], 300, answer=answer)).run(
+        result = job.add_patient(batch, seizures=seizures, episodes=periods([odd_s], 300, answer=answer)).run(
             most_questions=5
         )
         assert all(abs(question.start_s - odd_s) >= 300 for question in result.questions)
-        return Model(Bundle.from_bytes(job.made("model.bundle"))).risk(batch.block)[odd].mean()
+        return Model(Bundle.from_bytes(job.output("model.bundle"))).risk(batch.block)[odd].mean()
 
     assert odd_risk("interictal") < 0.5 < odd_risk("preictal")
 
@@ -151,7 +154,7 @@ def test_an_answer_changes_what_the_next_model_learns_and_is_not_asked_again(job
         ([], {}, "baseline", "No features have arrived"),
         ([features(1)], {"suspected": periods(onsets(1))}, "baseline", "no confirmed seizure"),
         ([features(1)], {"seizures": periods(onsets(1))}, "lightweight", "none have arrived yet"),
-        # All of the calm signal lies near a seizure that is not confirmed, so none of it is interictal.
+        # All of the other signal lies near a seizure that is not confirmed, so none of it is interictal.
         (
             [features(1)],
             {"seizures": periods(onsets(1)), "suspected": periods([START_S + 12_600])},
@@ -159,34 +162,34 @@ def test_an_answer_changes_what_the_next_model_learns_and_is_not_asked_again(job
             "4 hours from any",
         ),
     ],
-    ids=["empty", "unconfirmed", "other set", "no calm"],
+    ids=["empty", "unconfirmed", "other set", "no interictal"],
 )
 def test_too_little_data_is_a_result_with_a_reason(job, batches, labels, method, reason):
-    result = job.subject(*batches, **labels).run(method)
+    result = job.add_patient(*batches, **labels).run(method)
     assert result.model is None
     assert reason in result.shortage
 
 
 def test_after_a_change_of_montage_the_old_features_and_model_are_set_aside_with_the_reason(job):
-    job.subject(features(1), seizures=periods(onsets(1))).run()
-    job.put("job/1.bundle", job.made("model.bundle"))
+    job.add_patient(features(1), seizures=periods(onsets(1))).run()
+    job.put("job/1.bundle", job.output("model.bundle"))
     other = features(2, montage=Montage(channels=("F3", "F4"), rate_hz=128), start_s=START_S + 2.2 * APART_S)
     junk = FeatureBatch(BatchHeader(feature_set="unheard-of", montage=MONTAGE), other.block.shifted(10**6))
-    result = job.subject(features(1), other, junk, seizures=periods(onsets(1))).run(active=1)
+    result = job.add_patient(features(1), other, junk, seizures=periods(onsets(1))).run(active=1)
     assert "earlier montage" in result.shortage
     assert "cannot be scored" in result.assessments[0].problem
 
 
 def test_a_failure_leaves_its_reason_where_sagemaker_reads_it(job):
-    job.subject().put("patient/features/0.pfb", features(1).encode()[:100])
+    job.add_patient().put("patient/features/0.pfb", features(1).encode()[:100])
     with pytest.raises(InputError):
         job.run()
     assert (job.base / "output" / "failure").read_text() == "0.pfb: The batch is cut short."
 
 
 def test_the_cloud_knows_every_method_and_the_sets_that_it_needs():
-    wanted = {name: tuple(method.feature_set.split("+")) for name, method in METHODS.items()}
-    assert wanted | {"staged-mlp": ("spectral6",)} == METHOD_SETS
+    expected = {name: tuple(method.feature_set.split("+")) for name, method in METHODS.items()}
+    assert expected | {"staged-mlp": ("spectral6",)} == METHOD_SETS
     assert all(feature_set(name).uploadable for sets in METHOD_SETS.values() for name in sets)
 
 
@@ -194,10 +197,13 @@ def test_the_jobs_requirements_are_the_projects_own():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     lines = [*project["dependencies"], *project["optional-dependencies"]["train"]]
     on_linux = {line.partition(";")[0] for line in lines if "== 'darwin'" not in line}
-    wanted = {line for line in on_linux if not re.match("rich|typer", line)}
-    assert set((ROOT / "training/job/requirements.txt").read_text().split()) == wanted
+    expected = {line for line in on_linux if not re.match("rich|typer", line)}
+    locked = dict(re.findall(r"(?m)^(\S+)==(\S+)", (ROOT / "training/job/requirements.txt").read_text()))
+    assert all(locked[need.name] in need.specifier for need in map(Requirement, expected))
+    assert not locked.keys() & {"rich", "torch", "typer"}
 
 
+@pytest.mark.slow
 def test_a_worker_that_predates_detection_has_all_that_a_predictors_job_imports():
     code = "import sys, training.job.entry; print('timescoring' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).strip() == "False"

@@ -18,7 +18,7 @@ def signal(recording, seconds=3600):
 
 @cache
 def before_a_seizure(**options):
-    """The two hours up to a seizure, and its first half minute."""
+    """Return the two hours up to a seizure, and its first half minute."""
     recording = simulate(Patient(seizures=1, **options)).recordings[-1].recording
     onset = int(recording.seizures[0].onset_s) * RATE
     return signal(recording)[:, onset - 7200 * RATE : onset + 30 * RATE]
@@ -29,7 +29,7 @@ def preictal(samples_uv):
 
 
 def power(samples_uv):
-    """Column n is n Hz."""
+    """Return each channel's power spectrum, in which column n is n Hz."""
     return welch(samples_uv, RATE, nperseg=RATE)[1]
 
 
@@ -46,6 +46,7 @@ def test_the_background_falls_with_frequency_and_hums_at_the_mains():
     assert spectrum[50] > 5 * spectrum[46]
 
 
+@pytest.mark.slow
 def test_sleep_has_more_delta_and_less_alpha():
     starts = (datetime(2025, 1, 6, hour, tzinfo=UTC) for hour in (0, 12))
     night, day = (
@@ -108,9 +109,9 @@ def test_night_seizures_fall_between_midnight_and_six(hour):
 
 @pytest.mark.parametrize(("channels", "rate_hz"), [(1, 101), (19, 250)])
 def test_the_edf_files_read_back_as_the_same_patient(tmp_path, channels, rate_hz):
-    made = simulate(Patient(channels=channels, rate_hz=rate_hz, seizures=1))
-    write_edf(made.recordings[-1:], tmp_path)
+    simulated = simulate(Patient(channels=channels, rate_hz=rate_hz, seizures=1))
+    write_edf(simulated.recordings[-1:], tmp_path)
     found = open_timeline(tmp_path)
-    assert (found.seizures, found.montage, found.warnings) == (made.seizures, made.montage, ())
-    first, second = (next(each.recordings[-1].recording.chunks(64)).samples_uv for each in (found, made))
+    assert (found.seizures, found.montage, found.warnings) == (simulated.seizures, simulated.montage, ())
+    first, second = (next(each.recordings[-1].recording.chunks(64)).samples_uv for each in (found, simulated))
     assert np.abs(first - second).max() <= 0.051

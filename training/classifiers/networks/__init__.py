@@ -1,1 +1,1 @@
-"""The classifiers that train in torch."""
+"""Neural network classifiers, which are trained with torch."""

@@ -6,16 +6,16 @@ import torch
 from torch import nn
 
 from training.classifiers.base import Examples, FitOptions
-from training.classifiers.layout import need_matrix
-from training.classifiers.networks.maps import Design, fit_map
-from training.classifiers.trained import Trained
+from training.classifiers.exportable import ExportableClassifier
+from training.classifiers.layout import require_matrix
+from training.classifiers.networks.maps import NetworkDesign, fit_map
 
 _KERNELS = 64
 
 
-def correlation_cnn(examples: Examples, options: FitOptions) -> Trained:
-    design = Design(build, torch.optim.Adam, batch=128, most_epochs=300, patience=12)
-    return fit_map(design, need_matrix(examples.names, "correlation-cnn"), examples, options)
+def correlation_cnn(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    design = NetworkDesign(build, torch.optim.Adam, batch=128, max_epochs=300, patience=12)
+    return fit_map(design, require_matrix(examples.names, "correlation-cnn"), examples, options)
 
 
 def build(side: int, _: int) -> nn.Sequential:

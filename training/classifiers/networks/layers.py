@@ -1,4 +1,4 @@
-"""Torch layers as ONNX operators."""
+"""Convert torch layers to ONNX operators."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from training.classifiers.graph import Graph
 
 
-class LastState(nn.Module):
+class LstmLastState(nn.Module):
     """An LSTM that reads a map row by row: (windows, 1, rows, columns) -> (windows, units)."""
 
     def __init__(self, columns: int, units: int) -> None:
@@ -22,6 +22,7 @@ class LastState(nn.Module):
 
 
 def write_layers(graph: Graph, tensor: str, network: nn.Sequential) -> str:
+    """Add a network's layers to the graph, and return their output."""
     for layer in network:
         tensor = _write_layer(graph, tensor, layer)
     return tensor
@@ -44,7 +45,7 @@ def _write_layer(graph: Graph, tensor: str, layer: nn.Module) -> str:
             return graph.op("Flatten", tensor)
         case nn.Dropout():
             return tensor
-        case LastState():
+        case LstmLastState():
             return _write_lstm(graph, tensor, arrays)
     raise TypeError(f"there is no ONNX form for {layer}")
 

@@ -1,4 +1,4 @@
-"""Training and exporting a network that reads each window as a two-dimensional map."""
+"""Train and export a network that reads each window's features as a two-dimensional map."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -11,54 +11,64 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from preictal.arrays import Features, Risks
 from training.classifiers.base import Examples, FitOptions
+from training.classifiers.exportable import ExportableClassifier
 from training.classifiers.graph import Graph
-from training.classifiers.networks.descent import (
-    LATER_SHARE,
+from training.classifiers.networks.layers import write_layers
+from training.classifiers.networks.training_loop import (
+    VALIDATION_FOLDS,
     balanced_draw,
-    descend,
-    repeatable,
-    resume,
+    load_weights,
+    seeded,
+    train_epochs,
     weights_of,
 )
-from training.classifiers.networks.layers import write_layers
 from training.classifiers.sampling import RowIndices, folds, sample
 from training.classifiers.scaling import Scaler
-from training.classifiers.trained import Trained
 
 _MAX_ROWS = 50_000
 _EPOCH_ROWS = 2048
 # Bounds on the cells in a batch and in an epoch, which only large montages reach.
 _BATCH_CELLS = 2**18
 _EPOCH_CELLS = 2**22
-# In standard deviations. An artefact beyond this would swamp a batch's gradient.
+# Inputs are clipped at this many standard deviations, so that an artefact cannot dominate a gradient.
 _LIMIT = 10.0
 
 
 @dataclass(frozen=True)
-class Design:
-    """`build` gives layers from (rows, 1, height, width) to the log odds, or to a score for each class."""
+class NetworkDesign:
+    """A network's architecture and training settings.
+
+    `build(height, width)` returns layers that map (rows, 1, height, width) to the log odds, or to a score for
+    each of the two classes.
+    """
 
     build: Callable[[int, int], nn.Sequential]
     optimiser: Callable[[Iterable[nn.Parameter]], torch.optim.Optimizer]
     batch: int
-    most_epochs: int
+    max_epochs: int
     patience: int
 
 
 def rmsprop(parameters: Iterable[nn.Parameter]) -> torch.optim.Optimizer:
-    """With the constants of Keras, which the spectral paper's settings are written for."""
+    """Return RMSprop with the defaults of Keras, which the spectral paper's settings assume."""
     return torch.optim.RMSprop(parameters, lr=0.001, alpha=0.9, eps=1e-7)
 
 
-def fit_map(design: Design, cells: NDArray[np.intp], examples: Examples, options: FitOptions) -> Trained:
-    """`cells` is the column for each place on the map. One past the last column leaves a place at zero."""
+def fit_map(
+    design: NetworkDesign, cells: NDArray[np.intp], examples: Examples, options: FitOptions
+) -> ExportableClassifier:
+    """Train a network on maps of the features.
+
+    `cells` has shape (height, width) and holds each cell's column index. An index one past the last column
+    leaves the cell at zero.
+    """
     examples = sample(examples, _MAX_ROWS, options.seed)
-    with repeatable(options.seed) as random:
+    with seeded(options.seed) as random:
         scaler = Scaler.standard(examples.names, examples.values, _LIMIT)
         model = _MapModel(scaler, cells, design.build(*cells.shape))
-        resume(model.network, options)
+        load_weights(model.network, options)
         _train(model, design, examples, options, random)
-    return Trained.one_stage(examples, model.predict, model.write, weights_of(model.network))
+    return ExportableClassifier.one_stage(examples, model.predict, model.write, weights_of(model.network))
 
 
 @dataclass(frozen=True)
@@ -68,13 +78,13 @@ class _MapModel:
     network: nn.Sequential
 
     @property
-    def most_rows(self) -> int:
+    def max_rows(self) -> int:
         return max(2, _BATCH_CELLS // self.cells.size)
 
     def log_odds(self, values: Features) -> Tensor:
-        if len(values) > self.most_rows:
-            starts = range(0, len(values), self.most_rows)
-            return torch.cat([self.log_odds(values[at : at + self.most_rows]) for at in starts])
+        if len(values) > self.max_rows:
+            starts = range(0, len(values), self.max_rows)
+            return torch.cat([self.log_odds(values[at : at + self.max_rows]) for at in starts])
         padded = np.zeros((len(values), values.shape[1] + 1), np.float32)
         padded[:, :-1] = self.scaler(values)
         scores: Tensor = self.network(torch.from_numpy(padded.take(self.cells[None], axis=1)))
@@ -95,12 +105,16 @@ class _MapModel:
 
 
 def _train(
-    model: _MapModel, design: Design, examples: Examples, options: FitOptions, random: np.random.Generator
+    model: _MapModel,
+    design: NetworkDesign,
+    examples: Examples,
+    options: FitOptions,
+    random: np.random.Generator,
 ) -> None:
-    *_, later = folds(examples, LATER_SHARE)
+    *_, validation = folds(examples, VALIDATION_FOLDS)
     epoch_rows = min(_EPOCH_ROWS, _EPOCH_CELLS // model.cells.size)
-    later_rows = balanced_draw(examples.preictal, later, epoch_rows // 2, random)
-    batch = min(design.batch, model.most_rows)
+    validation_rows = balanced_draw(examples.preictal, validation, epoch_rows // 2, random)
+    batch = min(design.batch, model.max_rows)
     optimiser = design.optimiser(model.network.parameters())
 
     def loss(rows: RowIndices) -> Tensor:
@@ -108,11 +122,13 @@ def _train(
         return binary_cross_entropy_with_logits(model.log_odds(examples.values[rows]), truth)
 
     def epoch() -> bool:
-        rows = balanced_draw(examples.preictal, ~later, epoch_rows, random)
+        rows = balanced_draw(examples.preictal, ~validation, epoch_rows, random)
         for at in range(0, len(rows), batch):
             optimiser.zero_grad()
             torch.autograd.backward(loss(rows[at : at + batch]))
             optimiser.step()
         return False
 
-    descend(model.network, epoch, lambda: loss(later_rows), options, design.most_epochs, design.patience)
+    train_epochs(
+        model.network, epoch, lambda: loss(validation_rows), options, design.max_epochs, design.patience
+    )

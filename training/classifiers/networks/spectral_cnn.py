@@ -5,16 +5,16 @@ import math
 from torch import nn
 
 from training.classifiers.base import Examples, FitOptions
-from training.classifiers.layout import need_grid
-from training.classifiers.networks.maps import Design, fit_map, rmsprop
-from training.classifiers.trained import Trained
+from training.classifiers.exportable import ExportableClassifier
+from training.classifiers.layout import require_grid
+from training.classifiers.networks.maps import NetworkDesign, fit_map, rmsprop
 
 _KERNELS = 32
 
 
-def spectral_cnn(examples: Examples, options: FitOptions) -> Trained:
-    design = Design(build, rmsprop, batch=8, most_epochs=100, patience=6)
-    return fit_map(design, need_grid(examples, "spectral-cnn").columns, examples, options)
+def spectral_cnn(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    design = NetworkDesign(build, rmsprop, batch=8, max_epochs=100, patience=6)
+    return fit_map(design, require_grid(examples, "spectral-cnn").columns, examples, options)
 
 
 def build(channels: int, quantities: int) -> nn.Sequential:

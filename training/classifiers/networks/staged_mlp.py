@@ -1,4 +1,4 @@
-"""A three-layer network that tells six steps of interictal and six of preictal signal apart.
+"""A three-layer network with twelve classes: six interictal stages and six preictal ones.
 
 From "Fast and Effective Real Time Seizure Prediction on Streaming EEG Signals". It runs in float64, so that
 torch and ONNX Runtime give each sample the same class.
@@ -13,20 +13,20 @@ from torch.nn.functional import mse_loss
 
 from preictal.arrays import Features, Mask
 from training.classifiers.base import Examples, FitOptions
+from training.classifiers.exportable import ExportableClassifier
 from training.classifiers.graph import Graph
-from training.classifiers.layout import Grid, find_grid
-from training.classifiers.networks.descent import (
-    LATER_SHARE,
+from training.classifiers.layout import ChannelGrid, find_grid
+from training.classifiers.networks.layers import write_layers
+from training.classifiers.networks.training_loop import (
+    VALIDATION_FOLDS,
     balanced_draw,
-    descend,
-    repeatable,
-    resume,
+    load_weights,
+    seeded,
+    train_epochs,
     weights_of,
 )
-from training.classifiers.networks.layers import write_layers
 from training.classifiers.sampling import RowIndices, folds, sample
 from training.classifiers.scaling import Scaled, Scaler
-from training.classifiers.trained import Trained
 
 STEPS = 6
 CLASSES = 2 * STEPS
@@ -35,19 +35,19 @@ CODES: Scaled = helmert(CLASSES).T * np.sqrt(CLASSES / (CLASSES - 1))
 
 _STEP_S = 600
 _HIDDEN = 16
-_GOOD_ENOUGH = 0.01
+_TARGET_LOSS = 0.01
 _MAX_EPOCHS = 500
 _PATIENCE = 40
 # An epoch of Rprop is a single small step, so for the first few the output is still its random start.
 _WARM_UP = 20
 _MAX_ROWS = 8192
 _SAMPLES_PER_WINDOW = 4
-_SAMPLES_AT_ONCE = 2**15
+_BATCH_SAMPLES = 2**15
 _LIMIT = 3.0
 
 
-def staged_mlp(examples: Examples, options: FitOptions) -> Trained:
-    """On the `samples` set it classifies each sample; on any other features, each window."""
+def staged_mlp(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    """Fit the network to single samples on the `samples` feature set, and to whole windows on any other."""
     examples = sample(examples, _MAX_ROWS, options.seed)
     grid = find_grid(examples)
     if grid and all(quantity.startswith("sample_") for quantity in grid.quantities):
@@ -56,7 +56,7 @@ def staged_mlp(examples: Examples, options: FitOptions) -> Trained:
 
 
 def stages(examples: Examples) -> RowIndices:
-    """Each row's class: ten-minute steps towards the seizure where known, or else sixths of its group."""
+    """Return each row's class: ten-minute steps towards the seizure if known, or else sixths of its group."""
     preictal = examples.preictal
     step = np.zeros(len(preictal), np.intp)
     for group in np.unique(examples.groups):
@@ -68,8 +68,12 @@ def stages(examples: Examples) -> RowIndices:
     return step + STEPS * preictal
 
 
-def _per_window(examples: Examples, options: FitOptions) -> Trained:
-    """Least squares makes the output the mean code, from which the chance of a preictal class follows."""
+def _per_window(examples: Examples, options: FitOptions) -> ExportableClassifier:
+    """Fit a network that classifies windows.
+
+    Trained by least squares, its output is the expected class code, which gives the probability of a preictal
+    class.
+    """
     scaler = Scaler.min_max(examples.names, examples.values, _LIMIT)
     network = _train(scaler(examples.values)[:, None], examples, options)
     towards_preictal = CODES[STEPS:].sum(axis=0)[:, None] * (CLASSES - 1) / CLASSES
@@ -82,11 +86,15 @@ def _per_window(examples: Examples, options: FitOptions) -> Trained:
         outputs = write_layers(graph, scaler.write(graph, graph.features), network)
         return graph.op("Clip", graph.op("Gemm", outputs, towards_preictal, [0.5]), 0.0, 1.0)
 
-    return Trained.one_stage(examples, predict, write, weights_of(network))
+    return ExportableClassifier.one_stage(examples, predict, write, weights_of(network))
 
 
-def _per_sample(examples: Examples, grid: Grid, options: FitOptions) -> Trained:
-    """The risk sets the commonest preictal class against the commonest interictal one: over 0.5, it won."""
+def _per_sample(examples: Examples, grid: ChannelGrid, options: FitOptions) -> ExportableClassifier:
+    """Fit a network that classifies each sample, and let a window's samples vote.
+
+    The risk is the votes of the top preictal class, divided by those plus the votes of the top interictal
+    class. So it is above 0.5 when a preictal class wins.
+    """
     by_sample = grid.columns.T
     size, channels = by_sample.shape
     extremes = np.stack([examples.values.min(axis=0), examples.values.max(axis=0)])[:, by_sample]
@@ -99,13 +107,13 @@ def _per_sample(examples: Examples, grid: Grid, options: FitOptions) -> Trained:
 
     def vote(values: Features) -> Scaled:
         nearest = (_outputs(network, scaler(values[:, by_sample])) @ CODES.T).argmax(axis=-1)
-        most = (nearest[..., None] == np.arange(CLASSES)).sum(axis=1).reshape(-1, 2, STEPS).max(axis=-1)
-        risk: Scaled = most[:, 1] / most.sum(axis=1)
+        top_votes = (nearest[..., None] == np.arange(CLASSES)).sum(axis=1).reshape(-1, 2, STEPS).max(axis=-1)
+        risk: Scaled = top_votes[:, 1] / top_votes.sum(axis=1)
         return risk
 
     def predict(values: Features) -> Scaled:
-        pieces = np.array_split(values, 1 + len(values) * size // _SAMPLES_AT_ONCE)
-        return np.concatenate([vote(piece) for piece in pieces])
+        batches = np.array_split(values, 1 + len(values) * size // _BATCH_SAMPLES)
+        return np.concatenate([vote(batch) for batch in batches])
 
     def write(graph: Graph) -> str:
         by_channel = graph.op("Reshape", graph.columns(grid.columns.ravel()), [-1, channels, size])
@@ -114,38 +122,43 @@ def _per_sample(examples: Examples, grid: Grid, options: FitOptions) -> Trained:
         nearest = graph.op("Reshape", graph.op("ArgMax", closeness, axis=1), [-1, size])
         chosen = graph.op("Gather", np.eye(CLASSES, dtype=np.float32), nearest)
         counts = graph.op("Reshape", graph.op("ReduceSum", chosen, [1]), [-1, 2, STEPS])
-        most = graph.op("ReduceMax", counts, [2], keepdims=0)
-        return graph.op("Div", graph.op("Gather", most, [1], axis=1), graph.op("ReduceSum", most, [1]))
+        top_votes = graph.op("ReduceMax", counts, [2], keepdims=0)
+        return graph.op(
+            "Div", graph.op("Gather", top_votes, [1], axis=1), graph.op("ReduceSum", top_votes, [1])
+        )
 
-    return Trained.one_stage(examples, predict, write, weights_of(network))
+    return ExportableClassifier.one_stage(examples, predict, write, weights_of(network))
 
 
 def _train(inputs: NDArray[np.float64], examples: Examples, options: FitOptions) -> nn.Sequential:
-    """`inputs` is (examples, rows from each, inputs). Rprop takes all its rows as one batch."""
+    """Train with Rprop on a single batch. `inputs` has shape (examples, rows per example, inputs)."""
     targets = np.broadcast_to(CODES[stages(examples)][:, None], (*inputs.shape[:2], CLASSES - 1))
-    *_, later = folds(examples, LATER_SHARE)
-    with repeatable(options.seed) as random:
+    *_, validation = folds(examples, VALIDATION_FOLDS)
+    with seeded(options.seed) as random:
         network = build(inputs.shape[-1])
-        resume(network, options)
+        load_weights(network, options)
         optimiser = torch.optim.Rprop(network.parameters())
 
         def draw(among: Mask) -> tuple[Tensor, Tensor]:
             rows = balanced_draw(examples.preictal, among, _MAX_ROWS, random)
             return torch.from_numpy(inputs[rows]).float(), torch.from_numpy(targets[rows]).float()
 
-        (seen, seen_targets), (unseen, unseen_targets) = draw(~later), draw(later)
+        (train_inputs, train_targets), (validation_inputs, validation_targets) = (
+            draw(~validation),
+            draw(validation),
+        )
 
         def epoch() -> bool:
             optimiser.zero_grad()
-            error = mse_loss(network(seen), seen_targets)
+            error = mse_loss(network(train_inputs), train_targets)
             torch.autograd.backward(error)
             optimiser.step()
-            return error.item() <= _GOOD_ENOUGH
+            return error.item() <= _TARGET_LOSS
 
-        def later_loss() -> Tensor:
-            return mse_loss(network(unseen), unseen_targets) * (CLASSES - 1)
+        def validation_loss() -> Tensor:
+            return mse_loss(network(validation_inputs), validation_targets) * (CLASSES - 1)
 
-        descend(network, epoch, later_loss, options, _MAX_EPOCHS, _PATIENCE, _WARM_UP)
+        train_epochs(network, epoch, validation_loss, options, _MAX_EPOCHS, _PATIENCE, _WARM_UP)
     return network.double()
 
 

@@ -1,4 +1,4 @@
-"""What our classifiers give back, and the preparation that the classical ones share."""
+"""The implementation of `FittedClassifier`, and the preprocessing that the classical classifiers share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from training.classifiers.graph import Graph
 from training.classifiers.sampling import sample
 from training.classifiers.scaling import Scaled, Scaler
 
-_ROWS_AT_ONCE = 4096
+_BATCH_ROWS = 4096
 
 
 @dataclass(frozen=True)
-class Trained:
-    """A `Fitted` made of a function that predicts, and one that writes the same arithmetic as graphs."""
+class ExportableClassifier:
+    """A `FittedClassifier` made of two functions: `predict`, and `write`, which gives the same in ONNX."""
 
     names: tuple[str, ...]
     channels: tuple[str, ...]
@@ -32,7 +32,8 @@ class Trained:
         predict: Callable[[Features], NDArray[np.floating]],
         write: Callable[[Graph], str],
         weights: Weights | None = None,
-    ) -> "Trained":
+    ) -> "ExportableClassifier":
+        """Build a classifier with a single graph. `write` adds the model to it and returns the risk."""
         columns = len(examples.names)
 
         def stages() -> tuple[bytes, ...]:
@@ -43,44 +44,42 @@ class Trained:
 
     def risk(self, values: Features) -> Risks:
         risk = np.empty(len(values), np.float32)
-        for at in range(0, len(values), _ROWS_AT_ONCE):
-            risk[at : at + _ROWS_AT_ONCE] = self.predict(values[at : at + _ROWS_AT_ONCE])
+        for at in range(0, len(values), _BATCH_ROWS):
+            risk[at : at + _BATCH_ROWS] = self.predict(values[at : at + _BATCH_ROWS])
         return risk
 
     def export(self) -> tuple[bytes, ...]:
         return self.write()
 
 
-class Standardised:
-    """A bounded sample of the examples, with `values` standardised.
+class StandardisedExamples:
+    """A sample of at most `max_rows` examples, with standardised `values`.
 
-    Of more than `most_columns`, it keeps those whose means differ most between the classes.
+    If there are more than `max_columns` columns, it keeps those whose means differ most between the classes.
     """
 
-    def __init__(
-        self, examples: Examples, seed: int, most_rows: int, most_columns: int | None = None
-    ) -> None:
-        self.examples = examples = sample(examples, most_rows, seed)
+    def __init__(self, examples: Examples, seed: int, max_rows: int, max_columns: int | None = None) -> None:
+        self.examples = examples = sample(examples, max_rows, seed)
         self.preictal = examples.preictal
         self._scaler = Scaler.standard(examples.names, examples.values, magnitudes=examples.magnitudes)
         self.values = self._scaler(examples.values)
         self._columns: NDArray[np.intp] | None = None
-        if most_columns is not None and len(examples.names) > most_columns:
+        if max_columns is not None and len(examples.names) > max_columns:
             gap = self.values[self.preictal].mean(axis=0) - self.values[~self.preictal].mean(axis=0)
-            self._columns = np.sort(np.argsort(-np.abs(gap), kind="stable")[:most_columns])
-            self._scaler, self.values = self._scaler.of(self._columns), self.values[:, self._columns]
+            self._columns = np.sort(np.argsort(-np.abs(gap), kind="stable")[:max_columns])
+            self._scaler, self.values = self._scaler.for_columns(self._columns), self.values[:, self._columns]
 
-    def trained(
+    def exportable(
         self, predict: Callable[[Scaled], NDArray[np.floating]], write: Callable[[Graph, str], str]
-    ) -> Trained:
-        """Put the scaling in front of a model of standardised values."""
+    ) -> ExportableClassifier:
+        """Wrap a model of the standardised values, so that it accepts unscaled features."""
         scaler, columns = self._scaler, self._columns
 
         def write_all(graph: Graph) -> str:
             chosen = graph.features if columns is None else graph.columns(columns)
             return write(graph, scaler.write(graph, chosen))
 
-        return Trained.one_stage(
+        return ExportableClassifier.one_stage(
             self.examples,
             lambda values: predict(scaler(values if columns is None else values[:, columns])),
             write_all,

@@ -6,7 +6,8 @@ import pytest
 from preictal.recordings import Seizure
 from tests.support.histories import HOUR, ONSET_HOURS, history, noise
 from training.data.history import TABLE, ExpertLabel
-from training.evaluation.evaluate import assess, evaluate
+from training.evaluation.evaluate import evaluate
+from training.evaluation.walk_forward import assess
 from training.fit.methods import method_named
 from training.fit.train import train
 from training.settings import Settings
@@ -26,6 +27,7 @@ def test_it_trains_on_three_seizures_and_tests_each_later_one(result):
     assert result.gate.passed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "onsets"), [("baseline", [3, 6, 9, 12, 15, 24]), ("auto", [3, 6, 9, 18])])
 def test_changing_the_future_changes_no_earlier_prediction(name, onsets):
     last_hour = onsets[-1]
@@ -55,11 +57,11 @@ def test_changing_the_future_changes_no_earlier_prediction(name, onsets):
     assert one.folds[0] == two.folds[0]
 
 
-def test_each_stretch_is_what_the_model_trained_before_it_would_have_done(result):
+def test_each_period_is_what_the_model_trained_before_it_would_have_done(result):
     bundle = train(history().until(45 * HOUR + 60), BASELINE).bundle
     alone = assess(bundle, history().until(57 * HOUR + 60))
-    stretch = np.isin(result.replay.end_s, alone.replay.end_s)
-    np.testing.assert_array_equal(alone.replay.risks, result.replay.risks[stretch])
+    period = np.isin(result.replay.end_s, alone.replay.end_s)
+    np.testing.assert_array_equal(alone.replay.risks, result.replay.risks[period])
     assert (alone.figures.seizures, alone.figures.predicted) == (1, 1)
 
 
@@ -74,6 +76,7 @@ def test_expert_labels_never_change_what_is_scored(result):
     assert evaluate(labelled, BASELINE).summary() == result.summary()
 
 
+@pytest.mark.slow
 def test_few_patients_without_a_change_beat_chance():
     verdicts = [evaluate(history(change=0, seed=seed), BASELINE).figures.verdict for seed in range(6)]
     assert verdicts.count("no-better-than-chance") >= 5
@@ -118,7 +121,7 @@ def test_too_little_data_is_an_answer_and_not_an_error(onsets, hours, advice, sh
     assert ("--interictal-hours" if shuffled and onsets else advice) in result.advice
 
 
-def test_shuffling_flatters_drift_and_never_feeds_the_gate():
+def test_shuffling_inflates_the_auc_of_drifting_features_and_never_passes_the_gate():
     drifting = history(change=0)
     values = drifting.blocks[TABLE].values
     values[:] = np.cumsum(values, axis=0)

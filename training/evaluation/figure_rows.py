@@ -7,18 +7,19 @@ from training.evaluation.window_figures import window_figures
 
 
 class FigureRow(NamedTuple):
-    """`value` is None where the figure is undefined."""
+    """One figure with its explanation. `value` is None where the figure is undefined."""
 
     name: str
     value: str | None
     meaning: str = ""
 
 
-def shown(value: float | None, form: str) -> str | None:
+def format_figure(value: float | None, form: str) -> str | None:
     return None if value is None else format(value, form)
 
 
 def gate_text(result: Evaluation) -> str | None:
+    """Return the gate's decision and reasons as text, or None for a split that has no warnings."""
     if result.split != "chronological":
         return None
     gate = result.gate
@@ -26,11 +27,12 @@ def gate_text(result: Evaluation) -> str | None:
 
 
 def conclusion(result: Evaluation) -> str:
-    """The verdict and the gate together, since a model can beat chance and still fail the gate."""
+    """Return the verdict and the gate's decision as text. A model can beat chance and still fail the gate."""
     return "\n".join(filter(None, (f"Method: {result.method}.", result.verdict_text, gate_text(result))))
 
 
 def warning_rows(result: Evaluation) -> list[FigureRow]:
+    """Return the figures of the warnings, which only a replayed timeline has."""
     if result.replay is None:
         return []
     figures, lead_s = result.figures, result.figures.median_lead_s
@@ -43,23 +45,29 @@ def warning_rows(result: Evaluation) -> list[FigureRow]:
         ),
         FigureRow(
             "False alarms an hour",
-            shown(figures.false_alarms_per_hour, ".3f"),
+            format_figure(figures.false_alarms_per_hour, ".3f"),
             f"{figures.false_alarms} in {figures.hours:.1f} usable hours away from seizures",
         ),
-        FigureRow("Time in warning", shown(figures.time_in_warning, ".1%"), "Of all usable monitored time"),
-        FigureRow("p-value", shown(figures.p_value, ".2g"), "The chance of predicting as many by luck"),
+        FigureRow(
+            "Time in warning", format_figure(figures.time_in_warning, ".1%"), "Of all usable monitored time"
+        ),
+        FigureRow(
+            "p-value", format_figure(figures.p_value, ".2g"), "The chance of predicting as many by luck"
+        ),
         FigureRow(
             "Median lead time", None if lead_s is None else f"{lead_s / 60:.0f} min", "From warning to onset"
         ),
-        FigureRow("Sensitivity", shown(figures.sensitivity, ".0%"), "The share of seizures predicted"),
+        FigureRow(
+            "Sensitivity", format_figure(figures.sensitivity, ".0%"), "The share of seizures predicted"
+        ),
         FigureRow(
             "Sensitivity of random warnings",
-            shown(figures.poisson_sensitivity, ".0%"),
+            format_figure(figures.poisson_sensitivity, ".0%"),
             "A Poisson predictor with the same time in warning",
         ),
         FigureRow(
             "Sensitivity of the time of day",
-            shown(figures.time_of_day_sensitivity, ".0%"),
+            format_figure(figures.time_of_day_sensitivity, ".0%"),
             "Warning for as long, at the hours of earlier seizures",
         ),
     ]
@@ -77,27 +85,42 @@ def warning_rows(result: Evaluation) -> list[FigureRow]:
 
 
 def window_rows(result: Evaluation) -> list[FigureRow]:
+    """Return the figures of single windows or clips."""
     figures, unit = window_figures(result.scored), "Clip" if result.split == "grouped" else "Window"
     rows = [
         FigureRow(
             "AUC (optimistic)" if result.split == "shuffled" else "AUC",
-            shown(result.auc, ".3f"),
+            format_figure(result.auc, ".3f"),
             f"From {figures.preictal:,} preictal and {figures.interictal:,} interictal {unit.lower()}s",
         ),
         FigureRow(
-            f"{unit} accuracy", shown(figures.accuracy, ".1%"), "Calling a risk of 0.5 or more preictal"
-        ),
-        FigureRow(f"{unit} sensitivity", shown(figures.sensitivity, ".1%"), "Preictal, and called so"),
-        FigureRow(f"{unit} specificity", shown(figures.specificity, ".1%"), "Interictal, and called so"),
-        FigureRow("Sensitivity at 75% specificity", shown(figures.sensitivity_at_75_specificity, ".1%")),
-        FigureRow(
-            "False discovery rate", shown(figures.false_discovery_rate, ".1%"), "Of those called preictal"
+            f"{unit} accuracy",
+            format_figure(figures.accuracy, ".1%"),
+            "Calling a risk of 0.5 or more preictal",
         ),
         FigureRow(
-            "False omission rate", shown(figures.false_omission_rate, ".1%"), "Of those called interictal"
+            f"{unit} sensitivity", format_figure(figures.sensitivity, ".1%"), "Preictal, and called so"
         ),
         FigureRow(
-            "Brier skill", shown(figures.brier_skill, ".2f"), "1 is perfect; 0 is always answering 0.5"
+            f"{unit} specificity", format_figure(figures.specificity, ".1%"), "Interictal, and called so"
+        ),
+        FigureRow(
+            "Sensitivity at 75% specificity", format_figure(figures.sensitivity_at_75_specificity, ".1%")
+        ),
+        FigureRow(
+            "False discovery rate",
+            format_figure(figures.false_discovery_rate, ".1%"),
+            "Of those called preictal",
+        ),
+        FigureRow(
+            "False omission rate",
+            format_figure(figures.false_omission_rate, ".1%"),
+            "Of those called interictal",
+        ),
+        FigureRow(
+            "Brier skill",
+            format_figure(figures.brier_skill, ".2f"),
+            "1 is perfect; 0 is always answering 0.5",
         ),
     ]
     if test := result.frobenius:
@@ -106,12 +129,18 @@ def window_rows(result: Evaluation) -> list[FigureRow]:
             FigureRow(
                 "Frobenius norm", norms, "The mean of the channels' matrices, preictal against interictal"
             ),
-            FigureRow("Frobenius t", shown(test.t, ".1f"), "Welch's t-test over all labelled windows"),
             FigureRow(
-                "Frobenius p, by window", shown(test.p_value, ".2g"), "Optimistic, as neighbours are alike"
+                "Frobenius t", format_figure(test.t, ".1f"), "Welch's t-test over all labelled windows"
             ),
             FigureRow(
-                "Frobenius p, by group", shown(test.grouped_p_value, ".2g"), "One mean per seizure or hour"
+                "Frobenius p, by window",
+                format_figure(test.p_value, ".2g"),
+                "Optimistic, as neighbours are alike",
+            ),
+            FigureRow(
+                "Frobenius p, by group",
+                format_figure(test.grouped_p_value, ".2g"),
+                "One mean per seizure or hour",
             ),
         ]
     return rows

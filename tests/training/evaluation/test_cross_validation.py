@@ -12,23 +12,23 @@ from preictal.model.runner import Model
 from preictal.recordings import ClipTable, open_source
 from training.data.history import TooLittleDataError
 from training.data.reading import read
+from training.evaluation.cross_validation import clip_folds
 from training.evaluation.evaluate import evaluate
-from training.evaluation.folds import clip_folds
 from training.fit.methods import method_named
 from training.fit.train import train
 
 BASELINE = method_named("baseline")
 
 
-def table(calm_groups, preictal_groups, rows=6):
-    preictal = np.repeat(np.arange(calm_groups + preictal_groups) >= calm_groups, rows)
+def table(interictal_groups, preictal_groups, rows=6):
+    preictal = np.repeat(np.arange(interictal_groups + preictal_groups) >= interictal_groups, rows)
     values = np.random.default_rng(0).standard_normal((len(preictal), 5), np.float32)
     values[preictal, 0] += 1.5
     groups = tuple(f"g{row // rows}" for row in range(len(preictal)))
     return ClipTable(Path("t.csv"), tuple("abcde"), values, np.ones(len(preictal), bool), preictal, groups)
 
 
-def test_groups_are_dealt_to_folds_in_file_order_within_each_class():
+def test_groups_are_assigned_to_folds_in_file_order_within_each_class():
     groups = ["z", "z", "p", "y", "x", "w", "q", "v", "r"]
     preictal = np.array([group in "pqr" for group in groups])
     assert clip_folds(preictal, groups).tolist() == [0, 0, 0, 0, 1, 1, 1, 2, 2]
@@ -47,9 +47,9 @@ def test_the_auc_is_the_mean_over_folds_of_a_plain_logistic_regression():
     assert "verdict" not in result.summary()
 
 
-@pytest.mark.parametrize(("calm", "preictal", "rows"), [(8, 1, 6), (1, 4, 6), (8, 0, 6), (8, 2, 1)])
-def test_a_class_with_too_few_clips_cannot_be_tested(calm, preictal, rows):
-    result = evaluate(read(table(calm, preictal, rows), []).data, BASELINE)
+@pytest.mark.parametrize(("interictal", "preictal", "rows"), [(8, 1, 6), (1, 4, 6), (8, 0, 6), (8, 2, 1)])
+def test_a_class_with_too_few_clips_cannot_be_tested(interictal, preictal, rows):
+    result = evaluate(read(table(interictal, preictal, rows), []).data, BASELINE)
     assert result.auc is None
     assert "at least 2 groups" in result.advice
 
@@ -59,6 +59,7 @@ def test_training_on_one_class_is_refused():
         train(read(table(8, 0), []).data, BASELINE)
 
 
+@pytest.mark.slow
 def test_auto_copes_with_two_preictal_groups_of_two_clips():
     result = evaluate(read(table(8, 2, rows=2), []).data, method_named("auto"))
     assert len(result.folds) == 2

@@ -1,4 +1,4 @@
-"""Writing simulated recordings as EDF+."""
+"""Write simulated recordings as EDF+."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +16,26 @@ _EDF_YEARS = range(1985, 2085)
 
 
 def write_edf(recordings: Iterable[Placed], folder: Path) -> list[Path]:
-    """One file each, with its seizures as annotations and its start in UTC."""
+    """Write simulated recordings as EDF+ files, with their seizures as annotations and their starts in UTC.
+
+    Parameters
+    ----------
+    recordings : iterable of Placed
+        Some or all of ``simulate(patient).recordings``. Samples are rounded to 0.1 µV and clipped at 3,200
+        µV.
+    folder : pathlib.Path
+        Where to write them. It is created if necessary, and files of the same names are replaced.
+
+    Returns
+    -------
+    list of pathlib.Path
+        One file for each recording.
+
+    Raises
+    ------
+    InputError
+        If a recording does not start between 1985 and 2084, which is all that EDF can hold.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     paths = []
     for placed in recordings:

@@ -20,6 +20,7 @@ def headline(page):
     return re.search("<h1>(.*)</h1>", page)[1]
 
 
+@pytest.mark.slow
 def test_the_verdict_comes_first_and_every_chart_is_inside_the_page(result):
     page = render_report(result)
     assert headline(page) == "Better than chance"
@@ -34,7 +35,7 @@ def test_the_verdict_comes_first_and_every_chart_is_inside_the_page(result):
     assert not re.search(r"https?:|<script|<link", page)
 
 
-def test_names_from_files_stay_text(result):
+def test_names_from_files_are_escaped(result):
     markup = "<script>alert(1)</script>"
     fold = result.folds[0].model_copy(update={"channels": (markup,)})
     page = render_report(result.model_copy(update={"folds": (fold,), "replay": None}), markup)
@@ -42,7 +43,7 @@ def test_names_from_files_stay_text(result):
     assert page.count("&lt;script&gt;") == 3
 
 
-def test_a_model_no_better_than_the_clock_is_headlined_as_such(result):
+def test_a_model_no_better_than_the_time_of_day_is_headlined_as_such(result):
     figures = result.figures.model_copy(update={"better_than_time_of_day": False})
     page = render_report(result.model_copy(update={"figures": figures, "replay": None}))
     assert "no better than the time of day" in headline(page)

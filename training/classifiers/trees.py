@@ -1,4 +1,4 @@
-"""Decision trees in a graph."""
+"""Write decision trees into an ONNX graph."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,10 @@ from training.classifiers.graph import Graph
 
 
 class Tree(NamedTuple):
-    """Arrays over nodes. A value at or below the threshold goes left; at a leaf, `left` is negative."""
+    """A decision tree, as arrays with one entry for each node.
+
+    A value at or below the threshold goes left. At a leaf, `left` is negative.
+    """
 
     left: NDArray[np.intp]
     right: NDArray[np.intp]
@@ -20,7 +23,7 @@ class Tree(NamedTuple):
 
 
 def write_sum(graph: Graph, features: str, trees: Sequence[Tree]) -> str:
-    """The sum of the leaves that float32 `features` reach, as float32."""
+    """Add the trees to the graph, and return the float32 sum of the leaves that float32 `features` reach."""
     nodes = Tree(*(np.concatenate(arrays) for arrays in zip(*trees, strict=True)))
     tree_ids = np.repeat(np.arange(len(trees)), [len(tree.left) for tree in trees])
     node_ids = np.concatenate([np.arange(len(tree.left)) for tree in trees])
@@ -45,5 +48,6 @@ def write_sum(graph: Graph, features: str, trees: Sequence[Tree]) -> str:
 
 
 def just_below(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Return the next float32 below each value."""
     below: NDArray[np.float32] = np.nextafter(values, np.float32(-np.inf))
     return below

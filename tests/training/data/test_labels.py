@@ -12,7 +12,7 @@ ONE = history([10], hours=20)
 
 
 def minutes(data, **settings):
-    """The minutes at which the preictal windows start, and the interictal ones."""
+    """Return the minutes at which the preictal windows start, and those of the interictal ones."""
     labels = label_timeline(data.blocks[TABLE], data, Horizon(), Settings(**settings))
     return np.flatnonzero(labels.preictal).tolist(), np.flatnonzero(labels.interictal).tolist()
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from preictal.arrays import FeatureBlock
+from preictal.arrays import FeatureBlock, Span
 from preictal.features import DETECTION_SET, feature_set
 from preictal.montage import Montage
 from preictal.wire.merge import SUFFIX, merge_blocks, read_batch
-from training.data.spans import Span, Spans
-from training.job.subject import is_sound
+from training.data.spans import Spans
+from training.job.patient_input import is_supported
 
 _STEP_S = feature_set(DETECTION_SET).step_s
 _SLICE_S = 1800.0
@@ -25,17 +25,20 @@ class _File:
     last_s: float
 
 
-class StoredStream:
-    """The files may repeat, overlap and differ in montage. `usable` is when a detector could decide."""
+class StoredDetectionFeatures:
+    """The `detection` features in a folder, whose files may repeat, overlap and differ in montage.
+
+    `usable` is the time that has usable windows, and `digest` is a SHA-256 of the features.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.montage: Montage | None = None
-        """The newest one."""
+        """The montage of the newest features, or None if there are none."""
         usable: list[Span] = []
         files, newest_s, digest = [], -1.0, hashlib.sha256()
         for path in sorted(folder.rglob(f"*{SUFFIX}")):
             batch = read_batch(path)
-            if batch.header.feature_set == DETECTION_SET and is_sound(batch):
+            if batch.header.feature_set == DETECTION_SET and is_supported(batch):
                 block = batch.block
                 files.append(_File(path, float(block.start_s[0]), float(block.start_s[-1])))
                 end_s = block.end_s[block.usable]
@@ -48,29 +51,29 @@ class StoredStream:
         self.digest = digest.hexdigest()
 
     def blocks(self, since_s: float, until_s: float) -> Iterator[FeatureBlock]:
-        """The windows that begin from `since_s` on and end by `until_s`, each second once."""
+        """Yield the windows that begin from `since_s` on and end by `until_s`, without duplicates."""
         next_s = since_s
         for parts in self._slices(since_s, until_s):
             montages: dict[tuple[str, ...], list[FeatureBlock]] = {}
             for part in sorted(parts, key=lambda part: part.start_s[0]):
                 montages.setdefault(part.names, []).append(part)
-            for alike in montages.values():
-                block = merge_blocks(alike, _STEP_S)
+            for same_montage in montages.values():
+                block = merge_blocks(same_montage, _STEP_S)
                 if len(block := block.rows((block.start_s >= next_s) & (block.end_s <= until_s))):
                     next_s = float(block.start_s[-1]) + _STEP_S / 2
                     yield block
 
     def _slices(self, since_s: float, until_s: float) -> Iterator[list[FeatureBlock]]:
-        """For each half hour that has any, the rows of each file within it."""
-        waiting = [file for file in self._files[::-1] if since_s <= file.last_s and file.first_s < until_s]
+        """Yield, for each half hour that has data, every file's rows within it."""
+        unread = [file for file in self._files[::-1] if since_s <= file.last_s and file.first_s < until_s]
         opened: list[FeatureBlock] = []
         at_s = since_s
-        while (waiting or opened) and at_s < until_s:
+        while (unread or opened) and at_s < until_s:
             if not opened:
-                at_s = max(at_s, waiting[-1].first_s)
+                at_s = max(at_s, unread[-1].first_s)
             stop_s = at_s + _SLICE_S
-            while waiting and waiting[-1].first_s < stop_s:
-                opened.append(read_batch(waiting.pop().path).block)
+            while unread and unread[-1].first_s < stop_s:
+                opened.append(read_batch(unread.pop().path).block)
             parts = (each.rows(slice(*np.searchsorted(each.start_s, (at_s, stop_s)))) for each in opened)
             yield [part for part in parts if len(part)]
             opened, at_s = [each for each in opened if each.start_s[-1] >= stop_s], stop_s

@@ -8,7 +8,8 @@ import pytest
 from preictal.errors import InputError
 from training.data.labels import end_of
 from training.data.reading import read
-from training.evaluation.evaluate import assess, evaluate
+from training.evaluation.evaluate import evaluate
+from training.evaluation.walk_forward import assess
 from training.fit.methods import METHODS, method_named
 from training.fit.train import train
 from training.settings import Settings
@@ -38,6 +39,7 @@ def patient(change):
     return read(timeline, SETS[change]).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "change"),
     [
@@ -70,6 +72,7 @@ def test_the_frobenius_test_sees_a_change_in_connectivity():
     assert test.p_value < test.grouped_p_value < 0.01
 
 
+@pytest.mark.slow
 def test_a_patient_with_only_night_seizures_is_no_better_than_the_time_of_day():
     start = datetime(2025, 1, 6, 15, tzinfo=UTC)
     nights = Patient(

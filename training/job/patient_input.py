@@ -1,4 +1,4 @@
-"""One patient's channel of a job, as a history."""
+"""Read one patient's features and labels from a job's input channel."""
 
 import hashlib
 from collections import defaultdict
@@ -21,8 +21,12 @@ _LabelsT = TypeVar("_LabelsT", bound=JobLabels)
 
 
 @dataclass(frozen=True)
-class Subject:
-    """`history` has the features of the newest montage. `other_montages` counts those that it leaves out."""
+class PatientInput:
+    """One patient's input to a job.
+
+    `history` has only the features of the newest montage, and `other_montages` counts the montages left out.
+    `seen` summarises the data for the job's result.
+    """
 
     history: History
     labels: JobLabels
@@ -30,8 +34,8 @@ class Subject:
     other_montages: int
 
 
-def read_subject(folder: Path, zone: tzinfo = UTC) -> Subject | None:
-    """None, if there are no features."""
+def read_patient_input(folder: Path, zone: tzinfo = UTC) -> PatientInput | None:
+    """Read a channel's folder, or return None if it holds no features."""
     labels, batches = read_labels(folder, JobLabels), _merged(folder)
     if not batches:
         return None
@@ -66,13 +70,15 @@ def read_subject(folder: Path, zone: tzinfo = UTC) -> Subject | None:
         answers=len(answers),
         digest=_digest(blocks, labels),
     )
-    return Subject(history, labels, seen, len({batch.header.montage.fingerprint for batch in batches}) - 1)
+    return PatientInput(
+        history, labels, seen, len({batch.header.montage.fingerprint for batch in batches}) - 1
+    )
 
 
-def read_labels(folder: Path, kind: type[_LabelsT]) -> _LabelsT:
+def read_labels(folder: Path, schema: type[_LabelsT]) -> _LabelsT:
     if (path := next(folder.rglob(LABELS), None)) is None:
         raise InputError(f"The job's {folder.name} channel has no {LABELS}.")
-    return kind.model_validate_json(path.read_bytes())
+    return schema.model_validate_json(path.read_bytes())
 
 
 def usable_hours(set_name: str, block: FeatureBlock) -> float:
@@ -81,13 +87,15 @@ def usable_hours(set_name: str, block: FeatureBlock) -> float:
 
 def _merged(folder: Path) -> list[FeatureBatch]:
     by_set = defaultdict(list)
-    for batch in filter(is_sound, read_stored(folder)):
+    for batch in filter(is_supported, read_stored(folder)):
         by_set[batch.header.feature_set].append(batch)
-    return [one for name, alike in by_set.items() for one in merge_batches(alike, feature_set(name).step_s)]
+    return [
+        one for name, batches in by_set.items() for one in merge_batches(batches, feature_set(name).step_s)
+    ]
 
 
-def is_sound(batch: FeatureBatch) -> bool:
-    """A faulty or newer device may have stored what this release cannot use. That must not stop training."""
+def is_supported(batch: FeatureBatch) -> bool:
+    """Decide whether this release can use a batch. A faulty or newer device may store other features."""
     try:
         known = feature_set(batch.header.feature_set)
         return (known.names(batch.header.montage), known.window_s) == (
