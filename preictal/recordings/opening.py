@@ -102,7 +102,25 @@ def open_timeline(path: Path, options: ReadOptions = DEFAULTS) -> RecordingTimel
 
 
 def open_source(path: Path, options: ReadOptions = DEFAULTS) -> Source:
-    """Open the PATH of a command: a timeline, labelled clips, or a feature table of either kind."""
+    """Open one patient's data, in any form that the commands accept as PATH.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        A recording, a folder of recordings, a folder of Kaggle clips, or a feature table.
+    options : ReadOptions, optional
+        How to read the files.
+
+    Returns
+    -------
+    RecordingTimeline, Clips, TimelineTable or ClipTable
+        Whichever suits the files. Pass it to `training.reading.read` to get its features.
+
+    Raises
+    ------
+    InputError
+        If the path holds neither signal nor features, or cannot be read.
+    """
     found = survey(path, options)
     if isinstance(found, list):
         raise InputError(f"{path} lists seizures but holds no signal. Give the folder with the recordings.")

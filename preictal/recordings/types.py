@@ -11,7 +11,15 @@ from preictal.montage import Montage
 
 @dataclass(frozen=True)
 class Seizure:
-    """A seizure, in seconds on the clock of its recording or timeline. A duration of 0 means unknown."""
+    """A seizure on a recording or a timeline.
+
+    Attributes
+    ----------
+    onset_s : float
+        When it began, in seconds on the clock of its recording or timeline.
+    duration_s : float, default 0
+        How many seconds it lasted. 0 means unknown.
+    """
 
     onset_s: float
     duration_s: float = 0.0
