@@ -9,7 +9,7 @@ from functions.aws.cloud import Cloud
 from functions.errors import ConflictError
 from functions.learning.jobs.tasks import send_start_task
 from functions.operations.diary import PastSeizure, SeizureList, import_seizures
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.features import list_batches, put_batch, read_objects
 from functions.store.patients import load_patient
 from functions.store.training import load_training
@@ -78,8 +78,8 @@ def import_history(
     now_s = time.time()
     training = cloud.table.update(
         lambda: load_training(cloud.table, patient_id, now_s),
-        lambda training: training.want("history", now_s),
-        also=[audited(actor, "history.import", patient_id, recordings=len(timeline.recordings))],
+        lambda training: training.request_job("history", now_s),
+        also=[audit_entry(actor, "history.import", patient_id, recordings=len(timeline.recordings))],
     )
     send_start_task(cloud, training)
     hours = sum(placed.recording.duration_s for placed in timeline.recordings) / 3600

@@ -10,7 +10,7 @@ from functions.alerts.state_machine import AlertContext
 from functions.alerts.tasks import Timer
 from functions.aws.cloud import Cloud
 from functions.aws.table import Item, Table
-from functions.aws.telemetry import measure
+from functions.aws.telemetry import record_metric
 from functions.store.alerts import Alert, alert_key
 from functions.store.bulletins import load_bulletins
 from functions.store.notifications import ToOperator
@@ -47,7 +47,7 @@ class AlertDispatcher(Dispatcher[Alert, AlertEvent]):
 
     def on_saved(self, before: Alert, after: Alert) -> None:
         if before.started_s is None and after.started_s is not None:
-            measure("AlertsOpened")
+            record_metric("AlertsOpened")
 
     def wake(self) -> None:
         """Handle the alert's timer. If a warning has ended, check the monitor so that the alert can close."""

@@ -16,7 +16,7 @@ from functions.alerts.publisher import Publisher
 from functions.alerts.tasks import Timer
 from functions.aws.cloud import Cloud
 from functions.aws.queues import MAX_DELAY_S, send
-from functions.aws.table import Item, StaleError, retrying
+from functions.aws.table import Item, StaleError, retry_on_conflict
 from functions.store.care_team import load_care_team
 from functions.store.notifications import ToContact
 from functions.store.outbox import OutboxEntry, OutboxItem
@@ -81,7 +81,7 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
                 self.cloud.table.save(item, *others, audit_entry)
             return item
 
-        item = retrying(attempt)
+        item = retry_on_conflict(attempt)
         if item.outbox:
             send(self.cloud, "alerts", self.timer(0))
         return item
@@ -106,7 +106,7 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
                 self.on_saved(before, item)
             return item, entries
 
-        return retrying(attempt)
+        return retry_on_conflict(attempt)
 
     def _record_failures(self, receipts: list[Receipt]) -> None:
         for receipt in receipts:

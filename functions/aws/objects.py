@@ -15,13 +15,13 @@ def put_once(cloud: Cloud, key: str, content: bytes) -> None:
             raise
 
 
-def read_object(cloud: Cloud, key: str, most_bytes: int) -> bytes | None:
+def read_object(cloud: Cloud, key: str, max_bytes: int) -> bytes | None:
     """Return an object's content, or None if it does not exist. Raises `InputError` if it is too large."""
     try:
         found = cloud.s3.get_object(Bucket=cloud.settings.bucket, Key=key)
     except cloud.s3.exceptions.NoSuchKey:
         return None
     with found["Body"] as body:
-        if found["ContentLength"] > most_bytes:
-            raise InputError(f"{key} has {found['ContentLength']} bytes; the limit is {most_bytes}.")
+        if found["ContentLength"] > max_bytes:
+            raise InputError(f"{key} has {found['ContentLength']} bytes; the limit is {max_bytes}.")
         return bytes(body.read())

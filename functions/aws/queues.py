@@ -13,9 +13,9 @@ from botocore.exceptions import BotoCoreError, ClientError
 from pydantic import BaseModel, ValidationError
 
 from functions.aws.cloud import Cloud
-from functions.aws.rate_limit import envelope_of, is_repeat, may_dead_letter, note_handled, take_turn
+from functions.aws.rate_limit import envelope_of, is_repeat, mark_handled, may_dead_letter, reserve_delay_s
 from functions.aws.settings import Queue
-from functions.aws.telemetry import log_failure, logger, measure
+from functions.aws.telemetry import log_failure, logger, record_metric
 from preictal.errors import InputError, explain
 
 MAX_DELAY_S = 900
@@ -95,7 +95,7 @@ class _Consumer:
             ids = {"queue": self.queue, "message_id": record.message_id}
             log_failure("A message failed and will be tried again", error, **ids)
             if tries >= _STUCK_ATTEMPTS:
-                measure("StuckMessages")
+                record_metric("StuckMessages")
             longest_s = 30 if self.queue in _URGENT_QUEUES else 600
             self.retry_delays_s.append((record.receipt_handle, min(2 ** (tries - 1), longest_s)))
             raise
@@ -110,7 +110,7 @@ class _Consumer:
             return 0
         try:
             # A redelivered message has already been delayed, so it is not rate limited again.
-            if envelope and tries == 1 and (wait_s := take_turn(envelope, time.time())):
+            if envelope and tries == 1 and (wait_s := reserve_delay_s(envelope, time.time())):
                 return wait_s
             self.handle(record.body)
         except (InputError, ValidationError) as error:
@@ -120,7 +120,7 @@ class _Consumer:
                 self._dead_letter(record, str(error) if isinstance(error, InputError) else explain(error))
         else:
             if envelope:
-                note_handled(envelope)
+                mark_handled(envelope)
         return 0
 
     def _dead_letter(self, record: SQSRecord, reason: str) -> None:

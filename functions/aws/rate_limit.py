@@ -49,7 +49,7 @@ def envelope_of(body: str) -> Envelope | None:
         return None
 
 
-def take_turn(envelope: Envelope, now_s: float) -> float:
+def reserve_delay_s(envelope: Envelope, now_s: float) -> float:
     """Count a message against its rate limit, and return how many seconds it must be delayed.
 
     Raises `InputError` for a malformed message, and when too many of its kind are already delayed.
@@ -73,7 +73,7 @@ def is_repeat(envelope: Envelope) -> bool:
     return envelope.lane == "alarms" and _digest(envelope) in _handled
 
 
-def note_handled(envelope: Envelope) -> None:
+def mark_handled(envelope: Envelope) -> None:
     """Remember a handled alarm, so that `is_repeat` recognises it."""
     if envelope.lane == "alarms":
         _handled[_digest(envelope)] = None

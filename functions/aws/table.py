@@ -78,7 +78,7 @@ class Page(Generic[T]):
     cursor: str | None = None
 
 
-def retrying(attempt: Callable[[], T]) -> T:
+def retry_on_conflict(attempt: Callable[[], T]) -> T:
     """Run a function that reads, decides and saves, and run it again after a `StaleError`."""
     for tries in range(_TRIES - 1):
         try:
@@ -88,7 +88,7 @@ def retrying(attempt: Callable[[], T]) -> T:
     return attempt()
 
 
-def sortable(time_s: float) -> str:
+def sortable_time(time_s: float) -> str:
     """Format a time as milliseconds of fixed width, so that the text sorts in time order."""
     return f"{max(0, round(time_s * 1000)):014d}"
 
@@ -161,12 +161,12 @@ class Table:
                 self.save(item, *also)
             return item
 
-        return retrying(attempt)
+        return retry_on_conflict(attempt)
 
     def delete(self, key: Key) -> None:
         self._client.delete_item(TableName=self._name, Key=_key(key))
 
-    def count_up(self, key: Key, expires_s: float) -> int:
+    def increment(self, key: Key, expires_s: float) -> int:
         """Add one to a counter atomically, and return its new value."""
         response = self._client.update_item(
             TableName=self._name,

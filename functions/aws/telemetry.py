@@ -10,7 +10,7 @@ from botocore.exceptions import ClientError
 logger = Logger(service="preictal", log_uncaught_exceptions=False)
 
 
-def measure(name: str, value: float = 1, unit: MetricUnit = MetricUnit.Count) -> None:
+def record_metric(name: str, value: float = 1, unit: MetricUnit = MetricUnit.Count) -> None:
     """Record a CloudWatch metric through the function's log. Outside Lambda this does nothing."""
     if "AWS_LAMBDA_FUNCTION_NAME" in os.environ:
         with single_metric(name, unit, value, default_dimensions={"service": "preictal"}):

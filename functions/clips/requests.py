@@ -4,9 +4,9 @@ A clip needs the patient's consent to clips as well as to features.
 """
 
 from functions.aws.cloud import Cloud
-from functions.aws.table import retrying
+from functions.aws.table import retry_on_conflict
 from functions.errors import ConflictError
-from functions.iot.downlink import send_down
+from functions.iot.downlink import send_to_device
 from functions.iot.uplink import Uplink
 from functions.store.clips import ClipOwner
 from functions.store.detections import DetectionRecord, detection_key
@@ -61,7 +61,9 @@ def send_clip_request(cloud: Cloud, patient: PatientRecord, owner: ClipOwner) ->
         "put_object", {"Bucket": cloud.settings.bucket, "Key": clip_key(owner)}, URL_LIFETIME_S
     )
     start_s, end_s = clip_span_s(owner)
-    send_down(cloud, patient.device, ClipRequest(episode=owner.id, start_s=start_s, end_s=end_s, url=url))
+    send_to_device(
+        cloud, patient.device, ClipRequest(episode=owner.id, start_s=start_s, end_s=end_s, url=url)
+    )
 
 
 def record_clip(cloud: Cloud, uplink: Uplink, report: ClipReport) -> None:
@@ -80,4 +82,4 @@ def record_clip(cloud: Cloud, uplink: Uplink, report: ClipReport) -> None:
             owner.clip, owner.clip_reason = ("stored", "") if report.uploaded else ("missing", report.reason)
             table.save(owner)
 
-    retrying(attempt)
+    retry_on_conflict(attempt)

@@ -1,7 +1,7 @@
 """Record a detection in the review list and, if it alarmed, in the diary. A duplicate changes nothing."""
 
 from functions.aws.cloud import Cloud
-from functions.aws.table import Item, Table, retrying
+from functions.aws.table import Item, Table, retry_on_conflict
 from functions.aws.telemetry import logger
 from functions.clips.requests import expect_clip
 from functions.diary.edit import DiaryEdit, detection_entry_id
@@ -34,7 +34,7 @@ def record_detection(
             cloud.table.save(*changed)
         return record
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def decide_detection(

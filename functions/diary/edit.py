@@ -8,7 +8,7 @@ from functions.diary.answers import select_answers
 from functions.diary.merging import merge_entries
 from functions.iot.downlink import sync_shadow
 from functions.store.detections import DetectionRecord, DetectionVerdict, detection_key
-from functions.store.diary import DiaryEntry, whole_diary
+from functions.store.diary import DiaryEntry, all_entries
 from functions.store.patients import load_patient
 from functions.store.training import load_training
 
@@ -24,7 +24,7 @@ class DiaryEdit:
         self._cloud, self._now_s = cloud, now_s
         self.training = load_training(cloud.table, patient_id, now_s)
         self.patient = load_patient(cloud.table, patient_id)
-        self.entries = {entry.id: entry for entry in whole_diary(cloud.table, patient_id, with_removed=True)}
+        self.entries = {entry.id: entry for entry in all_entries(cloud.table, patient_id, with_removed=True)}
         self._stored = {entry.id: entry.model_copy() for entry in self.entries.values()}
 
     def add(self, entry: DiaryEntry) -> DiaryEntry:
@@ -68,7 +68,7 @@ class DiaryEdit:
             for entries in (self._stored, self.entries)
         )
         if before != after:
-            self.training.want("diary" if before - after else "seizure", self._now_s)
+            self.training.request_job("diary" if before - after else "seizure", self._now_s)
 
     def _update_verdicts(self, changed: list[DiaryEntry], others: Sequence[Item]) -> list[DetectionRecord]:
         """Make each detection's verdict match its entry. Return the changed records not in `others`."""

@@ -1,7 +1,7 @@
 """Record in the diary whether a seizure followed a warning."""
 
 from functions.aws.cloud import Cloud
-from functions.aws.table import retrying
+from functions.aws.table import retry_on_conflict
 from functions.diary.edit import DiaryEdit
 from functions.store.diary import DiaryEntry, EntryKind
 
@@ -51,4 +51,4 @@ def record_outcome(
         edit.save()
         return entry
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)

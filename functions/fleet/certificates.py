@@ -8,7 +8,7 @@ from botocore.exceptions import BotoCoreError, ClientError
 
 from functions.access import SYSTEM
 from functions.aws.cloud import Cloud
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.devices import Device, load_device
 from preictal.errors import InputError
 
@@ -69,5 +69,5 @@ def retire_older_certificates(cloud: Cloud, device: Device, used: str, now_s: fl
         device.retired |= {old: now_s + _IN_FLIGHT_S for old in older if old in device.certificates}
         device.certificates = [kept for kept in device.certificates if kept not in older]
 
-    entry = audited(SYSTEM, "device.retire-certificate", device=device.id, certificates=[*older])
+    entry = audit_entry(SYSTEM, "device.retire-certificate", device=device.id, certificates=[*older])
     cloud.table.update(lambda: load_device(cloud.table, device.id), retire, also=[entry])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from functions.aws.table import Item, Table, retrying
+from functions.aws.table import Item, Table, retry_on_conflict
 from functions.errors import ConflictError
 from functions.fleet.health import evaluate_health, report_out_of_service, reset_status
 from functions.fleet.status import fleet_entry, load_status, patient_of
@@ -32,7 +32,7 @@ def save_device(
         table.save(device, status, fleet_entry(table, device, status), *others)
         return device, status
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def reassign(

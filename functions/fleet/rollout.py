@@ -15,10 +15,10 @@ from functions.aws.cloud import Cloud
 from functions.aws.table import StaleError, Table
 from functions.fleet.rollout_health import MemberState, abort_reason, member_state, next_stage, stage_quota
 from functions.iot.downlink import sync_shadow
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.devices import load_device
 from functions.store.groups import devices_in, load_group
-from functions.store.rollouts import Member, Rollout, members_of
+from functions.store.rollouts import Rollout, RolloutMember, members_of
 from functions.store.status import DeviceStatus, status_key
 
 
@@ -33,7 +33,7 @@ def advance_rollout(cloud: Cloud, rollout: Rollout, now_s: float, budget_s: floa
 
 
 def member_states(
-    table: Table, rollout: Rollout, members: Sequence[Member], now_s: float
+    table: Table, rollout: Rollout, members: Sequence[RolloutMember], now_s: float
 ) -> dict[str, MemberState]:
     """Return the state of each device that the rollout has reached, by device id."""
     statuses = _statuses(table, (member.device for member in members))
@@ -97,7 +97,7 @@ def _apply_to_devices(
             continue
         previous = device.settings
         device.configure(rollout.applied_to(previous))
-        member = Member(
+        member = RolloutMember(
             rollout=rollout.id,
             device=device_id,
             witness=device_id in healthy,
@@ -119,7 +119,7 @@ def _abort(cloud: Cloud, rollout: Rollout, reason: str) -> None:
         Subject="preictal: a rollout stopped",
         Message=f"Rollout {rollout.id} to group {rollout.group} is being reverted. {reason}",
     )
-    cloud.table.save(rollout, audited(SYSTEM, "rollout.stop", rollout=rollout.id, reason=reason))
+    cloud.table.save(rollout, audit_entry(SYSTEM, "rollout.stop", rollout=rollout.id, reason=reason))
 
 
 def _revert(cloud: Cloud, rollout: Rollout, now_s: float, deadline: float) -> None:
@@ -143,7 +143,7 @@ def _end(table: Table, rollout: Rollout, now_s: float) -> None:
     if rollout.state == "running":
         group.settings = rollout.applied_to(group.settings)
     rollout.state, rollout.ended_s = "done" if rollout.state == "running" else "reverted", now_s
-    table.save(rollout, group, audited(SYSTEM, "rollout.end", rollout=rollout.id, state=rollout.state))
+    table.save(rollout, group, audit_entry(SYSTEM, "rollout.end", rollout=rollout.id, state=rollout.state))
 
 
 def _statuses(table: Table, device_ids: Iterable[str]) -> dict[str, DeviceStatus]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from functions.store.rollouts import Member, Rollout
+from functions.store.rollouts import Rollout, RolloutMember
 from functions.store.status import UNHEALTHY, DeviceStatus
 
 MemberState = Literal["not-counted", "waiting", "confirmed", "soaked", "unconfirmed", "unhealthy"]
@@ -12,7 +12,7 @@ MemberState = Literal["not-counted", "waiting", "confirmed", "soaked", "unconfir
 FAILED: tuple[MemberState, ...] = ("unconfirmed", "unhealthy")
 
 
-def member_state(rollout: Rollout, member: Member, status: DeviceStatus, now_s: float) -> MemberState:
+def member_state(rollout: Rollout, member: RolloutMember, status: DeviceStatus, now_s: float) -> MemberState:
     """Return how one device has done since it got the change.
 
     Only a device that was healthy before the change, and is in use, counts. It is `soaked` only once it has
@@ -31,7 +31,7 @@ def member_state(rollout: Rollout, member: Member, status: DeviceStatus, now_s: 
 
 
 def abort_reason(
-    rollout: Rollout, members: Sequence[Member], states: Mapping[str, MemberState], now_s: float
+    rollout: Rollout, members: Sequence[RolloutMember], states: Mapping[str, MemberState], now_s: float
 ) -> str | None:
     """Return why the rollout must be reverted, or None if it may go on."""
     counted = [device for device, state in states.items() if state != "not-counted"]

@@ -10,8 +10,8 @@ from contextlib import suppress
 
 from functions.alerts.tasks import notify_care_team
 from functions.aws.cloud import Cloud
-from functions.aws.table import Item, StaleError, Table, retrying
-from functions.aws.telemetry import measure
+from functions.aws.table import Item, StaleError, Table, retry_on_conflict
+from functions.aws.telemetry import record_metric
 from functions.fleet.certificates import retire_older_certificates
 from functions.fleet.health import FIRST_CONTACT_S, evaluate_health, record_heartbeat
 from functions.iot.downlink import desired_state, sync_shadow
@@ -91,10 +91,10 @@ def update_status(
         if status != before:
             cloud.table.save(*items)
         if status.condition == "offline" != before.condition:
-            measure("DevicesGoneOffline")
+            record_metric("DevicesGoneOffline")
         return status
 
-    status = retrying(attempt)
+    status = retry_on_conflict(attempt)
     send_pending_bulletins(cloud, status)
     return status
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from functions.aws.cloud import Cloud
 from functions.aws.table import Key
-from functions.aws.telemetry import log_failure, measure
+from functions.aws.telemetry import log_failure, record_metric
 from functions.fleet.rollout import advance_rollout
 from functions.fleet.status import update_status
 from functions.store.devices import Device
@@ -37,7 +37,7 @@ def run_due_checks(cloud: Cloud, now_s: float, budget_s: float) -> None:
         )
     succeeded.append(_process_due_items(cloud, move_rollout, now_s, deadline, ROLLOUTS))
     if all(succeeded):
-        measure("WatchRuns")  # a CloudWatch alarm tells the operator when this metric stops
+        record_metric("WatchRuns")  # a CloudWatch alarm tells the operator when this metric stops
 
 
 def _process_due_items(

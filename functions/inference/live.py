@@ -16,7 +16,7 @@ from functions.aws.cloud import Cloud
 from functions.aws.queues import Task, send
 from functions.aws.table import StaleError
 from functions.inference.ordering import add_batch, apply_ready_batches, wait_deadline_s
-from functions.iot.downlink import send_down
+from functions.iot.downlink import send_to_device
 from functions.iot.uplink import Uplink
 from functions.learning.models.registry import read_bundle
 from functions.store.live import BatchRisks, LiveState, load_live
@@ -137,7 +137,7 @@ def _send_alarms(cloud: Cloud, patient: PatientRecord, live: LiveState) -> LiveS
         raise_alarm(cloud, patient.id, live.device, alarm)
     if patient.device:
         for alarm in sent:
-            send_down(cloud, patient.device, alarm)
+            send_to_device(cloud, patient.device, alarm)
 
     def clear(live: LiveState) -> None:
         live.unsent = [alarm for alarm in live.unsent if alarm not in sent]

@@ -10,7 +10,7 @@ from preictal.wire.messages import Downlink
 from preictal.wire.shadow import Desired, DetectionAnswer, DetectionSettings
 
 
-def send_down(cloud: Cloud, device_id: str, message: Downlink) -> None:
+def send_to_device(cloud: Cloud, device_id: str, message: Downlink) -> None:
     """Publish a message on a device's downlink topic."""
     topic = topics.downlink(cloud.settings.namespace, device_id)
     cloud.iot_data.publish(topic=topic, qos=1, payload=message.encode())

@@ -16,7 +16,7 @@ from functions.aws.table import Page
 from functions.errors import ConflictError, NotFoundError
 from functions.operations.contacts import require_contact
 from functions.store.alerts import Alert, alert_id_for, alert_key, alert_listing, started_between
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.care_team import CareTeam, Snooze, SnoozeKind, load_care_team
 from functions.store.fields import new_id
 from functions.store.notifications import AlertOutcome, Responder
@@ -149,7 +149,7 @@ def send_test_alert(cloud: Cloud, actor: Actor, patient_id: str, request: NewTes
         test=True,
     )
     alert_id = alert_id_for(None, alarm.warning_id)
-    cloud.table.save(audited(actor, "alert.test", patient_id, alert=alert_id, contact=request.contact))
+    cloud.table.save(audit_entry(actor, "alert.test", patient_id, alert=alert_id, contact=request.contact))
     task = RaiseAlarm(
         patient=patient_id, device=None, alarm=alarm, received_s=now_s, only=request.contact or None
     )
@@ -206,7 +206,7 @@ def _respond(
     event = Acknowledged(level, by) if outcome is None else Answered(outcome, level, by)
     action = "alert.acknowledge" if outcome is None else "alert.answer"
     dispatcher = AlertDispatcher(cloud, load_patient(cloud.table, patient_id), alert_id)
-    alert = dispatcher.save_answer(event, audited(actor, action, patient_id, alert=alert_id, level=level))
+    alert = dispatcher.save_answer(event, audit_entry(actor, action, patient_id, alert=alert_id, level=level))
     return alert_view(alert, dispatcher.team)
 
 
@@ -223,7 +223,7 @@ def _replace_snooze(
 
     load_patient(cloud.table, patient_id)
     action = "snooze.start" if new else "snooze.end"
-    entry = audited(actor, action, patient_id, kind=kind, until_s=new.until_s if new else None)
+    entry = audit_entry(actor, action, patient_id, kind=kind, until_s=new.until_s if new else None)
     team = cloud.table.update(lambda: load_care_team(cloud.table, patient_id), replace, [entry])
     # Snoozed alerts and bulletins have timers for the old snooze's end. Wake them, since that has changed.
     snoozed_ids = [

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from functions.access import OPERATORS, Actor
 from functions.aws.cloud import Cloud
 from functions.aws.table import Page
-from functions.store.audit import AuditEntry, month_of, month_partition, patient_trail
+from functions.store.audit import AuditEntry, month_of, month_partition, patient_audit_partition
 from functions.store.fields import Id
 
 
@@ -26,7 +26,7 @@ def list_audit(cloud: Cloud, actor: Actor, request: AuditQuery) -> Page[AuditEnt
     month = request.month or month_of(time.time())
     return cloud.table.page(
         AuditEntry,
-        patient_trail(request.patient) if request.patient else month_partition(month),
+        patient_audit_partition(request.patient) if request.patient else month_partition(month),
         listing=request.patient is not None,
         reverse=True,
         limit=request.limit,

@@ -12,7 +12,7 @@ from functions.alerts.channels import sns_topics
 from functions.aws.cloud import Cloud
 from functions.aws.table import Page
 from functions.errors import ConflictError, NotFoundError
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.care_team import (
     CONTACT_SUFFIX_LENGTH,
     CareTeam,
@@ -95,7 +95,7 @@ def add_contact(cloud: Cloud, actor: Actor, patient_id: str, request: NewContact
         _check_can_add(team, request)
         team.contacts = [*team.contacts, contact]
 
-    entry = audited(actor, "contact.add", patient_id, contact=contact_id, tier=contact.tier)
+    entry = audit_entry(actor, "contact.add", patient_id, contact=contact_id, tier=contact.tier)
     try:
         _subscribe(cloud, contact)
         cloud.table.update(lambda: load_care_team(cloud.table, patient_id), join, [entry])
@@ -130,7 +130,7 @@ def change_contact(
         contact = require_contact(team, contact_id)
         team.contacts[team.contacts.index(contact)] = contact.model_copy(update=changes)
 
-    entry = audited(
+    entry = audit_entry(
         actor, "contact.change", patient_id, contact=contact_id, tier=request.tier, fields=", ".join(changes)
     )
     team = cloud.table.update(lambda: load_care_team(cloud.table, patient_id), change, [entry])
@@ -142,7 +142,7 @@ def resubscribe_contact(cloud: Cloud, actor: Actor, patient_id: str, contact_id:
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     contact = require_contact(load_care_team(cloud.table, patient_id), contact_id)
-    cloud.table.save(audited(actor, "contact.resubscribe", patient_id, contact=contact_id))
+    cloud.table.save(audit_entry(actor, "contact.resubscribe", patient_id, contact=contact_id))
     sns_topics.create_topic(cloud, contact_id)
     _subscribe(cloud, contact)
     return _view(cloud, contact)
@@ -159,7 +159,7 @@ def remove_contact(cloud: Cloud, actor: Actor, patient_id: str, contact_id: str)
     def leave(team: CareTeam) -> None:
         team.contacts = [other for other in team.contacts if other.id != contact_id]
 
-    entry = audited(actor, "contact.remove", patient_id, contact=contact_id)
+    entry = audit_entry(actor, "contact.remove", patient_id, contact=contact_id)
     cloud.table.update(lambda: load_care_team(cloud.table, patient_id), leave, [entry])
     return _view(cloud, contact)
 

@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from functions.access import OPERATORS, Actor
 from functions.aws.cloud import Cloud
 from functions.aws.settings import Queue
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.devices import Device, device_key
 from preictal.wire.topics import LANES
 
@@ -98,7 +98,7 @@ def list_dead_letters(cloud: Cloud, actor: Actor, request: DeadLetterQuery) -> D
 def redrive_dead_letters(cloud: Cloud, actor: Actor, request: DeadLetterChoice) -> DeadLetters:
     """Send each chosen dead letter back to its queue. One that fails again returns under a new id."""
     actor.require(OPERATORS)
-    cloud.table.save(audited(actor, "dead-letters.redrive", **request.model_dump(mode="json")))
+    cloud.table.save(audit_entry(actor, "dead-letters.redrive", **request.model_dump(mode="json")))
 
     def send_back(dead_letter: DeadLetter, body: str) -> bool:
         original = _envelope(cloud, dead_letter, body) if dead_letter.origin == "rule-failed" else body
@@ -113,7 +113,7 @@ def redrive_dead_letters(cloud: Cloud, actor: Actor, request: DeadLetterChoice) 
 def drop_dead_letters(cloud: Cloud, actor: Actor, request: DeadLetterChoice) -> DeadLetters:
     """Delete the chosen dead letters for good."""
     actor.require(OPERATORS)
-    cloud.table.save(audited(actor, "dead-letters.drop", **request.model_dump(mode="json")))
+    cloud.table.save(audit_entry(actor, "dead-letters.drop", **request.model_dump(mode="json")))
     return _process(cloud, request, lambda *_: True)
 
 

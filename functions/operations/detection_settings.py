@@ -6,7 +6,7 @@ from functions.access import STAFF, Actor
 from functions.aws.cloud import Cloud
 from functions.fleet.patient_state import Detecting, detection_mode
 from functions.iot.downlink import sync_shadow
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.detections import load_review_limits
 from functions.store.patients import PatientRecord, load_patient
 from functions.store.status import find_status
@@ -62,7 +62,7 @@ def change_detection_settings(
         for name, value in given.items():
             setattr(patient, name, value)
 
-    entry = audited(actor, "detection.settings", patient_id, **given)
+    entry = audit_entry(actor, "detection.settings", patient_id, **given)
     patient = cloud.table.update(lambda: load_patient(cloud.table, patient_id), change, also=[entry])
     sync_shadow(cloud, patient.device)
     return _view(cloud, patient)

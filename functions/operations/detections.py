@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import STAFF, Actor
 from functions.aws.cloud import Cloud
-from functions.aws.table import Page, retrying
+from functions.aws.table import Page, retry_on_conflict
 from functions.clips.requests import (
     allows_clips,
     expect_clip,
@@ -22,7 +22,7 @@ from functions.errors import ConflictError
 from functions.learning.jobs.tasks import send_start_task
 from functions.operations.diary import EntryView, refuse_confirmed_twin
 from functions.operations.review import NEARBY_S, TraceQuery
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.clips import ClipState
 from functions.store.detections import (
     DetectionRecord,
@@ -135,7 +135,7 @@ def request_detection_clip(cloud: Cloud, actor: Actor, patient_id: str, detectio
     record = cloud.table.update(
         lambda: load_detection(cloud.table, patient_id, detection_id),
         lambda record: expect_clip(record, patient),
-        also=[audited(actor, "detection.request-clip", patient_id, detection=detection_id)],
+        also=[audit_entry(actor, "detection.request-clip", patient_id, detection=detection_id)],
     )
     send_clip_request(cloud, patient, record)
     return _view(record, patient)
@@ -158,11 +158,11 @@ def review_detection(
             if entry := decide_detection(edit, record, request.verdict, actor.id):
                 refuse_confirmed_twin(entry, edit)
             details = {"detection": detection_id, "verdict": request.verdict}
-            edit.save(record, audited(actor, "detection.review", patient_id, **details))
+            edit.save(record, audit_entry(actor, "detection.review", patient_id, **details))
             send_start_task(cloud, edit.training)
         return _view(record, edit.patient)
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def _view(record: DetectionRecord, patient: PatientRecord) -> DetectionView:

@@ -5,7 +5,7 @@ import time
 from functions.access import STAFF, Actor
 from functions.alerts.tasks import notify_care_team
 from functions.aws.cloud import Cloud
-from functions.aws.table import Page, Table, retrying
+from functions.aws.table import Page, Table, retry_on_conflict
 from functions.errors import ConflictError
 from functions.iot.downlink import sync_shadow
 from functions.learning.jobs.detector_inputs import detector_limits
@@ -15,7 +15,7 @@ from functions.learning.models.detector_views import DetectorTrainingView, Detec
 from functions.learning.models.promotion import describe_active_detector
 from functions.learning.models.views import JobView
 from functions.operations.models import Listing
-from functions.store.audit import AuditEntry, audited
+from functions.store.audit import AuditEntry, audit_entry
 from functions.store.detectors import find_detector, load_detector, newest_detectors
 from functions.store.diary import confirmed_onsets_s
 from functions.store.notifications import Bulletin
@@ -55,7 +55,7 @@ def request_detector_training(cloud: Cloud, actor: Actor, patient_id: str) -> De
     """Request a job that trains a detector. It starts after any running or requested predictor job."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
-    training = request_job(cloud, patient, "detector-asked", audited(actor, "detector.train", patient_id))
+    training = request_job(cloud, patient, "detector-asked", audit_entry(actor, "detector.train", patient_id))
     return _training_view(cloud.table, patient, training)
 
 
@@ -77,12 +77,12 @@ def promote_detector(cloud: Cloud, actor: Actor, patient_id: str, version: int) 
             raise ConflictError(f"Detector {version} does not pass the gate. {' '.join(failures)}")
         training = load_training(table, patient_id, now_s)
         patient.detector, record.activated_s, training.detector.held = version, now_s, False
-        entry = audited(actor, "detector.promote", patient_id, version=version)
+        entry = audit_entry(actor, "detector.promote", patient_id, version=version)
         table.save(patient, record, training, entry)
         _publish_active_detector(cloud, patient, entry)
         return detector_view(record, record, onsets_s)
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def roll_back_detector(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorTrainingView:
@@ -98,13 +98,13 @@ def roll_back_detector(cloud: Cloud, actor: Actor, patient_id: str) -> DetectorT
             sync_shadow(cloud, patient.device)  # an earlier request may have crashed before writing it
             raise ConflictError("The generic detector is in use already.")
         training = load_training(cloud.table, patient_id, time.time())
-        entry = audited(actor, "detector.rollback", patient_id, left=patient.detector)
+        entry = audit_entry(actor, "detector.rollback", patient_id, left=patient.detector)
         patient.detector, training.detector.held = None, True
         cloud.table.save(patient, training, entry)
         _publish_active_detector(cloud, patient, entry)
         return _training_view(cloud.table, patient, training)
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def _training_view(table: Table, patient: PatientRecord, training: Training) -> DetectorTrainingView:

@@ -22,7 +22,7 @@ from functions.fleet.listing import fleet_page
 from functions.fleet.status import load_status, patient_of, send_pending_bulletins
 from functions.fleet.views import DeviceView, device_view
 from functions.iot.downlink import desired_state, sync_shadow, write_shadow
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.devices import Assignment, Device, load_device
 from functions.store.fields import Id, new_id
 from functions.store.groups import load_group
@@ -117,7 +117,7 @@ def add_device(cloud: Cloud, actor: Actor, request: NewDevice) -> Credentials:
         write_shadow(cloud, device_id, desired_state(new, patient_of(cloud.table, new)))
 
         def enrol(device: Device, status: DeviceStatus) -> list[Item]:
-            entry = audited(
+            entry = audit_entry(
                 actor, "device.add", request.patient, device=device_id, certificate=certificate.id
             )
             return [*attach_to_patient(cloud.table, device, status), entry]
@@ -160,7 +160,9 @@ def rotate_certificate(cloud: Cloud, actor: Actor, device_id: str, request: Rota
         def add(device: Device, status: DeviceStatus) -> list[Item]:
             device.certificates.append(certificate.id)
             return [
-                audited(actor, "device.rotate", device.patient, device=device_id, certificate=certificate.id)
+                audit_entry(
+                    actor, "device.rotate", device.patient, device=device_id, certificate=certificate.id
+                )
             ]
 
         save_device(cloud.table, lambda: load_device(cloud.table, device_id), add, time.time())
@@ -176,7 +178,7 @@ def revoke_device(cloud: Cloud, actor: Actor, device_id: str) -> DeviceView:
         device.retired = dict.fromkeys([*device.retired, *device.certificates], 0)
         device.certificates = []
         status.expected_s = min(status.expected_s, now_s)
-        return [audited(actor, "device.revoke", device.patient, device=device_id)]
+        return [audit_entry(actor, "device.revoke", device.patient, device=device_id)]
 
     device, status = save_device(cloud.table, lambda: load_device(cloud.table, device_id), withdraw, now_s)
     for certificate_id in device.retired:
@@ -196,7 +198,7 @@ def assign_device(cloud: Cloud, actor: Actor, device_id: str, request: Reassignm
         if (former := device.patient) == request.patient:
             return []
         entries = [
-            audited(actor, action, patient_id, device=device_id)
+            audit_entry(actor, action, patient_id, device=device_id)
             for action, patient_id in (("device.unassign", former), ("device.assign", request.patient))
             if patient_id
         ]
@@ -222,7 +224,7 @@ def move_device(cloud: Cloud, actor: Actor, device_id: str, request: Regrouping)
             )
         device.group = new.id
         device.configure(new.settings)
-        return [old, new, audited(actor, "device.move", device=device_id, group=new.id)]
+        return [old, new, audit_entry(actor, "device.move", device=device_id, group=new.id)]
 
     return _change(cloud, actor, device_id, move)
 

@@ -13,11 +13,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from functions.access import EVERYONE, STAFF, Actor
 from functions.aws.cloud import Cloud
-from functions.aws.table import Page, retrying
+from functions.aws.table import Page, retry_on_conflict
 from functions.diary.edit import DiaryEdit
 from functions.errors import ConflictError, NotFoundError
 from functions.learning.jobs.tasks import send_start_task
-from functions.store.audit import AuditEntry, audited
+from functions.store.audit import AuditEntry, audit_entry
 from functions.store.diary import DiaryEntry, EntryKind, EntrySource, newest_entries
 from functions.store.features import END_OF_TIME_S
 from functions.store.fields import Note, new_id
@@ -151,11 +151,11 @@ def add_seizure(cloud: Cloud, actor: Actor, patient_id: str, request: NewSeizure
         if (entry := edit.merge(new)) is new:
             _refuse_duplicate(entry, edit.entries.values())
         _save_and_start_training(
-            cloud, edit, audited(actor, "diary.add", patient_id, entry=entry.id, confirmed=confirmed)
+            cloud, edit, audit_entry(actor, "diary.add", patient_id, entry=entry.id, confirmed=confirmed)
         )
         return entry
 
-    return EntryView.of(retrying(attempt))
+    return EntryView.of(retry_on_conflict(attempt))
 
 
 def correct_entry(
@@ -178,7 +178,7 @@ def correct_entry(
                 "This entry only says in which period the seizure began. Give its onset when you confirm it."
             )
 
-    audit = audited(actor, "diary.correct", patient_id, entry=entry_id, fields=[*given])
+    audit = audit_entry(actor, "diary.correct", patient_id, entry=entry_id, fields=[*given])
     return EntryView.of(_change(cloud, patient_id, entry_id, change, audit))
 
 
@@ -189,7 +189,7 @@ def remove_entry(cloud: Cloud, actor: Actor, patient_id: str, entry_id: str) -> 
     def remove(entry: DiaryEntry) -> None:
         entry.removed, entry.note = True, ""
 
-    audit = audited(actor, "diary.remove", patient_id, entry=entry_id)
+    audit = audit_entry(actor, "diary.remove", patient_id, entry=entry_id)
     return EntryView.of(_change(cloud, patient_id, entry_id, remove, audit))
 
 
@@ -218,11 +218,13 @@ def import_seizures(cloud: Cloud, actor: Actor, patient_id: str, request: Seizur
             if count == max_count:
                 break
         if count:
-            audit = audited(actor, "diary.import", patient_id, seizures=count, confirmed=request.confirmed)
+            audit = audit_entry(
+                actor, "diary.import", patient_id, seizures=count, confirmed=request.confirmed
+            )
             _save_and_start_training(cloud, edit, audit)
         return count
 
-    while count := retrying(import_one_transaction):
+    while count := retry_on_conflict(import_one_transaction):
         added += count
     return Imported(added=added, known=len(request.seizures) - added)
 
@@ -270,7 +272,7 @@ def _change(
         _save_and_start_training(cloud, edit, audit)
         return entry
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def _save_and_start_training(cloud: Cloud, edit: DiaryEdit, audit: AuditEntry) -> None:

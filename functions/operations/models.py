@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from functions.access import OPERATORS, STAFF, Actor
 from functions.alerts.tasks import notify_care_team
 from functions.aws.cloud import Cloud
-from functions.aws.table import Page, retrying
+from functions.aws.table import Page, retry_on_conflict
 from functions.errors import ConflictError, NotFoundError
 from functions.iot.downlink import sync_shadow
 from functions.learning.jobs.pool import all_donors_consent
@@ -21,7 +21,7 @@ from functions.learning.models.promotion import (
 )
 from functions.learning.models.registry import read_report
 from functions.learning.models.views import JobView, ModelView, TrainingView, model_view, training_view
-from functions.store.audit import AuditEntry, audited
+from functions.store.audit import AuditEntry, audit_entry
 from functions.store.diary import confirmed_onsets_s
 from functions.store.fields import Note
 from functions.store.models import ModelRecord, Override, find_model, load_model, newest_models
@@ -145,12 +145,12 @@ def promote_model(cloud: Cloud, actor: Actor, patient_id: str, version: int, req
         activate_model(patient, record, now_s)
         add_required_upload_sets(cloud.table, patient)
         training.held = False
-        entry = audited(actor, "model.promote", patient_id, version=version, override=bool(failures))
+        entry = audit_entry(actor, "model.promote", patient_id, version=version, override=bool(failures))
         cloud.table.save(patient, record, training, entry)
         _publish_active_model(cloud, patient, entry)
         return model_view(record, patient, record)
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def roll_back(cloud: Cloud, actor: Actor, patient_id: str, request: Rollback) -> TrainingView:
@@ -167,12 +167,12 @@ def roll_back(cloud: Cloud, actor: Actor, patient_id: str, request: Rollback) ->
         training, previous = load_training(cloud.table, patient_id, time.time()), patient.active_model
         patient.active_model, training.held = _rollback_target(cloud, patient, request), True
         add_required_upload_sets(cloud.table, patient)
-        entry = audited(actor, "model.rollback", patient_id, left=previous, version=patient.active_model)
+        entry = audit_entry(actor, "model.rollback", patient_id, left=previous, version=patient.active_model)
         cloud.table.save(patient, training, entry)
         _publish_active_model(cloud, patient, entry)
         return training_view(cloud.table, patient, training)
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def configure(cloud: Cloud, actor: Actor, patient_id: str, request: Configuration) -> TrainingView:
@@ -187,18 +187,18 @@ def configure(cloud: Cloud, actor: Actor, patient_id: str, request: Configuratio
         patient, now_s = load_patient(cloud.table, patient_id), time.time()
         training = load_training(cloud.table, patient_id, now_s)
         if request.method not in (None, patient.method) and training.jobs:
-            training.want("method", now_s)
+            training.request_job("method", now_s)
         for name, value in given.items():
             setattr(patient, name, value)
         add_required_upload_sets(cloud.table, patient)
         if request.method or request.placement:
             _require_valid_placement(patient, _active(cloud, patient))
-        cloud.table.save(patient, training, audited(actor, "model.configure", patient_id, **given))
+        cloud.table.save(patient, training, audit_entry(actor, "model.configure", patient_id, **given))
         sync_shadow(cloud, patient.device)
         send_start_task(cloud, training)
         return training_view(cloud.table, patient, training)
 
-    return retrying(attempt)
+    return retry_on_conflict(attempt)
 
 
 def show_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingView:
@@ -212,7 +212,7 @@ def request_training(cloud: Cloud, actor: Actor, patient_id: str) -> TrainingVie
     """Request a training job, whose number will be `next_job`. It starts after any job that is running."""
     actor.require(STAFF, patient_id)
     patient = load_patient(cloud.table, patient_id)
-    training = request_job(cloud, patient, "asked", audited(actor, "model.train", patient_id))
+    training = request_job(cloud, patient, "asked", audit_entry(actor, "model.train", patient_id))
     return training_view(cloud.table, patient, training)
 
 

@@ -12,7 +12,7 @@ from functions.aws.table import Page
 from functions.fleet.status import update_status
 from functions.iot.downlink import sync_shadow
 from functions.learning.models.promotion import add_required_upload_sets
-from functions.store.audit import AuditEntry, audited
+from functions.store.audit import AuditEntry, audit_entry
 from functions.store.devices import load_device
 from functions.store.fields import Name, Zone, new_id
 from functions.store.patients import PATIENTS, Consent, PatientRecord, load_patient, patient_key
@@ -129,7 +129,7 @@ def add_patient(cloud: Cloud, actor: Actor, request: NewPatient) -> PatientView:
         **request.model_dump(exclude={"consent"}),
     )
     add_required_upload_sets(cloud.table, patient)
-    entry = audited(
+    entry = audit_entry(
         actor, "patient.add", patient.id, seizure_alarm=patient.seizure_alarm, **patient.consent.model_dump()
     )
     cloud.table.save(patient, new_training(patient.id, patient.created_s), entry)
@@ -171,7 +171,7 @@ def change_patient(cloud: Cloud, actor: Actor, patient_id: str, request: Patient
         add_required_upload_sets(cloud.table, patient)
 
     patient = _update(
-        cloud, patient_id, change, audited(actor, "patient.change", patient_id, fields=[*given])
+        cloud, patient_id, change, audit_entry(actor, "patient.change", patient_id, fields=[*given])
     )
     sync_shadow(cloud, patient.device)
     return _view(patient)
@@ -189,7 +189,7 @@ def set_consent(cloud: Cloud, actor: Actor, patient_id: str, request: ConsentCha
     def change(patient: PatientRecord) -> None:
         patient.consent = request.applied_to(patient.consent)
 
-    patient = _update(cloud, patient_id, change, audited(actor, "patient.consent", patient_id, **given))
+    patient = _update(cloud, patient_id, change, audit_entry(actor, "patient.consent", patient_id, **given))
     sync_shadow(cloud, patient.device)
     return _view(patient)
 
@@ -206,7 +206,7 @@ def set_off_headset(cloud: Cloud, actor: Actor, patient_id: str, request: OffHea
     def change(patient: PatientRecord) -> None:
         patient.off_headset_until_s = now_s + request.minutes * 60 if request.minutes else None
 
-    entry = audited(actor, "patient.off-headset", patient_id, minutes=request.minutes)
+    entry = audit_entry(actor, "patient.off-headset", patient_id, minutes=request.minutes)
     patient = _update(cloud, patient_id, change, entry)
     if patient.device:
         update_status(cloud, load_device(cloud.table, patient.device), now_s)

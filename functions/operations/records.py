@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict
 from functions.access import OPERATORS, Actor
 from functions.aws.cloud import Cloud
 from functions.aws.queues import send
-from functions.aws.table import retrying
+from functions.aws.table import retry_on_conflict
 from functions.records.tasks import RecordsTask
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.fields import new_id
 from functions.store.patients import load_patient
 from functions.store.records import EXPORT_KEPT_S, Erasure, Export, erasure_key, export_key, export_object_key
@@ -53,7 +53,7 @@ def start_export(cloud: Cloud, actor: Actor, patient_id: str) -> ExportView:
     actor.require(OPERATORS, patient_id)
     load_patient(cloud.table, patient_id)
     export = Export(patient=patient_id, id=new_id("x"), requested_s=time.time())
-    cloud.table.save(export, audited(actor, "patient.export", patient_id, export=export.id))
+    cloud.table.save(export, audit_entry(actor, "patient.export", patient_id, export=export.id))
     send(cloud, "records", RecordsTask(task="export", **export.key()._asdict()))
     return _export_view(cloud, export)
 
@@ -81,10 +81,10 @@ def start_erasure(cloud: Cloud, actor: Actor, patient_id: str, request: ErasureR
         patient, now_s = load_patient(cloud.table, patient_id), time.time()
         patient.erasing = True
         erasure = Erasure(patient=patient_id, requested_s=now_s, sweep_s=now_s)
-        cloud.table.save(patient, erasure, audited(actor, "patient.erase", patient_id))
+        cloud.table.save(patient, erasure, audit_entry(actor, "patient.erase", patient_id))
         return erasure
 
-    erasure = retrying(begin)
+    erasure = retry_on_conflict(begin)
     send(cloud, "records", RecordsTask(task="erase", **erasure.key()._asdict()))
     return _erasure_view(erasure)
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from functions.access import STAFF, Actor
 from functions.aws.cloud import Cloud
-from functions.aws.table import Page, retrying
+from functions.aws.table import Page, retry_on_conflict
 from functions.clips.requests import (
     MARGIN_S,
     allows_clips,
@@ -19,7 +19,7 @@ from functions.clips.traces import Traces, read_traces
 from functions.errors import ConflictError
 from functions.learning.jobs.tasks import send_start_task
 from functions.operations.diary import EntryView
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.clips import ClipState
 from functions.store.diary import DiaryEntry, entries_between, entry_key
 from functions.store.episodes import Episode, load_episode, newest_episodes
@@ -137,7 +137,7 @@ def request_clip(cloud: Cloud, actor: Actor, patient_id: str, episode_id: str) -
     episode = cloud.table.update(
         lambda: load_episode(cloud.table, patient_id, episode_id),
         lambda episode: expect_clip(episode, patient),
-        also=[audited(actor, "episode.request-clip", patient_id, episode=episode_id)],
+        also=[audit_entry(actor, "episode.request-clip", patient_id, episode=episode_id)],
     )
     send_clip_request(cloud, patient, episode)
     return _view(episode, patient)
@@ -161,14 +161,14 @@ def answer_episode(
         if request.answer != "unsure" or episode.answer is not None:
             training.new_labels += 1
         if training.new_labels >= LABELS_FOR_A_JOB:
-            training.want("labels", now_s)
+            training.request_job("labels", now_s)
         episode.answer, episode.answered_by, episode.answered_s = request.answer, actor.id, now_s
-        audit = audited(actor, "episode.answer", patient_id, episode=episode_id, answer=request.answer)
+        audit = audit_entry(actor, "episode.answer", patient_id, episode=episode_id, answer=request.answer)
         cloud.table.save(episode, training, audit, *_diary_changes(cloud, actor, episode, now_s))
         send_start_task(cloud, training)
         return episode
 
-    return _view(retrying(attempt), patient)
+    return _view(retry_on_conflict(attempt), patient)
 
 
 def _diary_changes(cloud: Cloud, actor: Actor, episode: Episode, now_s: float) -> list[DiaryEntry]:

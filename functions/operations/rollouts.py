@@ -8,11 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from functions.access import OPERATORS, Actor
 from functions.aws.cloud import Cloud
-from functions.aws.table import Page, retrying
+from functions.aws.table import Page, retry_on_conflict
 from functions.errors import ConflictError
 from functions.fleet.rollout import advance_rollout, healthy_among, member_states
 from functions.fleet.rollout_health import MemberState
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.fields import Id, new_id
 from functions.store.groups import devices_in, load_group
 from functions.store.rollouts import ROLLOUTS, Rollout, RolloutState, load_rollout, members_of
@@ -104,10 +104,10 @@ def start_rollout(cloud: Cloud, actor: Actor, request: NewRollout) -> RolloutVie
                 f"Rollout {group.rollout} is running in group {group.id}. Wait for it, or stop it first."
             )
         group.rollout = rollout.id
-        entry = audited(actor, "rollout.start", rollout=rollout.id, group=group.id, changes=changes)
+        entry = audit_entry(actor, "rollout.start", rollout=rollout.id, group=group.id, changes=changes)
         cloud.table.save(group, rollout, entry)
 
-    retrying(claim_group)
+    retry_on_conflict(claim_group)
     advance_rollout(cloud, rollout, time.time(), _BUDGET_S)
     return show_rollout(cloud, actor, rollout.id)
 
@@ -142,7 +142,7 @@ def stop_rollout(cloud: Cloud, actor: Actor, rollout_id: str) -> RolloutView:
         if rollout.state == "running":
             rollout.state, rollout.reason = "reverting", "An operator stopped it."
 
-    entry = audited(actor, "rollout.stop", rollout=rollout_id)
+    entry = audit_entry(actor, "rollout.stop", rollout=rollout_id)
     rollout = cloud.table.update(lambda: load_rollout(cloud.table, rollout_id), stop, also=[entry])
     advance_rollout(cloud, rollout, time.time(), _BUDGET_S)
     return show_rollout(cloud, actor, rollout_id)

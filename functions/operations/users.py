@@ -10,7 +10,7 @@ from functions.access import EVERYONE, OPERATORS, Actor, Role
 from functions.aws.cloud import Cloud
 from functions.aws.table import Page, StaleError
 from functions.errors import ConflictError
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.fields import Id, Name
 from functions.store.patients import load_patient
 from functions.store.users import USERS, Grant, User, grants_of, user_key
@@ -76,9 +76,9 @@ def add_user(cloud: Cloud, actor: Actor, request: NewUser) -> Invitation:
     try:
         cloud.table.save(
             user,
-            audited(actor, "user.add", user=user.id, given_role=user.role),
+            audit_entry(actor, "user.add", user=user.id, given_role=user.role),
             *(Grant(user=user.id, patient=patient_id) for patient_id in patients),
-            *(audited(actor, "user.grant", patient_id, user=user.id) for patient_id in patients),
+            *(audit_entry(actor, "user.grant", patient_id, user=user.id) for patient_id in patients),
         )
     except StaleError:
         raise ConflictError(
@@ -109,7 +109,7 @@ def grant_patient(cloud: Cloud, actor: Actor, user_id: str, patient_id: str) -> 
         raise ConflictError("An operator has access to every patient already.")
     grant = Grant(user=user_id, patient=patient_id)
     if cloud.table.get(Grant, grant.key()) is None:
-        cloud.table.save(grant, audited(actor, "user.grant", patient_id, user=user_id))
+        cloud.table.save(grant, audit_entry(actor, "user.grant", patient_id, user=user_id))
     return _view(user, sorted({*_patients(cloud, user), patient_id}))
 
 
@@ -119,7 +119,7 @@ def withdraw_patient(cloud: Cloud, actor: Actor, user_id: str, patient_id: str) 
     user = _load(cloud, user_id)
     key = Grant(user=user_id, patient=patient_id).key()
     grant = cloud.table.require(Grant, key, f"User {user_id} has no access to patient {patient_id}.")
-    cloud.table.save(audited(actor, "user.withdraw", patient_id, user=user_id), delete=[grant])
+    cloud.table.save(audit_entry(actor, "user.withdraw", patient_id, user=user_id), delete=[grant])
     return _view(user, [each for each in _patients(cloud, user) if each != patient_id])
 
 
@@ -127,7 +127,7 @@ def reset_password(cloud: Cloud, actor: Actor, user_id: str) -> Invitation:
     """Give a user a new temporary password, and sign them out everywhere once their token expires."""
     actor.require(OPERATORS)
     user = _load(cloud, user_id)
-    cloud.table.save(audited(actor, "user.reset-password", user=user_id))
+    cloud.table.save(audit_entry(actor, "user.reset-password", user=user_id))
     cloud.cognito.admin_user_global_sign_out(UserPoolId=cloud.settings.user_pool, Username=user.email)
     return _invite(cloud, _view(user, _patients(cloud, user)))
 
@@ -142,7 +142,7 @@ def remove_user(cloud: Cloud, actor: Actor, user_id: str) -> UserView:
         cloud.cognito.admin_delete_user(UserPoolId=cloud.settings.user_pool, Username=user.email)
     for grant in grants_of(cloud.table, user_id):
         cloud.table.delete(grant.key())
-    cloud.table.save(audited(actor, "user.remove", user=user_id), delete=[user])
+    cloud.table.save(audit_entry(actor, "user.remove", user=user_id), delete=[user])
     return _view(user, [])
 
 

@@ -2,7 +2,7 @@
 
 As soon as a joined object exists, every listing leaves out its parts. So no step needs a lock, and any step
 can be repeated. The parts are kept for `GRACE_S`, for readers that listed them earlier. A part is joined only
-once it is `QUIET_S` old, so that no upload that S3 will date earlier can still be in flight.
+once it is `MIN_COMPACTION_AGE_S` old, so that no upload that S3 will date earlier can still be in flight.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,12 +15,12 @@ from functions.records.objects import delete_objects
 from functions.store.days import Day, day_name
 from functions.store.features import (
     FEATURES,
-    QUIET_S,
+    MIN_COMPACTION_AGE_S,
     RISKS,
     StoredBatch,
     list_objects,
     read_objects,
-    unreplaced,
+    without_replaced,
     write_object,
 )
 from functions.store.patients import find_patient
@@ -58,23 +58,25 @@ def _compact_folder(
     cloud: Cloud, patient_id: str, stored: Sequence[StoredBatch], now_s: float
 ) -> list[float]:
     """Compact one folder, and return the times at which there will be more to do."""
-    current = unreplaced(stored)
+    current = without_replaced(stored)
     past_grace = [
         part for part in stored if part.joins_upto_s is not None and part.written_s + GRACE_S <= now_s
     ]
     replaced = [part for part in stored if any(joined_object.replaces(part) for joined_object in past_grace)]
     delete_objects(cloud, [{"Key": part.key} for part in replaced])
 
-    recent = [part for part in current if now_s < part.written_s + QUIET_S]
-    next_runs_s = [max(part.written_s for part in recent) + QUIET_S] if recent and len(current) > 1 else []
+    recent = [part for part in current if now_s < part.written_s + MIN_COMPACTION_AGE_S]
+    next_runs_s = (
+        [max(part.written_s for part in recent) + MIN_COMPACTION_AGE_S] if recent and len(current) > 1 else []
+    )
     if len(current) + len(replaced) < len(stored):
         next_runs_s.append(max(part.written_s for part in stored if part.joins_upto_s is not None) + GRACE_S)
-    settled = [part for part in current if now_s >= part.written_s + QUIET_S]
+    settled = [part for part in current if now_s >= part.written_s + MIN_COMPACTION_AGE_S]
     for run in _joinable_runs(cloud, settled if len(settled) > 1 else []):
         if len(run) > 1:
             joined = FeatureBatch(run[0][1].header, merge_blocks([batch.block for _, batch in run]))
             write_object(cloud, patient_id, joined, joins_upto_s=max(part.written_s for part, _ in run))
-            next_runs_s.append(now_s + GRACE_S + QUIET_S)
+            next_runs_s.append(now_s + GRACE_S + MIN_COMPACTION_AGE_S)
     return next_runs_s
 
 

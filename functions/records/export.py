@@ -14,7 +14,7 @@ from functions.records.objects import open_upload
 from functions.store.audit import AuditEntry
 from functions.store.device_history import load_device_history
 from functions.store.devices import Device, device_key
-from functions.store.features import FEATURES, RISKS, list_objects, unreplaced
+from functions.store.features import FEATURES, RISKS, list_objects, without_replaced
 from functions.store.patients import find_patient, patient_partition
 from functions.store.records import DETECTION_FEATURES, PATIENT_FOLDERS, Export, export_object_key
 
@@ -101,7 +101,7 @@ def _object_keys(cloud: Cloud, patient_id: str) -> Iterator[str]:
     for root in PATIENT_FOLDERS:
         prefix = f"{root}/{patient_id}/"
         if root in (FEATURES, RISKS, DETECTION_FEATURES):
-            yield from (batch.key for batch in unreplaced(list(list_objects(cloud, prefix))))
+            yield from (batch.key for batch in without_replaced(list(list_objects(cloud, prefix))))
         elif root != "exports":
             pages = cloud.s3.get_paginator("list_objects_v2").paginate(
                 Bucket=cloud.settings.bucket, Prefix=prefix

@@ -7,7 +7,7 @@ from functions.aws.cloud import Cloud
 from functions.aws.table import StaleError
 from functions.records.objects import delete_objects
 from functions.store.days import DAY_S, Day, day_name
-from functions.store.diary import DiaryEntry, whole_diary
+from functions.store.diary import DiaryEntry, all_entries
 from functions.store.features import DETECTION_KEPT_S, StoredBatch, list_objects
 from functions.store.records import DETECTION_FEATURES
 from preictal.job import LEAD_IN_S
@@ -27,7 +27,7 @@ def prune_day(cloud: Cloud, day: Day, now_s: float) -> None:
     if now_s < expires_s:
         day.prune_s = expires_s
     else:
-        kept = {batch.key for batch in batches_near_entries(stored, whole_diary(cloud.table, day.patient))}
+        kept = {batch.key for batch in batches_near_entries(stored, all_entries(cloud.table, day.patient))}
         delete_objects(cloud, [{"Key": batch.key} for batch in stored if batch.key not in kept])
         day.prune_s = now_s + _RECHECK_S if kept else None  # its diary entry may be removed later
     with suppress(StaleError):  # the day stays due

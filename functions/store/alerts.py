@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from functions.aws.table import Key, sortable
+from functions.aws.table import Key, sortable_time
 from functions.store.notifications import AlertOutcome, Backlog, Ending, GivenOutcome, Phase, Responder
 from functions.store.outbox import OutboxItem
 from functions.store.patients import patient_partition
@@ -110,7 +110,7 @@ class Alert(OutboxItem):
     def listing(self) -> Key | None:
         if self.started_s is None:
             return None
-        return Key(alert_listing(self.patient), f"{sortable(self.started_s)}#{self.id}")
+        return Key(alert_listing(self.patient), f"{sortable_time(self.started_s)}#{self.id}")
 
     def expires_s(self) -> float | None:
         """Return an expiry time only for an acknowledgement whose alarm has not arrived."""
@@ -167,4 +167,4 @@ def alert_listing(patient_id: str) -> str:
 
 def started_between(since_s: float | None, until_s: float | None) -> tuple[str, str]:
     """Return the bounds, in the `listing` index, of the alerts that began in a period."""
-    return sortable(since_s or 0), ("" if until_s is None else sortable(until_s)) + "\uffff"
+    return sortable_time(since_s or 0), ("" if until_s is None else sortable_time(until_s)) + "\uffff"

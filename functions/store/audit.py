@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pydantic import Field, JsonValue
 
 from functions.access import Actor
-from functions.aws.table import Item, Key, sortable
+from functions.aws.table import Item, Key, sortable_time
 from functions.store.patients import patient_partition
 
 
@@ -26,10 +26,10 @@ class AuditEntry(Item):
     details: dict[str, JsonValue] = {}
 
     def key(self) -> Key:
-        return Key(month_partition(month_of(self.at_s)), f"{sortable(self.at_s)}#{self.id}")
+        return Key(month_partition(month_of(self.at_s)), f"{sortable_time(self.at_s)}#{self.id}")
 
     def listing(self) -> Key | None:
-        return Key(patient_trail(self.patient), self.key().sort) if self.patient else None
+        return Key(patient_audit_partition(self.patient), self.key().sort) if self.patient else None
 
 
 def month_of(at_s: float) -> str:
@@ -40,10 +40,10 @@ def month_partition(month: str) -> str:
     return f"audit#{month}"
 
 
-def patient_trail(patient_id: str) -> str:
+def patient_audit_partition(patient_id: str) -> str:
     return f"audit#{patient_partition(patient_id)}"
 
 
-def audited(actor: Actor, action: str, patient: str | None = None, **details: JsonValue) -> AuditEntry:
+def audit_entry(actor: Actor, action: str, patient: str | None = None, **details: JsonValue) -> AuditEntry:
     """Create an audit entry. `action` has the form `thing.verb`, such as `model.promote`."""
     return AuditEntry(actor=actor.id, role=actor.role, action=action, patient=patient, details=details)

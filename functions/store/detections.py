@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from functions.aws.table import Item, Key, Page, Table, sortable
+from functions.aws.table import Item, Key, Page, Table, sortable_time
 from functions.store.clips import ClipOwner
 from functions.store.fields import Id
 from functions.store.patients import patient_partition
@@ -37,7 +37,7 @@ class DetectionRecord(ClipOwner):
         """List unreviewed sustained events before brief ones, of which there are many more."""
         reviewed = self.verdict is not None
         rank = int(self.sustained or reviewed)
-        place = f"{_list_prefix(reviewed)}{rank}#{sortable(self.detection.onset_s)}#{self.id}"
+        place = f"{_list_prefix(reviewed)}{rank}#{sortable_time(self.detection.onset_s)}#{self.id}"
         return Key(_listing(self.patient), place)
 
     def expires_s(self) -> float | None:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from functions.aws.table import Item, Key, Page, Table, sortable
+from functions.aws.table import Item, Key, Page, Table, sortable_time
 from functions.store.fields import Note
 from functions.store.patients import patient_partition
 
@@ -63,7 +63,9 @@ class DiaryEntry(Item):
         return entry_key(self.patient, self.id)
 
     def listing(self) -> Key | None:
-        return None if self.removed else Key(_by_time(self.patient), f"{sortable(self.onset_s)}#{self.id}")
+        return (
+            None if self.removed else Key(_by_time(self.patient), f"{sortable_time(self.onset_s)}#{self.id}")
+        )
 
     @property
     def trains(self) -> bool:
@@ -75,26 +77,26 @@ def entry_key(patient_id: str, entry_id: str) -> Key:
     return Key(patient_partition(patient_id), _PREFIX + entry_id)
 
 
-def whole_diary(table: Table, patient_id: str, *, with_removed: bool = False) -> list[DiaryEntry]:
+def all_entries(table: Table, patient_id: str, *, with_removed: bool = False) -> list[DiaryEntry]:
     """Return every entry in time order. It reads the table and not an index, so the result is current."""
     entries = table.all(DiaryEntry, patient_partition(patient_id), _PREFIX)
     return sorted((e for e in entries if with_removed or not e.removed), key=lambda entry: entry.onset_s)
 
 
 def confirmed_onsets_s(table: Table, patient_id: str) -> list[float]:
-    return [entry.onset_s for entry in whole_diary(table, patient_id) if entry.trains]
+    return [entry.onset_s for entry in all_entries(table, patient_id) if entry.trains]
 
 
 def entries_between(table: Table, patient_id: str, since_s: float, until_s: float) -> list[DiaryEntry]:
     """Return the entries of a period in time order, from the listing index."""
-    between = (sortable(since_s), sortable(until_s))
+    between = (sortable_time(since_s), sortable_time(until_s))
     return list(table.all(DiaryEntry, _by_time(patient_id), between=between, listing=True))
 
 
 def newest_entries(
     table: Table, patient_id: str, since_s: float, until_s: float, limit: int, cursor: str | None
 ) -> Page[DiaryEntry]:
-    between = (sortable(since_s), sortable(until_s))
+    between = (sortable_time(since_s), sortable_time(until_s))
     return table.page(
         DiaryEntry,
         _by_time(patient_id),

@@ -1,6 +1,6 @@
 """Episodes: the periods of EEG that a clinician is asked to label."""
 
-from functions.aws.table import Key, Page, Table, sortable
+from functions.aws.table import Key, Page, Table, sortable_time
 from functions.store.clips import ClipOwner
 from functions.store.patients import patient_partition
 from preictal.job import EpisodeAnswer, ProposedEpisode
@@ -29,7 +29,9 @@ class Episode(ClipOwner):
 
 
 def new_episode(patient_id: str, question: ProposedEpisode, now_s: float) -> Episode:
-    return Episode(patient=patient_id, id=f"e{sortable(question.start_s)}", question=question, asked_s=now_s)
+    return Episode(
+        patient=patient_id, id=f"e{sortable_time(question.start_s)}", question=question, asked_s=now_s
+    )
 
 
 def episode_key(patient_id: str, episode_id: str) -> Key:

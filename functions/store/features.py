@@ -22,7 +22,7 @@ import numpy as np
 
 from functions.aws.cloud import Cloud
 from functions.aws.objects import put_once
-from functions.aws.table import sortable
+from functions.aws.table import sortable_time
 from functions.store.days import DAY_S, Day, Minutes, day_key, day_name, minutes_of
 from functions.store.patients import PatientRecord
 from functions.store.records import DETECTION_FEATURES
@@ -33,7 +33,7 @@ from preictal.wire.merge import SUFFIX, decode_stored, stored_header
 
 FEATURES, RISKS = "features", "risks"
 END_OF_TIME_S = 2.0**33
-QUIET_S = 3600
+MIN_COMPACTION_AGE_S = 3600
 """The age from which compaction may join an object with others."""
 DETECTION_KEPT_S = 35 * DAY_S
 """How long the detector's features are kept, unless they lie near an entry of the diary."""
@@ -130,7 +130,7 @@ def list_batches(
             and one.first_s - 0.001 < until_s
         ):
             found.append(one)
-    return sorted(unreplaced(found), key=lambda one: (one.first_s, one.key))
+    return sorted(without_replaced(found), key=lambda one: (one.first_s, one.key))
 
 
 def read_objects(cloud: Cloud, stored: Sequence[StoredBatch]) -> list[FeatureBatch]:
@@ -159,7 +159,7 @@ def list_objects(cloud: Cloud, prefix: str, after: str = "") -> Iterator[StoredB
             )
 
 
-def unreplaced(stored: Sequence[StoredBatch]) -> list[StoredBatch]:
+def without_replaced(stored: Sequence[StoredBatch]) -> list[StoredBatch]:
     """Return the objects that compaction has not joined into another of the list."""
     joined: dict[str, list[StoredBatch]] = {}
     for one in stored:
@@ -174,9 +174,9 @@ def _object_key(patient_id: str, batch: FeatureBatch, joins_upto_s: float | None
     root, series = _root(header.feature_set), f"v{header.model_version}" if is_risk else header.feature_set
     columns = _digest(repr((block.names, float(block.window_s), header.model_version)).encode())[:8]
     content = _digest(block.start_s.tobytes() + block.usable.tobytes() + block.values.tobytes())[:16]
-    name = f"{sortable(block.start_s[0])}-{sortable(block.start_s[-1])}-{content}"
+    name = f"{sortable_time(block.start_s[0])}-{sortable_time(block.start_s[-1])}-{content}"
     if joins_upto_s is not None:
-        name += f"-{sortable(joins_upto_s)}"
+        name += f"-{sortable_time(joins_upto_s)}"
     day = day_name(int(block.start_s[0] // DAY_S))
     return f"{root}/{patient_id}/{day}/{series}/{header.montage.fingerprint}/{columns}/{name}{SUFFIX}"
 
@@ -199,7 +199,7 @@ def _update_day(cloud: Cloud, patient_id: str, number: int, minutes: Minutes | N
             day.prune_s = time.time() + DETECTION_KEPT_S
         if day.compact_s is None:
             offset_s = zlib.crc32(patient_id.encode()) % DAY_S  # spreads the fleet's work over the day
-            day.compact_s = max((number + 1) * DAY_S + offset_s, time.time()) + QUIET_S
+            day.compact_s = max((number + 1) * DAY_S + offset_s, time.time()) + MIN_COMPACTION_AGE_S
 
     key = day_key(patient_id, number)
     cloud.table.update(lambda: cloud.table.get(Day, key) or Day(patient=patient_id, number=number), add)

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from functions.aws.table import Due, Item, Key, Table, sortable
+from functions.aws.table import Due, Item, Key, Table, sortable_time
 from preictal.wire.shadow import RemoteSettings
 
 ROLLOUTS = "rollouts"
@@ -37,7 +37,7 @@ class Rollout(Item):
         return Key(_partition(self.id), "rollout")
 
     def listing(self) -> Key:
-        return Key(ROLLOUTS, f"{sortable(self.created_s)}#{self.id}")
+        return Key(ROLLOUTS, f"{sortable_time(self.created_s)}#{self.id}")
 
     def due(self) -> Due | None:
         return Due(ROLLOUTS, self.created_s) if self.ended_s is None else None
@@ -46,7 +46,7 @@ class Rollout(Item):
         return settings.model_copy(update=self.changes)
 
 
-class Member(Item):
+class RolloutMember(Item):
     """A device that a rollout has changed.
 
     `witness` is true if the device was healthy before the change. Only such devices can show that it did
@@ -70,8 +70,8 @@ def load_rollout(table: Table, rollout_id: str) -> Rollout:
     return table.require(Rollout, Key(_partition(rollout_id), "rollout"), missing)
 
 
-def members_of(table: Table, rollout_id: str) -> list[Member]:
-    return list(table.all(Member, _partition(rollout_id), _MEMBER))
+def members_of(table: Table, rollout_id: str) -> list[RolloutMember]:
+    return list(table.all(RolloutMember, _partition(rollout_id), _MEMBER))
 
 
 def _partition(rollout_id: str) -> str:

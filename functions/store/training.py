@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from functions.aws.table import Due, Item, Key, Page, Table, sortable
+from functions.aws.table import Due, Item, Key, Page, Table, sortable_time
 from functions.store.patients import patient_partition
 
 TrainingReason = Literal[
@@ -25,8 +25,8 @@ JobOutcome = Literal["trained", "too-little-data", "cancelled", "failed"]
 # A patient writes to these a few times a day at most, so even a large fleet needs no shards.
 WANTED, ROUTINE, SCHEDULED, ALL_JOBS = "training-wanted", "training-routine", "training-scheduled", "jobs"
 
-FIRST_LOOK_S = 3600
-SETTLE_S = 60
+FIRST_SCHEDULE_CHECK_S = 3600
+DEBOUNCE_S = 60
 """How long a job is delayed after a change, so that one job covers several changes."""
 
 DETECTOR_REASONS: frozenset[TrainingReason] = frozenset({"detector-asked", "detector-schedule"})
@@ -89,9 +89,9 @@ class Training(Item):
             return Due(SCHEDULED, self.scheduled_s)
         return Due(ROUTINE if _ROUTINE.issuperset(self.wanted) else WANTED, self.start_s)
 
-    def want(self, reason: TrainingReason, now_s: float) -> None:
+    def request_job(self, reason: TrainingReason, now_s: float) -> None:
         """Request a job. It is due at once if a person or the schedule asks, and otherwise after a delay."""
-        start_s = now_s if reason in _ASKED | _ROUTINE else now_s + SETTLE_S
+        start_s = now_s if reason in _ASKED | _ROUTINE else now_s + DEBOUNCE_S
         self.wanted_s, self.start_s = now_s, min(start_s, self.start_s) if self.wanted else start_s
         if reason not in self.wanted:
             self.wanted = [*self.wanted, reason]
@@ -140,7 +140,7 @@ class Job(Item):
         return job_key(self.patient, self.number)
 
     def listing(self) -> Key:
-        return Key(ALL_JOBS, f"{sortable(self.started_s)}#{self.name}")
+        return Key(ALL_JOBS, f"{sortable_time(self.started_s)}#{self.name}")
 
 
 class Slot(BaseModel):
@@ -164,7 +164,7 @@ class Slots(Item):
 
 
 def new_training(patient_id: str, now_s: float) -> Training:
-    return Training(patient=patient_id, scheduled_s=now_s + FIRST_LOOK_S)
+    return Training(patient=patient_id, scheduled_s=now_s + FIRST_SCHEDULE_CHECK_S)
 
 
 def training_key(patient_id: str) -> Key:

@@ -13,7 +13,7 @@ import pytest
 from functions.alerts.tasks import Timer, notify_care_team
 from functions.alerts.tokens import LinkTarget, link_key, sign
 from functions.operations import alerts, contacts
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from functions.store.notifications import Bulletin
 from functions.store.status import find_status
 from preictal.wire.messages import Acknowledgement, decode_downlink
@@ -128,7 +128,7 @@ def test_one_warning_is_one_alert_from_its_first_page_to_the_diary(new_team):
     for name in ("Mum", "Dad"):
         team.wait_for_text(name, "All clear")
     visit(team.link("Mum", "All clear"), answer="false-alarm", level=3)
-    [entry] = wait_for(lambda: whole_diary(team.cloud.table, team.patient))
+    [entry] = wait_for(lambda: all_entries(team.cloud.table, team.patient))
     assert (entry.kind, entry.reported_by, entry.confirmed_by) == (
         "false-alarm",
         team.contacts["Mum"].id,
@@ -302,7 +302,7 @@ def test_a_test_alert_reaches_every_tier_as_a_test_and_never_the_diary(new_team,
     visit(team.link("Mum", "TEST"), answer="seizure", level=3)
     team.wait_for_text("Desk", "TEST: Mum answered")
     assert "acknowledged, test" in stack.cli("alert", "show", team.patient, sent["alert"]).stdout
-    assert whole_diary(team.cloud.table, team.patient) == []
+    assert all_entries(team.cloud.table, team.patient) == []
 
 
 def test_links_that_are_altered_expired_or_a_removed_contacts_are_refused(new_team):

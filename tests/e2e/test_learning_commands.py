@@ -3,7 +3,7 @@
 import pytest
 
 from functions.operations import models
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from tests.support.enrolment import OPERATOR, add_patient
 from tests.support.jobs import CHANCE, GOOD, confirm_seizures, start_training_on_stack, write_job_output
 from tests.support.stack import wait_for
@@ -33,7 +33,7 @@ def test_a_real_recording_is_imported_as_features_with_its_seizure_only_with_con
     stack.cli("diary", "import-recordings", patient, recording, "--start", "2024-01-01 00:00")
     [batch] = read_features(stack.cloud, patient, "spectral6")
     assert (batch.block.start_s[0], len(batch.block)) == (1_704_067_200, 10)
-    assert [entry.onset_s for entry in whole_diary(stack.cloud.table, patient)] == [
+    assert [entry.onset_s for entry in all_entries(stack.cloud.table, patient)] == [
         pytest.approx(1_704_067_363.39, abs=0.01)
     ]
 

@@ -27,7 +27,7 @@ ITEMS = {
     "openings": "functions.store.rate_limits:AlertRateLimits",
     "patient": "functions.store.patients:PatientRecord",
     "rollout": "functions.store.rollouts:Rollout",
-    "rollout-member": "functions.store.rollouts:Member",
+    "rollout-member": "functions.store.rollouts:RolloutMember",
     "slots": "functions.store.training:Slots",
     "training": "functions.store.training:Training",
     "user": "functions.store.users:User",

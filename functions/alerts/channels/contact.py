@@ -11,8 +11,8 @@ from functions.alerts.channels.rendering import render
 from functions.alerts.channels.sns_topics import subscription_status
 from functions.alerts.tokens import LinkTarget, link_key, sign
 from functions.aws.cloud import Cloud
-from functions.aws.table import retrying
-from functions.aws.telemetry import log_failure, logger, measure
+from functions.aws.table import retry_on_conflict
+from functions.aws.telemetry import log_failure, logger, record_metric
 from functions.store.care_team import Contact, load_care_team, patient_of_contact
 from functions.store.notifications import (
     AlertNotification,
@@ -43,7 +43,7 @@ def measure_alert_delay(receipt: Receipt) -> None:
             saying=AlertNotification(received_s=float(received_s))
             | SeizureNotification(received_s=float(received_s))
         ), float(sent_s):
-            measure("AlertDelay", 1000 * (sent_s - received_s), MetricUnit.Milliseconds)
+            record_metric("AlertDelay", 1000 * (sent_s - received_s), MetricUnit.Milliseconds)
 
 
 def record_failure(cloud: Cloud, contact_id: str, cause: str, message_id: str | None = None) -> None:
@@ -58,9 +58,9 @@ def record_failure(cloud: Cloud, contact_id: str, cause: str, message_id: str | 
         contact.last_failure_s, contact.last_failure, contact.last_failure_id = time.time(), cause, message_id
         cloud.table.save(team)
 
-    measure("FailedDeliveries")
+    record_metric("FailedDeliveries")
     logger.warning("A delivery failed", contact=contact_id, cause=cause)
-    retrying(attempt)
+    retry_on_conflict(attempt)
 
 
 def _find_contact(context: SendContext, contact_id: str) -> Contact | None:

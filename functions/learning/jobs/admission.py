@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from functions.aws.cloud import Cloud
-from functions.aws.table import retrying
+from functions.aws.table import retry_on_conflict
 from functions.learning.jobs.detector_inputs import detector_features
 from functions.learning.jobs.inputs import choose_donors, predictor_features, predictor_labels
 from functions.learning.jobs.tasks import send_start_task
@@ -31,7 +31,7 @@ _WINDOW_SLACK_S = 120
 
 def create_job_if_due(cloud: Cloud, patient_id: str, now_s: float) -> Slot | None:
     """Create the patient's requested job and give it a slot. Return None if no job can start yet."""
-    return retrying(lambda: _try_to_create_job(cloud, patient_id, now_s))
+    return retry_on_conflict(lambda: _try_to_create_job(cloud, patient_id, now_s))
 
 
 def has_free_slot(cloud: Cloud) -> bool:

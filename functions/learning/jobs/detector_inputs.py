@@ -10,7 +10,7 @@ from functions.records.retention import batches_near_entries
 from functions.store.days import DAY_S
 from functions.store.detections import all_detections
 from functions.store.detectors import find_detector
-from functions.store.diary import DiaryEntry, confirmed_onsets_s, whole_diary
+from functions.store.diary import DiaryEntry, all_entries, confirmed_onsets_s
 from functions.store.features import StoredBatch, list_batches
 from functions.store.patients import PatientRecord
 from functions.store.training import Training
@@ -50,7 +50,7 @@ def detector_features(cloud: Cloud, patient_id: str, now_s: float) -> list[Store
     They are the newest of the recent batches, and other batches near seizures and false alarms.
     """
     stored = list_batches(cloud, patient_id, DETECTION_SET, until_s=now_s)
-    newest, entries = stored[::-1], whole_diary(cloud.table, patient_id)
+    newest, entries = stored[::-1], all_entries(cloud.table, patient_id)
     recent = _first_within_limits((batch for batch in newest if now_s - batch.written_s < RECENT_S), RECENT_S)
     # Seizures are scarcer than false alarms, so they come first in case the limit cuts the list.
     near = [
@@ -107,7 +107,7 @@ def detector_labels(table: Table, patient_id: str) -> DetectorLabels:
     the time around a seizure whose exact start or end is not known.
     """
     seizures, unknown, false_alarms, decided = [], [], [], set()
-    for entry in whole_diary(table, patient_id):
+    for entry in all_entries(table, patient_id):
         if entry.trains:
             end_s = entry.onset_s + (entry.duration_s or _UNKNOWN_LENGTH_S)
             seizures.append(Period(start_s=entry.onset_s, end_s=end_s))

@@ -8,7 +8,7 @@ from functions.learning.jobs.output import JobArchive
 from functions.learning.models.detector_eligibility import doubts, gate_failures
 from functions.learning.models.promotion import describe_active_detector
 from functions.learning.models.registry import register_detector
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.detectors import DetectorRecord, find_detector
 from functions.store.diary import confirmed_onsets_s
 from functions.store.patients import PatientRecord
@@ -43,7 +43,7 @@ def apply_detector_result(
             patient.detector, new.activated_s = new.version, now_s
             job.news = [describe_active_detector(new.version)]
         items.append(
-            audited(
+            audit_entry(
                 SYSTEM, "detector.gate", patient.id, job=job.number, new=new.version, active=patient.detector
             )
         )

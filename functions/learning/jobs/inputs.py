@@ -25,7 +25,7 @@ from functions.learning.jobs.spec import MAX_AGE_S, JobSpec, job_folder
 from functions.learning.models.registry import read_bundle
 from functions.learning.review_quota import remaining_episode_quota
 from functions.store.days import DAY_S
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from functions.store.episodes import all_episodes
 from functions.store.features import StoredBatch, list_batches
 from functions.store.models import find_model, newest_models
@@ -100,7 +100,7 @@ def write_inputs(cloud: Cloud, patient: PatientRecord, training: Training, job: 
 def predictor_labels(table: Table, patient_id: str) -> JobLabels:
     """Return a predictor job's labels: the diary's confirmed and suspected seizures, and the episodes."""
     seizures, suspected = [], []
-    for entry in whole_diary(table, patient_id):
+    for entry in all_entries(table, patient_id):
         period = Period(start_s=entry.earliest_s or entry.onset_s, end_s=entry.onset_s + entry.duration_s)
         if entry.trains:
             seizures.append(period)

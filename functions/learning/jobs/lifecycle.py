@@ -15,8 +15,8 @@ from botocore.exceptions import BotoCoreError, ClientError
 from functions.alerts.tasks import notify_care_team
 from functions.aws.cloud import Cloud
 from functions.aws.objects import read_object
-from functions.aws.table import retrying
-from functions.aws.telemetry import log_failure, logger, measure
+from functions.aws.table import retry_on_conflict
+from functions.aws.telemetry import log_failure, logger, record_metric
 from functions.clips.requests import send_clip_request
 from functions.iot.downlink import sync_shadow
 from functions.learning.jobs import sagemaker, workers
@@ -79,7 +79,7 @@ def _fill_slots(cloud: Cloud, now_s: float) -> None:
 
 def _advance_job(cloud: Cloud, slot: Slot, now_s: float) -> bool:
     """Move the job through as many states as it can pass now. Return whether its slot is free."""
-    return retrying(lambda: _try_to_advance_job(cloud, slot, now_s))
+    return retry_on_conflict(lambda: _try_to_advance_job(cloud, slot, now_s))
 
 
 def _try_to_advance_job(cloud: Cloud, slot: Slot, now_s: float) -> bool:
@@ -140,7 +140,7 @@ def _publish_outcome(cloud: Cloud, job: Job, now_s: float) -> None:
     """Log and count a failed job. Otherwise update the shadow, send bulletins and request clips."""
     if job.outcome == "failed":
         logger.warning("A training job failed", patient=job.patient, job=job.name)
-        measure("FailedJobs")
+        record_metric("FailedJobs")
     elif patient := find_patient(cloud.table, job.patient):
         sync_shadow(cloud, patient.device)
         for number, text in enumerate(job.news):

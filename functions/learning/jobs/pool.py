@@ -6,7 +6,7 @@ from functions.access import SYSTEM
 from functions.aws.cloud import Cloud
 from functions.aws.table import Table
 from functions.iot.downlink import sync_shadow
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.models import find_model
 from functions.store.patients import PatientRecord, patient_key
 from functions.store.training import Training, pool_partition
@@ -52,7 +52,9 @@ def withdraw_pooled_models(cloud: Cloud, patient: PatientRecord) -> None:
             record.withdrawn = True
             if version == patient.silent_model:
                 patient.silent_model = None
-            cloud.table.save(record, patient, audited(SYSTEM, "model.withdraw", patient.id, version=version))
+            cloud.table.save(
+                record, patient, audit_entry(SYSTEM, "model.withdraw", patient.id, version=version)
+            )
             sync_shadow(cloud, patient.device)
 
 

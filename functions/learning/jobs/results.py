@@ -9,7 +9,7 @@ from functions.learning.jobs.pool import all_donors_consent, withdraw_pooled_mod
 from functions.learning.models.promotion import PromotionDecision
 from functions.learning.models.registry import register_model
 from functions.learning.review_quota import new_episodes
-from functions.store.audit import audited
+from functions.store.audit import audit_entry
 from functions.store.episodes import all_episodes
 from functions.store.models import ModelRecord, find_model
 from functions.store.patients import find_patient
@@ -54,7 +54,7 @@ def apply_result(cloud: Cloud, job: Job, output: JobArchive, now_s: float) -> No
     if new or running != (patient.active_model, patient.silent_model):
         versions = {"active": patient.active_model, "silent": patient.silent_model}
         audit_entries.append(
-            audited(
+            audit_entry(
                 SYSTEM, "model.gate", patient.id, job=job.number, new=new.version if new else None, **versions
             )
         )

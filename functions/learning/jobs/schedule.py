@@ -1,14 +1,14 @@
 """The daily check of each patient: whether routine training is due, and whether donors still consent."""
 
 from functions.aws.cloud import Cloud
-from functions.aws.table import retrying
+from functions.aws.table import retry_on_conflict
 from functions.learning.jobs.detector_inputs import is_detector_job_due
 from functions.learning.jobs.inputs import choose_donors, predictor_labels
 from functions.learning.jobs.pool import withdraw_pooled_models
 from functions.store.days import DAY_S
 from functions.store.features import list_batches
 from functions.store.patients import PatientRecord, find_patient
-from functions.store.training import FIRST_LOOK_S, Training, load_training
+from functions.store.training import FIRST_SCHEDULE_CHECK_S, Training, load_training
 
 RETRAIN_INTERVAL_S = 7 * DAY_S
 """The time between routine jobs once a model is active. Until then, there is at most one a day."""
@@ -19,7 +19,7 @@ def check_schedule(cloud: Cloud, patient_id: str, now_s: float) -> None:
 
     A patient is checked hourly on their first day, until they have had a job.
     """
-    retrying(lambda: _try_to_check_schedule(cloud, patient_id, now_s))
+    retry_on_conflict(lambda: _try_to_check_schedule(cloud, patient_id, now_s))
 
 
 def _try_to_check_schedule(cloud: Cloud, patient_id: str, now_s: float) -> None:
@@ -28,11 +28,11 @@ def _try_to_check_schedule(cloud: Cloud, patient_id: str, now_s: float) -> None:
         return
     withdraw_pooled_models(cloud, patient)
     if _is_predictor_job_due(cloud, patient, training, now_s):
-        training.want("schedule", now_s)
+        training.request_job("schedule", now_s)
     if is_detector_job_due(cloud, patient, training, now_s):
-        training.want("detector-schedule", now_s)
+        training.request_job("detector-schedule", now_s)
     is_new = not training.jobs and now_s - patient.created_s < DAY_S
-    training.scheduled_s = now_s + (FIRST_LOOK_S if is_new else DAY_S)
+    training.scheduled_s = now_s + (FIRST_SCHEDULE_CHECK_S if is_new else DAY_S)
     cloud.table.save(training)
 
 

@@ -42,7 +42,7 @@ def request_job(cloud: Cloud, patient: PatientRecord, reason: TrainingReason, en
     now_s = time.time()
     training = cloud.table.update(
         lambda: load_training(cloud.table, patient.id, now_s),
-        lambda training: training.want(reason, now_s),
+        lambda training: training.request_job(reason, now_s),
         also=[entry],
     )
     send_start_task(cloud, training)

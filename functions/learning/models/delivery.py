@@ -3,7 +3,7 @@
 from functions.aws.cloud import Cloud
 from functions.aws.table import Table
 from functions.aws.telemetry import logger
-from functions.iot.downlink import send_down
+from functions.iot.downlink import send_to_device
 from functions.iot.uplink import Uplink
 from functions.store.detectors import DetectorRecord, find_detector
 from functions.store.models import ModelRecord, find_model
@@ -38,7 +38,7 @@ def offer_model(cloud: Cloud, uplink: Uplink, request: ModelRequest) -> None:
         patient=record.patient,
         signature=record.signature,
     )
-    send_down(cloud, device.id, offer)
+    send_to_device(cloud, device.id, offer)
 
 
 def _find_desired_model(

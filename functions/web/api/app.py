@@ -85,7 +85,7 @@ def _authorize(table: Table, event: APIGatewayProxyEventV2, now_s: float) -> Act
         raise ForbiddenError("This account has no access. Ask an operator to add it.")
     if len((event.body or "").encode()) > MAX_BODY_BYTES:
         raise TooLargeError(f"The request's body is over the limit of {MAX_BODY_BYTES} bytes.")
-    if table.count_up(Key(f"rate#{actor.id}", str(int(now_s // 60))), now_s + 3600) > REQUESTS_PER_MINUTE:
+    if table.increment(Key(f"rate#{actor.id}", str(int(now_s // 60))), now_s + 3600) > REQUESTS_PER_MINUTE:
         raise RateLimitError(f"The limit is {REQUESTS_PER_MINUTE} requests a minute. Wait, then try again.")
     return actor
 

@@ -12,7 +12,7 @@ import numpy as np
 from functions.operations import contacts, devices, models
 from functions.store.days import NOTHING, read_minutes
 from functions.store.devices import load_device
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from functions.store.episodes import load_episode, new_episode
 from functions.store.features import list_objects, read_objects
 from functions.store.status import find_status
@@ -76,7 +76,7 @@ def a_caregiver_answers_and_the_warning_ends(harness):
     assert {(each["warning_id"], each["level"]) for each in harness.downlink_messages()} == {
         (alarm.warning_id, 2)
     }
-    assert [entry.kind for entry in whole_diary(harness.cloud.table, harness.patient)] == ["seizure"]
+    assert [entry.kind for entry in all_entries(harness.cloud.table, harness.patient)] == ["seizure"]
 
 
 def the_button_is_pressed(harness):

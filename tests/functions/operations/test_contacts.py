@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from functions.errors import ConflictError, NotFoundError
 from functions.operations import contacts
-from functions.store.audit import AuditEntry, patient_trail
+from functions.store.audit import AuditEntry, patient_audit_partition
 
 
 def topics(harness):
@@ -73,7 +73,7 @@ def test_contacts_can_be_moved_resubscribed_and_removed_and_the_audit_trail_has_
     with pytest.raises(NotFoundError):
         contacts.remove_contact(*harness.operator_args, dad.id)
 
-    trail = list(harness.cloud.table.all(AuditEntry, patient_trail(harness.patient), listing=True))
+    trail = list(harness.cloud.table.all(AuditEntry, patient_audit_partition(harness.patient), listing=True))
     actions = sorted(entry.action for entry in trail if entry.action.startswith("contact"))
     assert actions == [f"contact.{verb}" for verb in ("add", "add", "change", "remove", "resubscribe")]
     assert not any(word in str(trail) for word in ("Mum", "Mother", "example.org"))

@@ -9,7 +9,7 @@ from functions.errors import ConflictError, ForbiddenError, NotFoundError
 from functions.learning.jobs.inputs import predictor_labels
 from functions.operations import diary
 from functions.operations.diary import Correction, DiaryQuery, NewSeizure, SeizureList
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from functions.store.training import load_training
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, add_patient
@@ -80,7 +80,7 @@ def test_moving_or_removing_a_confirmed_seizure_asks_for_training_and_a_note_doe
     diary.remove_entry(cloud, OPERATOR, patient, entry.id)
     assert training_reasons(cloud, patient) == ["diary"]
     assert diary.list_entries(cloud, OPERATOR, patient, DiaryQuery()).items == []
-    assert [each.note for each in whole_diary(cloud.table, patient, with_removed=True)] == [""]
+    assert [each.note for each in all_entries(cloud.table, patient, with_removed=True)] == [""]
     with pytest.raises(NotFoundError):
         diary.remove_entry(cloud, OPERATOR, patient, entry.id)
 

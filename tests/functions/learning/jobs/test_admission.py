@@ -7,7 +7,7 @@ import pytest
 from functions.learning.jobs import lifecycle
 from functions.learning.jobs.admission import FEATURES_TIMEOUT_S
 from functions.operations import diary, models
-from functions.store.training import SETTLE_S
+from functions.store.training import DEBOUNCE_S
 from tests.support.enrolment import OPERATOR, add_patient, enrol
 from tests.support.fleet import MARCH_1_S, send_heartbeat
 from tests.support.jobs import (
@@ -45,7 +45,7 @@ def test_several_triggers_make_one_job_and_a_request_during_it_runs_after_it(clo
 
     first = start_training(cloud, patient)
     assert models.request_training(cloud, OPERATOR, patient).next_job == 2
-    lifecycle.advance_all_jobs(cloud, time.time() + SETTLE_S)
+    lifecycle.advance_all_jobs(cloud, time.time() + DEBOUNCE_S)
     assert submitted_jobs(cloud) == []
 
     finish_job(cloud, first)
@@ -84,11 +84,11 @@ def test_a_job_waits_for_the_features_that_lead_up_to_a_new_seizure(cloud, tmp_p
         send_heartbeat(cloud, each.device)
         store_features(cloud, each.patient, MARCH_1_S - 3600)
         add_seizure(cloud, each.patient)
-    lifecycle.advance_all_jobs(cloud, time.time() + 2 * SETTLE_S)
+    lifecycle.advance_all_jobs(cloud, time.time() + 2 * DEBOUNCE_S)
     assert submitted_jobs(cloud) == []
 
     store_features(cloud, ada.patient, MARCH_1_S - 300)
-    lifecycle.advance_all_jobs(cloud, time.time() + 4 * SETTLE_S)
+    lifecycle.advance_all_jobs(cloud, time.time() + 4 * DEBOUNCE_S)
     [spec] = submitted_jobs(cloud)
     assert (
         sum(key.startswith(f"features/{ada.patient}/") for key in channel_keys(cloud, spec, "patient")) == 2

@@ -29,7 +29,7 @@ def _worker(cloud):
 @pytest.fixture
 def failures(monkeypatch):
     measured = []
-    monkeypatch.setattr(lifecycle, "measure", measured.append)
+    monkeypatch.setattr(lifecycle, "record_metric", measured.append)
     return measured
 
 

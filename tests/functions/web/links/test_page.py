@@ -4,7 +4,7 @@ import re
 import pytest
 
 from functions.handlers import links
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from tests.support.alarms import alarm_at
 
 
@@ -49,7 +49,7 @@ def test_the_page_offers_on_it_then_the_outcomes_then_a_correction(harness, visi
     harness.run(1)
     visit("POST", b"answer=seizure&level=3")
     harness.run()
-    assert [entry.kind for entry in whole_diary(harness.cloud.table, harness.patient)] == ["seizure"]
+    assert [entry.kind for entry in all_entries(harness.cloud.table, harness.patient)] == ["seizure"]
 
 
 def test_a_warning_that_has_run_out_is_not_shown_as_clear(harness, visit):
