@@ -128,6 +128,8 @@ class Extractor:
         )
         return f"{summary} {causes}. Use --channels to leave a bad channel out of features and training."
 
+    trouble = unusable_warning  # the name that released programs use
+
     def run(self, chunks: Iterable[Chunk]) -> FeatureBlock:
         """Push every chunk of a stream, and return all its features in one block.
 

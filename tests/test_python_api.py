@@ -15,6 +15,7 @@ import pytest
 
 from preictal.recordings import open_source
 from preictal.wire.batches import BatchHeader, FeatureBatch
+from tests.released.surface import public_names
 from tests.support.cli import preictal_here, preictal_json
 from tests.support.histories import history, write_table
 from training.classifiers import CLASSIFIERS
@@ -25,11 +26,7 @@ from training.train import train, with_evaluation
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs/researcher/python-api.md").read_text("utf-8")
-LISTED = [
-    f"{module}:{name}"
-    for module, names in re.findall(r"^\| `([\w.]+)` \|(.*?)\|", PAGE, re.MULTILINE)
-    for name in re.findall(r"`([\w.]+)`", names)
-]
+LISTED = public_names()
 BASELINE = method_named("baseline")
 
 

@@ -90,5 +90,11 @@ def test_the_warning_about_unusable_windows_names_the_bad_channel():
     assert extractor.unusable_warning().startswith("night.edf: 2 of 3 windows are unusable. C4 is flat in 2.")
 
 
+def test_the_warning_is_also_given_under_its_released_name():
+    extractor = Extractor("lightweight", MONTAGE)
+    extractor.push(Chunk(0, SIGNAL * 0))
+    assert "is flat" in extractor.trouble()
+
+
 def test_a_stream_shorter_than_a_window_gives_no_rows():
     assert run("spectral6", SIGNAL[:, :100]).values.shape == (0, 30)

@@ -129,6 +129,7 @@ _CODE = {
     "load_config": "edge_agent.config_file:load_config",
     "load_model": "edge_agent.models.cache:ModelCache.load",
     "model_commands": "infra.commands.model",
+    "model_from_bytes": "edge_agent.models.loaded:LoadedModel.from_bytes",
     "model_statement": "preictal.wire.messages:model_statement",
     "openapi": "functions.web.api.app:openapi",
     "patient_commands": "infra.commands.patient",

@@ -20,28 +20,15 @@ from tests.released.operator_commands import operator_outputs
 
 REQUIRED = "required"
 
-_PUBLIC_API = (
-    "preictal.recordings:open_recording",
-    "preictal.recordings:open_timeline",
-    "preictal.recordings:ReadOptions",
-    "preictal.extractor:Extractor",
-    "preictal.extractor:Extractor.push",
-    "preictal.extractor:Extractor.run",
-    "preictal.bundle:Bundle.load",
-    "preictal.model:Model",
-    "preictal.model:Model.risk",
-    "preictal.model:Model.warner",
-    "preictal.wire.merge:merge_batches",
-    "preictal.wire.merge:read_stored",
-    "training.evaluate:assess",
-    "training.evaluate:evaluate",
-    "training.history:History",
-    "training.methods:method_named",
-    "training.reading:read",
-    "training.simulator:Patient",
-    "training.simulator:simulate",
-    "training.train:train",
-)
+
+def public_names():
+    """Return each `module:name` in the table of the manual's page on the Python API."""
+    page = (commands.ROOT / "docs/researcher/python-api.md").read_text("utf-8")
+    return [
+        f"{module}:{name}"
+        for module, names in re.findall(r"^\| `([\w.]+)` \|(.*?)\|", page, re.MULTILINE)
+        for name in re.findall(r"`([\w.]+)`", names)
+    ]
 
 
 def broken(released, present):
@@ -210,11 +197,14 @@ def template(fixtures):
 
 
 def python_api(fixtures):
-    bases = resolve_name("preictal.errors:InputError").__mro__[1:-1]
-    surface = {("preictal.errors:InputError",): {f"is {base.__name__}" for base in bases}}
-    for name in _PUBLIC_API:
-        surface[name,] = set()
-        for at, parameter in enumerate(inspect.signature(resolve_name(name)).parameters.values(), 1):
+    surface = {}
+    for name in public_names():
+        found = resolve_name(name)
+        is_error = inspect.isclass(found) and issubclass(found, Exception)
+        surface[name,] = {f"is {base.__name__}" for base in found.__mro__[1:-1]} if is_error else set()
+        if is_error or not callable(found):
+            continue
+        for at, parameter in enumerate(inspect.signature(found).parameters.values(), 1):
             facts = set() if parameter.kind is parameter.POSITIONAL_ONLY else {"keyword"}
             facts |= set() if parameter.kind is parameter.KEYWORD_ONLY else {f"position {at}"}
             surface[name, parameter.name] = facts | (

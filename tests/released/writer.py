@@ -334,7 +334,7 @@ def _store_signed_models(folder, home):
             patient=PATIENT,
             signature=base64.b64encode(signature).decode(),
         )
-        current.store_model(cache, offer, content)
+        current.store_model(cache, offer, content, current.model_from_bytes)
 
 
 if __name__ == "__main__":

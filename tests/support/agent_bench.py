@@ -17,7 +17,7 @@ from edge_agent.agent import Agent
 from edge_agent.clock import SystemClocks
 from edge_agent.config_file import load_config
 from edge_agent.state_dir import read_status
-from functions.iot.downlink import send_down
+from functions.iot.downlink import send_to_device
 from preictal.wire.batches import FeatureBatch
 from preictal.wire.messages import ModelOffer, decode_status, decode_urgent, model_statement
 from preictal.wire.shadow import Desired, DetectionSettings
@@ -168,7 +168,7 @@ class ConnectedDevice(AgentFolder):
         self.cloud.iot_data.update_thing_shadow(thingName=self.id, payload=json.dumps(document).encode())
 
     def send(self, message):
-        send_down(self.cloud, self.id, message)
+        send_to_device(self.cloud, self.id, message)
 
     def received_with_times(self, lane):
         """Return all that has arrived on a lane, as (the broker's time in milliseconds, message)."""

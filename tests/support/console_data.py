@@ -17,7 +17,7 @@ from functions.operations import alerts, contacts
 from functions.store.days import DAY_S, LOWEST_RISK, MINUTES, NOTHING, UNUSABLE, Day
 from functions.store.detections import load_detection
 from functions.store.devices import Assignment, Device, load_device
-from functions.store.diary import whole_diary
+from functions.store.diary import all_entries
 from functions.store.episodes import new_episode
 from functions.store.training import Job, load_training
 from preictal.arrays import FeatureBlock
@@ -105,7 +105,7 @@ def add_model(cloud, patient, version, figures=GOOD, report="<h1>Report</h1>"):
     model = NewModel(evidence={"figures": figures})
     training = load_training(cloud.table, patient, now_s)
     training.jobs = training.versions = version
-    onsets_s = [entry.onset_s for entry in whole_diary(cloud.table, patient) if entry.trains]
+    onsets_s = [entry.onset_s for entry in all_entries(cloud.table, patient) if entry.trains]
     data = DATA.model_copy(update={"seizures_s": onsets_s})
     cloud.table.save(job, training, register_model(cloud, job, version, model, data, files, now_s))
 

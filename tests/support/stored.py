@@ -6,7 +6,7 @@ from functions.store.features import (
     list_batches,
     list_objects,
     read_objects,
-    unreplaced,
+    without_replaced,
 )
 from preictal.wire.batches import FeatureBatch
 from preictal.wire.merge import merge_batches, merge_blocks
@@ -27,5 +27,7 @@ def read_risks(cloud, patient, version):
     """Return one model version's stored risks as one block, or None if there are none."""
     stored = [part for part in list_objects(cloud, f"{RISKS}/{patient}/") if part.series == f"v{version}"]
     return (
-        merge_blocks([batch.block for batch in read_objects(cloud, unreplaced(stored))]) if stored else None
+        merge_blocks([batch.block for batch in read_objects(cloud, without_replaced(stored))])
+        if stored
+        else None
     )
