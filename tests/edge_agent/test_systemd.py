@@ -15,6 +15,7 @@ def test_the_unit_verifies_and_a_misspelt_one_would_not():
         check_unit(UNIT.read_text().replace("WatchdogSec", "WatchdogSek"))
 
 
+@pytest.mark.slow
 def test_systemd_is_sent_ready_then_the_watchdog_then_stopping(warning_device, monkeypatch):
     name = f"preictal-test-{warning_device.folder.name}-{id(warning_device)}"
     monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")

@@ -246,6 +246,7 @@ def test_a_false_alarm_raises_the_threshold_until_either_side_calls_it_a_seizure
     assert rig.threshold == (RHYTHM_RULE.threshold, "default")
 
 
+@pytest.mark.slow
 def test_a_false_alarm_that_was_answered_here_and_in_the_cloud_counts_once_against_the_budget():
     rig = DetectorRig(rhythm(2.5)).play(("interictal", 3600), *SHORT)
     event = rig.sent[-1]

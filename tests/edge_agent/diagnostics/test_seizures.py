@@ -11,6 +11,7 @@ from tests.support.signals import RHYTHM_RULE, rhythm_detector
 from tests.support.waiting import wait_for
 
 
+@pytest.mark.slow
 def test_an_answer_on_the_command_line_reaches_the_running_agent_and_outlasts_it(standalone):
     play(standalone, *BRIEF, *SHORT)
     standalone.use_detector(rhythm_detector(2.5))

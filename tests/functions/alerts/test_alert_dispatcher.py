@@ -163,6 +163,7 @@ def test_there_is_no_all_clear_for_one_warning_while_the_next_is_live(harness):
     assert "a newer warning is open" in harness.sent_to(mum.topic_arn)[-1]
 
 
+@pytest.mark.slow
 def test_a_device_that_keeps_withdrawing_and_renewing_a_warning_is_rate_limited(harness):
     mum, alarm = harness.add_contact("Mum"), alarm_at(harness.now_s, level=2)
     for _ in range(14):

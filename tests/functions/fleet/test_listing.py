@@ -59,6 +59,7 @@ def test_devices_are_listed_worst_first_and_move_when_their_condition_changes(cl
     assert every_page(cloud, condition="ok", limit=1) == sorted([healthy, faulty])
 
 
+@pytest.mark.slow
 def test_pages_hold_each_device_once_in_order_with_or_without_a_search(cloud, monkeypatch):
     monkeypatch.setattr("functions.fleet.listing.SEARCHED_PER_SHARD", 2)
     store_devices(cloud, 30)

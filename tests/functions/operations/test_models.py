@@ -81,6 +81,7 @@ def test_an_override_needs_a_reason_and_records_who_and_why(cloud, ada):
     )
 
 
+@pytest.mark.slow
 def test_a_rollback_goes_back_step_by_step_to_no_model_and_the_next_job_does_not_undo_it(cloud, ada):
     train(cloud, ada.patient)
     train(cloud, ada.patient, GOOD, wins_against(1))

@@ -24,6 +24,8 @@ from preictal.errors import InputError
 from tests.support.cli import preictal
 from tests.support.waiting import DEADLINE_S, wait_for
 
+pytestmark = pytest.mark.slow
+
 BUSY_FUNCTION = """
 import pathlib, time
 

@@ -62,6 +62,7 @@ def test_its_graph_matches_it_on_seen_unseen_and_absurd_rows(name):
     assert_graph_matches(trained(name), new[:1])
 
 
+@pytest.mark.slow
 @every_classifier
 def test_the_same_seed_gives_the_same_bytes(name):
     examples = examples_for(name, rows=48)

@@ -102,6 +102,7 @@ def test_events_that_nobody_reviewed_are_neither_background_nor_false_alarms(tra
     assert other.bundle.manifest.rule.min_threshold == trained.bundle.manifest.rule.min_threshold
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faint_s", "rows"),
     [(ONSETS_S[:2], slice(1500)), (ONSETS_S[2:], slice(1200, None))],
@@ -124,6 +125,7 @@ def test_the_highest_threshold_still_catches_a_faint_seizure_that_was_being_caug
     assert (alarms(bundle.manifest.rule.max_threshold), alarms(RULE.max_threshold)) == (2, 0)
 
 
+@pytest.mark.slow
 def test_a_detector_that_would_lose_a_caught_seizure_is_not_kept(train, monkeypatch):
     def inverted(base, rows):
         return fit_correction(base, replace(rows, seizure=~rows.seizure))
@@ -133,6 +135,7 @@ def test_a_detector_that_would_lose_a_caught_seizure_is_not_kept(train, monkeypa
         train(dict.fromkeys(ONSETS_S, "fast"))
 
 
+@pytest.mark.slow
 def test_the_present_detector_is_compared_only_on_data_after_its_own_training(train, trained):
     first = trained.bundle
     request = REQUEST.model_copy(update={"present": 7})

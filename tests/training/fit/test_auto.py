@@ -13,6 +13,7 @@ from training.fit.methods import method_named
 from training.fit.train import train
 
 
+@pytest.mark.slow
 def test_powers_in_a_table_are_compared_as_ratios_whatever_their_names():
     generator = np.random.default_rng(0)
     preictal = np.arange(600) // 10 % 3 == 0

@@ -16,6 +16,7 @@ from training.settings import Settings
 BASELINE = method_named("baseline")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "channels"), [("baseline", 4), ("lightweight", 3), ("auto", 4)])
 def test_a_trained_bundle_warns_of_a_later_seizure_from_the_signal_alone(method, channels):
     example = trained(method)
@@ -28,6 +29,7 @@ def test_a_trained_bundle_warns_of_a_later_seizure_from_the_signal_alone(method,
     assert manifest.dropped_bands
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_bytes():
     method = method_named("baseline", classifier="boosted-trees")
     one, again, other = (train(history(), method, Settings(seed=s)).bundle.to_bytes() for s in (1, 1, 2))

@@ -68,6 +68,7 @@ def test_a_change_leaves_the_signal_long_before_the_seizure_alone(change):
     assert not np.array_equal(preictal(changed), preictal(plain))
 
 
+@pytest.mark.slow
 def test_the_spectral_change_is_subtle_and_differs_by_seed():
     places = set()
     for seed in range(3):

@@ -188,6 +188,7 @@ def test_an_unclear_mark_is_reported_and_not_counted(text):
     assert (seizures, len(warnings)) == ([], 1)
 
 
+@pytest.mark.slow
 def test_a_long_file_takes_no_more_memory_than_a_short_one(tmp_path):
     def peak_bytes(hours):
         path = tmp_path / "long.edf"
