@@ -1,9 +1,14 @@
 """The agent's loop, in which a chunk of EEG becomes an alarm.
 
-1. The source's thread posts a chunk to the loop, which calls `_on_signal`.
-2. The pipeline computes its features. It gives them to the seizure detector and the prediction models.
-3. `_announce` hands each warning to the local alarm and commits it to the outbox. `_step` commits detections.
-4. `_step` shows the result on the local outputs. The outbox's sender publishes it to the cloud.
+1. The source's thread (`sources/runner.py`) posts a chunk to the loop, which calls `_on_signal`.
+2. `Pipeline.push` (`pipeline/pipeline.py`) computes its features. It returns the warnings of the active
+   prediction model, as `Alarm` messages. It also calls `SeizureMonitor.push` (`detection/monitor.py`), which
+   runs the seizure detector and collects `Detection` messages.
+3. `CheckpointWriter.commit` (`checkpoint.py`) saves both kinds in the outbox. `_raise_warnings` calls it for
+   a warning, and `_step` for a detection.
+4. `_step` sounds the local alarm (`alarm/display.py`).
+5. The sender's thread (`uplink/sender.py`) publishes the message on the `alarms` topic. `AlarmsRule` in
+   template.yaml queues it for the alerts function. The docstring of `functions.alerts` goes on from there.
 
 All decisions are made on this one thread. Work that can block on a disk, the network or a driver runs on
 other threads, which post their results here. `wiring.py` builds the parts.
@@ -23,6 +28,7 @@ from edge_agent.systemd import Watchdog
 from edge_agent.threads import Loop
 from edge_agent.wiring import build_parts
 from preictal.arrays import Chunk
+from preictal.montage import Montage
 from preictal.wire.messages import Alarm
 
 _TICK_S = 0.1
@@ -93,18 +99,18 @@ class Agent:
         parts = self._parts
         if isinstance(event, SourceFault):
             parts.quality.source_fault = event
-        elif not isinstance(event, Chunk):
+        elif isinstance(event, Montage):
             log.info("Signal: %d channels at %g Hz.", len(event.channels), event.rate_hz)
             self._apply_desired_state()
         elif parts.source.montage:
-            self._announce(parts.pipeline.push(event))
+            self._raise_warnings(parts.pipeline.push(event))
             if (shift_s := parts.source.shift_s) is not None and not parts.outbox.short_of_space:
                 parts.ring.push(parts.source.montage, Chunk(event.start_s + shift_s, event.samples_uv))
 
-    def _announce(self, alarms: list[Alarm]) -> None:
+    def _raise_warnings(self, alarms: list[Alarm]) -> None:
         """Give warnings to the local alarm, and commit them along with any live batch that is due."""
         parts, message = self._parts, self._parts.checkpoints.message
-        # A revision replaces an unsent one of the same level, so that an outage builds no queue of them.
+        # The key lets a revision replace an unsent one of the same level, so they do not pile up offline.
         messages = [
             message("alarms", alarm.encode(), f"{alarm.warning_id}:{alarm.level}" if alarm.revision else None)
             for alarm in alarms
@@ -142,13 +148,14 @@ class Agent:
         parts.checkpoints.flush_if_due(now_s, clock_s)
 
         # If the model runs in the cloud, take its warnings, or raise them here when they do not come.
-        cloud_alarms_added = parts.local_alarm.add_cloud_alarms(now_s, parts.source.shift_s)
+        warnings_added = parts.local_alarm.add_undated_warnings(now_s, parts.source.shift_s)
         standby = parts.pipeline.standby_alarm(now_s, parts.source.shift_s or 0)
-        if alarm := parts.local_alarm.fallback_alarm(standby, clock_s, bool(cloud and cloud.mqtt.connected)):
-            self._announce([alarm])
+        connected = bool(cloud and cloud.mqtt.connected)
+        if alarm := parts.local_alarm.standby_alarm_if_due(standby, clock_s, connected):
+            self._raise_warnings([alarm])
 
         # Show the result on the local outputs, and report it.
-        if parts.faults.update() or cloud_alarms_added:
+        if parts.faults.update() or warnings_added:
             parts.checkpoints.commit()
         displayed = parts.display.update(now_s, clock_s, parts.faults.codes)
         parts.reporter.report(displayed)
@@ -176,11 +183,11 @@ class Agent:
         if former is None or former.models != plan.models:
             titles = (loaded.title if loaded else "none" for loaded in (plan.active, plan.silent))
             log.info("Active: %s. Silent: %s.", *titles)
-        self._announce(parts.pipeline.set_plan(plan))
+        self._raise_warnings(parts.pipeline.set_plan(plan))
         parts.checkpoints.commit()
 
     def _may_start_source(self, waited_s: float) -> bool:
-        """Decide whether to start. A replay waits for the shadow and the models, or it could end first."""
+        """Return False while a replay waits for the shadow and the models, so that it cannot end first."""
         source, cloud = self._config.source, self._parts.cloud
         if not (cloud and isinstance(source, ReplayConfig)) or waited_s >= source.wait_s:
             return True

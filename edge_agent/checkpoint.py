@@ -138,7 +138,8 @@ class CheckpointWriter:
     def commit(self, messages: Sequence[OutboxMessage] = ()) -> None:
         """Save the state and queue the messages.
 
-        Unsent detections go with every commit, so that the detector's state is never saved ahead of them.
+        The seizure monitor's unsent detections are added to every commit. Otherwise a crash could leave a
+        saved event that the cloud is never told of.
         """
         messages = [*self._pop_detections(), *messages]
         detector, seizures, background = self.seizures.save()

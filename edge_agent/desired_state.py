@@ -101,7 +101,7 @@ class DesiredStateApplier:
         self.state = state
         self.settings = state.settings(config.settings)
         self.upload_refusals: list[str] = []
-        """Why each of the desired feature sets that is not uploaded cannot be."""
+        """For each desired feature set that cannot be uploaded, the reason."""
         self.detector_mismatch: str | None = None
         """Why no detector can run on this signal, if none can."""
         self._config = config

@@ -47,10 +47,11 @@ class LocalAlarmController:
         if self.warnings.add(alarm):
             self._unlogged.append(alarm)
 
-    def add_cloud_alarms(self, now_s: float, shift_s: float | None) -> bool:
-        """Add the warnings that wait in true time, once `shift_s` is known. Return whether there were any.
+    def add_undated_warnings(self, now_s: float, shift_s: float | None) -> bool:
+        """Add the warnings that are in true time, once `shift_s` is known. Return whether there were any.
 
-        They come from the cloud, or from before a reboot. One that has ended is recorded, but never sounds.
+        They come from the cloud, or from before a reboot, and need `shift_s` to be put in the signal's time.
+        One that has ended is recorded, but never sounds.
         """
         alarms = [] if shift_s is None else self.warnings.pop_undated(shift_s)
         for alarm in alarms:
@@ -60,12 +61,13 @@ class LocalAlarmController:
                 self.warnings.add(alarm)
         return bool(alarms)
 
-    def fallback_alarm(self, local: Alarm | None, clock_s: float, connected: bool) -> Alarm | None:
-        """Return what the device must announce of its own warning, because the cloud has not announced it.
+    def standby_alarm_if_due(self, standby: Alarm | None, clock_s: float, connected: bool) -> Alarm | None:
+        """Return the alarm that the device must raise itself, because the cloud has not raised it.
 
-        It does so at once if the link is down, and otherwise after `CLOUD_TIMEOUT_S`.
+        `standby` comes from `Pipeline.standby_alarm`. It is due at once if the link is down, and otherwise
+        after `CLOUD_TIMEOUT_S`.
         """
-        if local is None or (revision := self.warnings.as_revision(local)) is None:
+        if standby is None or (revision := self.warnings.as_revision(standby)) is None:
             self._behind_since_s = math.inf
             return None
         self._behind_since_s = min(self._behind_since_s, clock_s)

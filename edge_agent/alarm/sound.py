@@ -36,7 +36,7 @@ class SoundOutput:
         ):
             self._play(_tone(beeps=3 if output_state.continuous else 1))
         elif self._broken:
-            # A speaker that failed counts as broken until it has played again, if only silence.
+            # Play silence to find out whether a speaker that failed works again.
             self._play(_tone(beeps=0), ignore_file=True)
         self._last_sounded = output_state
 

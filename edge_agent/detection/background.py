@@ -16,6 +16,7 @@ from preictal.arrays import FeatureBlock, Features
 
 _WINDOWS, _INTERVAL_S = 60, 10.0
 # The detector takes only every third window into its background, and none from just before a gap.
+# So `restore` repeats each saved window, and pads the end.
 _REPEATS, _PADDING = 3, 40
 _MAX_GAP_S = 600.0
 

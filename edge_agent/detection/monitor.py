@@ -47,7 +47,8 @@ class SavedDetector(BaseModel):
 class SeizureMonitor:
     """The running detector, with its events and alarms. All times are the signal's.
 
-    Messages for the cloud collect until `pop_detections`. `report_version` rises whenever `report` changes.
+    Messages for the cloud collect here until `CheckpointWriter.commit` takes them with `pop_detections`.
+    `report_version` rises whenever `report` changes.
     """
 
     def __init__(self, saved: SavedDetector, history: EventHistory, background: SavedBackground) -> None:
@@ -155,7 +156,7 @@ class SeizureMonitor:
 
     @property
     def end_unknown(self) -> bool:
-        """Whether the signal stopped during a seizure alarm, and too little has come since to judge by."""
+        """Whether the signal stopped during a seizure alarm, and too few usable windows have come since."""
         return self._recheck_windows > 0
 
     def sounding(self, now_s: float) -> Detection | None:
@@ -210,7 +211,7 @@ class SeizureMonitor:
         self._recheck_windows = 0
 
     def _restore_background(self, detector: Detector, first: FeatureBlock) -> None:
-        """Give the detector its saved background, timed so early that it cannot make an event."""
+        """Give the detector its saved background, dated before its first window so that no event opens."""
         state, start_s = self._tracker, float(first.start_s[0])
         last_s = start_s if state.last_s is None else state.last_s
         before_s = min(start_s, last_s, state.event.onset_s if state.event else math.inf) - _MARGIN_S

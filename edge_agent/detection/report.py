@@ -20,7 +20,7 @@ _FILE = "seizures.json"
 
 
 class DetectionReport(BaseModel):
-    """The events and all that decides the threshold, so an answer's effect shows with the agent stopped."""
+    """The events and the threshold's inputs, from which a command computes it without the agent."""
 
     format: Literal[1] = 1
     patient: str | None
@@ -57,7 +57,7 @@ class DetectionReport(BaseModel):
 def write_report(folder: Path, content: bytes) -> bool:
     """Write the report, or else delete the outdated one and return False.
 
-    It is the outbox that reports a failing disk.
+    No error is raised, because the outbox already reports a failing disk.
     """
     try:
         write_atomically(folder / _FILE, content, 0o600)

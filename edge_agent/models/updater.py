@@ -58,7 +58,8 @@ class _Fetch:
 class ModelUpdater:
     """Holds the `active` and `silent` models, and replaces each only by one that is verified and fits.
 
-    The same goes for the patient's own detector, whose version comes from the same counter.
+    It fetches the patient's own detector in the same way. Models and detectors share one series of versions.
+    The order of calls is `set_desired`, `requests`, and then `receive` with the cloud's offer.
     """
 
     def __init__(

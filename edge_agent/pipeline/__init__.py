@@ -1,4 +1,6 @@
-"""From chunks of EEG to risks, warnings and batches. Nothing here waits, or touches the disk or network.
+"""Turns chunks of EEG into risks, warnings and batches. Nothing here blocks, or uses the disk or network.
 
-Read `pipeline.py` first. It joins `features.py`, `inference.py`, `uploads.py` and `placement.py`.
+Read `pipeline.py` first. It joins `features.py`, `inference.py`, `uploads.py` and `placement.py`. The
+computing is done in `preictal.extractor` (features), `preictal.model.runner` (risks) and `preictal.alarms`
+(warnings).
 """

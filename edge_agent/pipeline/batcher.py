@@ -10,7 +10,7 @@ from preictal.wire.batches import MAX_UNPACKED_BYTES, BatchHeader, FeatureBatch
 from preictal.wire.messages import MAX_MESSAGE_BYTES
 
 _DAY_S = 86_400
-# Changing a batch's times can make it compress a little worse, and it must still fit.
+# Shifting a batch to true time can make it compress a little worse, and it must still fit in a message.
 _TIME_SHIFT_MARGIN_BYTES = 8000
 _MAX_PACKED_BYTES = MAX_MESSAGE_BYTES - _TIME_SHIFT_MARGIN_BYTES
 _WINDOW_BYTES = 9  # its time, and whether it is usable

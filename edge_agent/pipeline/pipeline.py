@@ -29,7 +29,10 @@ class SavedPipeline(BaseModel):
 
 
 class Pipeline:
-    """Features, inference, uploads and cloud placement. `detect` gets the windows of the `detection` set."""
+    """Runs each chunk through the stages: features, inference, uploads and cloud placement.
+
+    `detect` is called with the windows of the `detection` set. In the agent it is `SeizureMonitor.push`.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,8 @@ class Pipeline:
     def set_plan(self, plan: PipelinePlan) -> list[Alarm]:
         """Switch to another plan. Flush first, or the open batches are lost.
 
-        A new active model judges the windows that the previous one had not, so this can return alarms.
+        A new active model is run on the windows that the previous one had not seen, so this can return
+        alarms.
         """
         former, self.plan = self.plan, plan
         self._features.set_plan(plan)

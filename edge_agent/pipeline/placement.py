@@ -18,7 +18,7 @@ from preictal.wire.batches import STAGE_COLUMN
 
 
 class CloudPlacement:
-    """One numbered stream of the active model's inputs. With `split`, it adds the first stage's risk."""
+    """Batches the active model's inputs for the `live` lane. `split` adds the first stage's risk."""
 
     def __init__(self, active: LoadedModel, inference: InferenceStage, *, split: bool) -> None:
         self._active = active
@@ -30,8 +30,8 @@ class CloudPlacement:
     def for_plan(cls, plan: PipelinePlan, inference: InferenceStage) -> "CloudPlacement | None":
         """Start a new stream, or return None if the device raises the alarms itself.
 
-        It does so whatever the placement if the patient does not consent to uploads, or if the model comes
-        from a local file, which the cloud does not know.
+        Whatever the placement, the device raises them if the patient does not consent to uploads, or if the
+        model comes from a local file, which the cloud does not have.
         """
         if plan.placement == "edge" or not (plan.upload and plan.active and plan.active.version):
             return None

@@ -44,7 +44,7 @@ class FeatureStream:
         if not chunk.samples_uv.shape[1]:
             return None
         if abs(chunk.start_s - self._from_s) * self._rate_hz <= 0.5:
-            # After a reconnection the samples lie a fraction of one off the times of the older streams.
+            # After a reconnection, sample times can be up to half a sample off those of the older streams.
             chunk = Chunk(self._from_s, chunk.samples_uv)
         if self.next_s == -math.inf:
             self.next_s = chunk.start_s

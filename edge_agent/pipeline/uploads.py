@@ -10,7 +10,7 @@ from preictal.wire.batches import RISK_SET, BatchHeader
 
 
 class UploadStage:
-    """One open batch for each uploaded feature set, and one for the risks of each model from the cloud."""
+    """Keeps an open batch for each uploaded feature set, and for the risks of each downloaded model."""
 
     def __init__(self) -> None:
         self._batchers: dict[FeatureSpec | LoadedModel, Batcher] = {}

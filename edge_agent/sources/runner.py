@@ -108,7 +108,7 @@ class SourceRunner:
     def _run(self, on_event: Callable[[SourceEvent], None]) -> None:
         for event in self._source.events(self._stop):
             self._last_event_s = self._clock.now_s()
-            # A replay waits for the loop. A headset cannot, so what the loop has no room for becomes a gap.
+            # When the queue is full, a replay waits. A headset cannot, so its chunk is dropped.
             waits = self.replay is not None and not self._stop.is_set()
             if not isinstance(event, Chunk) or self._free_slots.acquire(blocking=waits):
                 self._loop.post(partial(self._deliver, event, on_event))

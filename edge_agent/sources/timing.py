@@ -90,7 +90,7 @@ class SampleClock:
         first_s = arrived_s - size / rate_hz
         if self._origin_s is None:
             self._origin_s = self.next_s = max(self.next_s + 1 / rate_hz, first_s)
-        # A step of the sender's clock looks like a loss, but cannot put a sample far past its arrival.
+        # A jump of the sender's clock looks like lost samples. Limit the loss to what the arrival allows.
         max_lost = max(1, round((first_s - self.next_s) * rate_hz))
         lost = np.where(lost > max_lost + MAX_DRIFT_S * rate_hz, max_lost, lost)
         late_s = first_s - self.next_s - lost.sum() / rate_hz

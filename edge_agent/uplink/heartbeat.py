@@ -4,7 +4,7 @@ from pydantic import BaseModel
 
 _MIN_GAP_S = 1.0
 _RETRY_S = 5.0
-# More heartbeats than can have gone out since the sequence was last saved.
+# Added to the saved sequence number on a restart. It exceeds the heartbeats that can be sent between saves.
 _RESTART_MARGIN = 10_000
 
 

@@ -15,7 +15,7 @@ from edge_agent.uplink.outbox import Outbox
 # Whatever has been handed to the SDK is sent before the next alarm, so few batches are handed over at once.
 BULK_IN_FLIGHT_BYTES = 64_000
 _MAX_IN_FLIGHT = 8
-# Events for review share a queue with alarms in the cloud, so a backlog of them leaves slowly.
+# Events for review share a queue with alarms in the cloud, so a backlog of them is sent slowly.
 _REVIEW_INTERVAL_S = 0.1
 _MAX_BACKOFF_S = 30.0
 

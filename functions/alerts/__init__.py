@@ -1,9 +1,14 @@
 """Alerts: turn a device's alarm into notifications for the care team, and track their answers.
 
-An alarm takes this path from `functions/handlers/alerts.py` to an SMS:
+A device sends an `Alarm` message for a warning (a seizure may be coming), and a `Detection` for a seizure
+that may be happening. An alert is the cloud's record of one of these, with who was told and who answered. A
+page is a notification that asks a contact for an answer.
+
+The message arrives on the alarms queue, and takes this path from `functions/handlers/alerts.py` to an SMS:
 
 1. `intake.handle_urgent_message` decodes the MQTT message, finds the patient and makes one of the `events`.
-   A warning from a model that runs in the cloud arrives as one of the `tasks`, at `intake.handle_task`.
+   If the model runs in the cloud, `functions.inference.live` sends its warning as one of the `tasks` instead,
+   which arrives at `intake.handle_task`.
 2. `alert_dispatcher` loads the alert and gives the event to a state machine. The loop that it runs (load,
    decide, save, send, set a timer) is in `base_dispatcher`.
 3. `state_machine` decides what happens to a warning. `seizure_state_machine` does so for a detected seizure,

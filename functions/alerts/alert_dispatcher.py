@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functions.alerts import seizure_state_machine, state_machine
 from functions.alerts.base_dispatcher import Dispatcher
 from functions.alerts.bulletins import DISABLING_FAULTS
-from functions.alerts.events import AlertEvent, Detected, MonitorChecked, Reported, Ticked
+from functions.alerts.events import AlertEvent, MonitorChecked, SeizureDetected, Ticked, WarningReported
 from functions.alerts.state_machine import AlertContext
 from functions.alerts.tasks import Timer
 from functions.aws.cloud import Cloud
@@ -34,7 +34,7 @@ class AlertDispatcher(Dispatcher[Alert, AlertEvent]):
         return stored or Alert(patient=self.patient.id, id=self._id)
 
     def decide(self, item: Alert, events: Sequence[AlertEvent], now_s: float) -> tuple[Alert, list[Item]]:
-        if item.seizure or any(isinstance(event, Detected) for event in events):
+        if item.seizure or any(isinstance(event, SeizureDetected) for event in events):
             return self._decide_seizure(item, events, now_s)
         before = None if item.running else load_alert_rate_limits(self.cloud.table, self.patient.id)
         limits = before and before.model_copy(deep=True)
@@ -50,7 +50,7 @@ class AlertDispatcher(Dispatcher[Alert, AlertEvent]):
             record_metric("AlertsOpened")
 
     def wake(self) -> None:
-        """Handle the alert's timer. If a warning has ended, check the monitor so that the alert can close."""
+        """Handle the alert's timer. If a warning has ended, read the device's state to close the alert."""
         alert, now_s = self.load(), self.now_s()
         if alert.revision:
             ended = now_s >= alert.live_until_s and alert.seizure is None
@@ -59,7 +59,7 @@ class AlertDispatcher(Dispatcher[Alert, AlertEvent]):
     def _decide_seizure(
         self, alert: Alert, events: Sequence[AlertEvent], now_s: float
     ) -> tuple[Alert, list[Item]]:
-        if alert.alarm or any(isinstance(event, Reported) for event in events):
+        if alert.alarm or any(isinstance(event, WarningReported) for event in events):
             raise InputError(f"Device {alert.device} gave a warning and a detection the same id.")
         log = before = load_seizure_log(self.cloud.table, self.patient.id)
         context, answers = AlertContext(self.team, self.escalate_after_s), self.patient.detection_answers
@@ -76,7 +76,7 @@ class AlertDispatcher(Dispatcher[Alert, AlertEvent]):
         """
         if limits is None:
             return state_machine.step(alert, AlertContext(self.team, self.escalate_after_s), event, now_s)
-        alarm = event.alarm if isinstance(event, Reported) else alert.alarm
+        alarm = event.alarm if isinstance(event, WarningReported) else alert.alarm
         test = alarm is not None and alarm.test
         bucket = limits.tests if test else limits.real
         was_running = alert.running

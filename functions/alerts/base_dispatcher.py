@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from functions.alerts.channels.base import Receipt, SendContext
 from functions.alerts.channels.contact import measure_alert_delay, record_failure
-from functions.alerts.events import Delivered
+from functions.alerts.events import DeliveryAttempted
 from functions.alerts.publisher import Publisher
 from functions.alerts.tasks import Timer
 from functions.aws.cloud import Cloud
@@ -48,7 +48,7 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
 
     @abstractmethod
     def decide(
-        self, item: ItemT, events: Sequence[EventT | Delivered], now_s: float
+        self, item: ItemT, events: Sequence[EventT | DeliveryAttempted], now_s: float
     ) -> tuple[ItemT, list[Item]]:
         """Return the item after the events, and other items to save in the same transaction."""
 
@@ -59,7 +59,7 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
     def on_saved(self, before: ItemT, after: ItemT) -> None:
         """React to a change that `run` has stored. By default, do nothing."""
 
-    def run(self, event: EventT | Delivered) -> ItemT:
+    def run(self, event: EventT | DeliveryAttempted) -> ItemT:
         """Apply an event, send outbox entries until none is due, set the next timer and return the item."""
         item, entries = self._commit([event], [])
         while entries:
@@ -72,7 +72,7 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
         return item
 
     def save_answer(self, event: EventT, audit_entry: Item) -> ItemT:
-        """Save a person's answer with its audit entry, and queue a task so that the alerts function sends."""
+        """Save a person's answer with its audit entry, and wake the alerts function to send the outbox."""
 
         def attempt() -> ItemT:
             before = self.load()
@@ -90,7 +90,7 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
         return max(time.time(), self._not_before_s)
 
     def _commit(
-        self, events: Sequence[EventT | Delivered], receipts: list[Receipt]
+        self, events: Sequence[EventT | DeliveryAttempted], receipts: list[Receipt]
     ) -> tuple[ItemT, list[OutboxEntry]]:
         """Apply the receipts and events, claim the entries that are due, and save. Retry on a conflict."""
 
@@ -125,12 +125,12 @@ class Dispatcher(ABC, Generic[ItemT, EventT]):
             self.cloud.table.save(item)
 
 
-def _delivery_events(receipts: list[Receipt]) -> list[Delivered]:
+def _delivery_events(receipts: list[Receipt]) -> list[DeliveryAttempted]:
     """Turn the receipts of notifications to contacts into events for the next decision."""
     deliveries = []
     for receipt in receipts:
         if isinstance(payload := receipt.entry.cargo, ToContact):
             unreachable = receipt.error is not None and receipt.entry.tries >= _TRIES_UNTIL_UNREACHABLE
             reachable = False if unreachable else receipt.subscribed
-            deliveries.append(Delivered(payload.contact, receipt.sent_s is not None, reachable))
+            deliveries.append(DeliveryAttempted(payload.contact, receipt.sent_s is not None, reachable))
     return deliveries

@@ -5,7 +5,7 @@ Each is sent once. This module does no I/O: it only adds entries to the outbox.
 
 import hashlib
 
-from functions.alerts.events import Delivered
+from functions.alerts.events import DeliveryAttempted
 from functions.alerts.state_machine import AlertContext
 from functions.store.bulletins import Bulletins, FaultState
 from functions.store.care_team import CareTeam, Contact
@@ -27,7 +27,7 @@ DISABLING_FAULTS: frozenset[Cause] = frozenset(
 
 _MAX_SEEN_KEYS = 200
 
-BulletinEvent = Bulletin | LateNotification | Delivered | None
+BulletinEvent = Bulletin | LateNotification | DeliveryAttempted | None
 
 
 def step(bulletins: Bulletins, context: AlertContext, event: BulletinEvent, now_s: float) -> Bulletins:
@@ -38,7 +38,7 @@ def step(bulletins: Bulletins, context: AlertContext, event: BulletinEvent, now_
             _apply_bulletin(bulletins, team, event, now_s)
         case LateNotification():
             _apply_late_warning(bulletins, event, now_s + context.escalate_after_s / 8)
-        case Delivered():
+        case DeliveryAttempted():
             _apply_delivery(bulletins, team, event, now_s)
     wake_times_s = [_notify_of_fault(bulletins, team, cause, now_s) for cause in bulletins.conditions]
     wake_times_s.append(_notify_of_late_warnings(bulletins, team, now_s))
@@ -84,7 +84,7 @@ def _apply_late_warning(bulletins: Bulletins, late: LateNotification, due_s: flo
     )
 
 
-def _apply_delivery(bulletins: Bulletins, team: CareTeam, event: Delivered, now_s: float) -> None:
+def _apply_delivery(bulletins: Bulletins, team: CareTeam, event: DeliveryAttempted, now_s: float) -> None:
     if event.reachable is False:
         bulletins.unreachable = sorted({*bulletins.unreachable, event.contact})
         if all(contact.id in bulletins.unreachable for contact in _recipients(team)):

@@ -7,8 +7,8 @@ from preictal.wire.messages import Alarm, Detection
 
 
 @dataclass(frozen=True)
-class Reported:
-    """A revision of a warning's alarm reached the cloud at `received_s`.
+class WarningReported:
+    """A new or revised warning reached the cloud at `received_s`.
 
     `only` names the one contact whom a test alert is for.
     """
@@ -20,8 +20,8 @@ class Reported:
 
 
 @dataclass(frozen=True)
-class Detected:
-    """A revision of a seizure alarm reached the broker at `received_s`."""
+class SeizureDetected:
+    """A new or revised seizure alarm reached the cloud at `received_s`."""
 
     detection: Detection
     device: str
@@ -50,7 +50,7 @@ class Answered:
 
 
 @dataclass(frozen=True)
-class Delivered:
+class DeliveryAttempted:
     """A notification to a contact was attempted, or bounced.
 
     `sent` is whether SNS accepted it. `reachable` is None if the attempt does not show whether the contact
@@ -80,4 +80,6 @@ class MonitorChecked:
     seizure_alert: bool = False
 
 
-AlertEvent = Reported | Detected | Acknowledged | Answered | Delivered | Ticked | MonitorChecked
+AlertEvent = (
+    WarningReported | SeizureDetected | Acknowledged | Answered | DeliveryAttempted | Ticked | MonitorChecked
+)

@@ -1,4 +1,4 @@
-"""The alerts function's inputs: messages from devices, tasks and timers, bounces, and the minute tick."""
+"""The alerts function's inputs: messages from devices, tasks and timers, bounces, and its schedule."""
 
 import time
 
@@ -9,7 +9,7 @@ from functions.alerts.bulletin_dispatcher import BulletinDispatcher
 from functions.alerts.channels.contact import record_failure
 from functions.alerts.channels.diary import list_for_review
 from functions.alerts.channels.sns_topics import contact_of_topic
-from functions.alerts.events import Acknowledged, Delivered, Detected, Reported
+from functions.alerts.events import Acknowledged, DeliveryAttempted, SeizureDetected, WarningReported
 from functions.alerts.seizure_state_machine import button_responder
 from functions.alerts.tasks import AlertTask, Notify, RaiseAlarm, ReportLate, RequestClip, Timer
 from functions.alerts.tokens import link_key
@@ -37,7 +37,7 @@ class _Bounce(BaseModel):
 
 
 def handle_urgent_message(cloud: Cloud, body: str) -> None:
-    """Handle a message from a device: a warning, a detection or a press of its button."""
+    """Handle a message on the alarms queue: a device's warning, detection or button press."""
     uplink = open_envelope(cloud, body)
     message, device = decode_urgent(uplink.payload), uplink.device
     if isinstance(message, Detection):
@@ -48,7 +48,7 @@ def handle_urgent_message(cloud: Cloud, body: str) -> None:
         return
     dispatcher = AlertDispatcher(cloud, patient, alert_id_for(device.id, message.warning_id))
     if isinstance(message, Alarm):
-        dispatcher.run(Reported(message, device.id, uplink.received_s))
+        dispatcher.run(WarningReported(message, device.id, uplink.received_s))
     else:
         dispatcher.run(Acknowledged(message.level, button_responder(device.id), message.at_s))
 
@@ -61,7 +61,7 @@ def handle_task(cloud: Cloud, body: str) -> None:
     match task:
         case RaiseAlarm():
             dispatcher = AlertDispatcher(cloud, patient, alert_id_for(task.device, task.alarm.warning_id))
-            dispatcher.run(Reported(task.alarm, task.device, task.received_s, task.only))
+            dispatcher.run(WarningReported(task.alarm, task.device, task.received_s, task.only))
         case Timer(alert=str(alert_id)):
             AlertDispatcher(cloud, patient, alert_id, task.at_s).wake()
         case Timer():
@@ -76,7 +76,7 @@ def handle_task(cloud: Cloud, body: str) -> None:
 
 
 def handle_bounce(cloud: Cloud, body: str) -> None:
-    """Record a notification that SNS could not deliver, so that open alerts stop waiting for that contact."""
+    """Handle the deliveries queue: SNS could not reach a contact, so open alerts stop waiting for them."""
     bounce = _Bounce.model_validate_json(body)
     contact_id = contact_of_topic(cloud, bounce.topic_arn)
     if (patient := _find_patient_or_log(cloud, patient_of_contact(contact_id))) is None:
@@ -89,7 +89,7 @@ def handle_bounce(cloud: Cloud, body: str) -> None:
     for alert_id in filter(None, (seizures.latest_alert, warnings.latest_alert)):
         dispatcher = AlertDispatcher(cloud, patient, alert_id)
         if dispatcher.load().closed_s is None:
-            dispatcher.run(Delivered(contact_id, sent=False, reachable=False))
+            dispatcher.run(DeliveryAttempted(contact_id, sent=False, reachable=False))
 
 
 def wake_overdue(cloud: Cloud) -> None:
@@ -121,7 +121,7 @@ def _handle_detection(cloud: Cloud, uplink: Uplink, detection: Detection) -> Non
     dispatcher = AlertDispatcher(cloud, patient, alert_id)
     # If the alarm was switched off during a seizure, the report of its end has level 0.
     if detection.level or dispatcher.load().seizure:
-        dispatcher.run(Detected(detection, device.id, uplink.received_s))
+        dispatcher.run(SeizureDetected(detection, device.id, uplink.received_s))
     else:
         report = DetectionRecord(
             patient=patient.id,

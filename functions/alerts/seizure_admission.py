@@ -35,7 +35,7 @@ def try_admit(
         seizure.reported_with, alert.held = logged.reported_with, None
         return None
     alert.late = alert.phase(now_s) != "ongoing" and now_s > seizure.began_s + logged.duration_s + LATE_S
-    # An acknowledged alert must not cover a backlog, since whoever answered did not know of the others.
+    # An acknowledged alert is kept out of a backlog, since whoever answered did not know of the others.
     logged.waiting = alert.late and not alert.acknowledged
     bucket = log.late if logged.waiting else log.live
     ready_s = max(bucket.ready_s, alert.opened_s + GATHER_S if logged.waiting else 0)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from functions.alerts.escalation import contacts_to_update, notify, page_if_due
-from functions.alerts.events import Acknowledged, AlertEvent, Answered, Delivered, Detected
+from functions.alerts.events import Acknowledged, AlertEvent, Answered, DeliveryAttempted, SeizureDetected
 from functions.alerts.seizure_admission import LATE_S, revise_backlog, try_admit
 from functions.alerts.state_machine import (
     AlertContext,
@@ -34,7 +34,7 @@ REPORT_TIMEOUT_S = 90
 MIN_PAGING_S = 1800
 """How long an unanswered alert goes on paging after the seizure, unless the tiers need longer."""
 
-_TIMER_SLACK_S = 20  # time for the device itself to report five minutes, or an end just before that
+_TIMER_SLACK_S = 20  # lets the device's own report, of a prolonged seizure or of its end, arrive first
 
 
 def button_responder(device_id: str) -> Responder:
@@ -52,7 +52,7 @@ def step(
 ) -> tuple[Alert, SeizureLog]:
     """Return copies of the alert and the patient's seizure log after an event."""
     alert, log = alert.model_copy(deep=True), log.model_copy(deep=True)
-    if isinstance(event, Detected):
+    if isinstance(event, SeizureDetected):
         _apply_detection(alert, log, event, now_s)
     if (seizure := alert.seizure) is None:
         return alert, log
@@ -63,7 +63,7 @@ def step(
             apply_acknowledgement(alert, event, now_s)
         case Answered():
             _apply_outcome(alert, seizure, event, now_s)
-        case Delivered():
+        case DeliveryAttempted():
             apply_delivery(alert, event, now_s)
     alert.wake_s = None
     if alert.closed_s is not None:
@@ -78,7 +78,7 @@ def step(
     return alert, log
 
 
-def _apply_detection(alert: Alert, log: SeizureLog, event: Detected, now_s: float) -> None:
+def _apply_detection(alert: Alert, log: SeizureLog, event: SeizureDetected, now_s: float) -> None:
     detection = event.detection
     if alert.seizure is None:
         alert.seizure, alert.device, alert.opened_s = AlertSeizure(detection=detection), event.device, now_s
@@ -115,7 +115,7 @@ def _apply_outcome(alert: Alert, seizure: AlertSeizure, event: Answered, now_s: 
     if event.outcome == "false-alarm" and seizure.prolonged and event.level < TOP_LEVEL:
         return  # answered from a link page that was loaded before the seizure became prolonged
     if event.outcome != alert.outcome:
-        # The diary takes the later of two answers, and two functions' clocks may differ.
+        # The diary keeps the later answer, so this one must be later even if Lambda clocks differ.
         at_s = max(now_s, seizure.answer.at_s + 0.001) if seizure.answer else now_s
         alert.outcome = event.outcome
         seizure.answer = GivenOutcome(outcome=event.outcome, by=event.by.id, at_s=at_s)

@@ -7,7 +7,14 @@ It does no I/O: it only adds entries to the alert's outbox. The public `apply_*`
 from dataclasses import dataclass
 
 from functions.alerts.escalation import contacts_to_update, notify, page_if_due, page_test
-from functions.alerts.events import Acknowledged, AlertEvent, Answered, Delivered, MonitorChecked, Reported
+from functions.alerts.events import (
+    Acknowledged,
+    AlertEvent,
+    Answered,
+    DeliveryAttempted,
+    MonitorChecked,
+    WarningReported,
+)
 from functions.store.alerts import Alert
 from functions.store.care_team import CareTeam
 from functions.store.notifications import (
@@ -44,14 +51,14 @@ def step(alert: Alert, context: AlertContext, event: AlertEvent, now_s: float) -
     """Return a copy of the alert after an event."""
     alert = alert.model_copy(deep=True)
     match event:
-        case Reported():
+        case WarningReported():
             _apply_alarm(alert, event, now_s)
         case Acknowledged():
             apply_button_press(alert, event)
             apply_acknowledgement(alert, event, now_s)
         case Answered():
             _apply_outcome(alert, event, now_s)
-        case Delivered():
+        case DeliveryAttempted():
             apply_delivery(alert, event, now_s)
     alert.wake_s = None
     if alert.alarm is None or alert.closed_s is not None:
@@ -86,7 +93,7 @@ def apply_button_press(alert: Alert, event: Acknowledged) -> None:
         alert.pressed_s = max(alert.pressed_s or 0, event.pressed_s)
 
 
-def apply_delivery(alert: Alert, event: Delivered, now_s: float) -> None:
+def apply_delivery(alert: Alert, event: DeliveryAttempted, now_s: float) -> None:
     """Record the result of a notification to one contact."""
     delivery = alert.deliveries.get(event.contact)
     if delivery is None:
@@ -97,7 +104,7 @@ def apply_delivery(alert: Alert, event: Delivered, now_s: float) -> None:
         delivery.unreachable = not event.reachable
 
 
-def _apply_alarm(alert: Alert, event: Reported, now_s: float) -> None:
+def _apply_alarm(alert: Alert, event: WarningReported, now_s: float) -> None:
     known, alarm = alert.alarm, event.alarm
     if known is not None and alarm.revision <= known.revision:
         return
@@ -180,7 +187,7 @@ def _notify_of_acknowledgement(alert: Alert, alarm: Alarm, team: CareTeam, now_s
 
 
 def _close_if_due(alert: Alert, alarm: Alarm, context: AlertContext, event: AlertEvent, now_s: float) -> None:
-    """Close the alert of a warning that has ended, once its wait is over and the monitor has been checked."""
+    """Close the alert of a warning that has ended, once its wait is over and the device's state is read."""
     if not alert.announced:
         # A backlog arrives out of order, so wait briefly for a newer revision that is still live.
         closing_s = alert.opened_s + context.escalate_after_s / 8

@@ -33,10 +33,10 @@ class RateLimit:
 
 
 _ALARMS = RateLimit(10, 2, timeout_s=600)
-_REVISIONS = RateLimit(30, 2, timeout_s=600)  # a fast replay sends all of a warning's at once
+_REVISIONS = RateLimit(30, 2, timeout_s=600)  # a fast replay sends all revisions of a warning at once
 _STATUS = RateLimit(120, 0.5, timeout_s=30)
 _DEAD_LETTERS = RateLimit(20, 60)
-_DEAD_FEATURES = RateLimit(2000, 60)  # days of batches, which an upgrade and a redrive may yet save
+_DEAD_FEATURES = RateLimit(2000, 60)  # days of batches, which can be redriven after an upgrade
 
 _handled: OrderedDict[bytes, None] = OrderedDict()
 

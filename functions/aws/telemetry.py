@@ -25,6 +25,6 @@ def log_failure(message: str, error: BaseException, **ids: object) -> None:
     if isinstance(error, ClientError):
         code = error.response.get("Error", {}).get("Code", "")
         details |= {"operation": error.operation_name, "code": code}
-        if "Denied" in code or "Authoriz" in code:  # these name only roles, actions and resources
+        if "Denied" in code or "Authoriz" in code:  # safe to log: it names only roles and resources
             details["denial"] = error.response["Error"].get("Message")
     logger.error(message, extra=details)

@@ -16,8 +16,8 @@ from functions.store.training import load_training
 class DiaryEdit:
     """A patient's whole diary, loaded for one change. Change `entries` in place, then call `save`.
 
-    Use it inside `retrying`. The patient's training item is read first and written with every change. It acts
-    as a lock, so that two concurrent edits cannot both add the same seizure.
+    Use it inside `retry_on_conflict`. The patient's training item is read first and written with every
+    change. It acts as a lock, so that two concurrent edits cannot both add the same seizure.
     """
 
     def __init__(self, cloud: Cloud, patient_id: str, now_s: float) -> None:
@@ -47,7 +47,7 @@ class DiaryEdit:
         """Save the changed entries and `others` in one transaction.
 
         Also request training if the confirmed seizures changed, and update the answers in the device's
-        shadow.
+        shadow. The caller starts the requested job with `functions.learning.jobs.tasks.send_start_task`.
         """
         merge_entries(self.entries.values())
         changed = [entry for entry in self.entries.values() if entry != self._stored.get(entry.id)]

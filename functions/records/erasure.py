@@ -50,7 +50,7 @@ def run_erasure(cloud: Cloud, erasure: Erasure, now_s: float) -> None:
     erasure.erased_s = erasure.erased_s or now_s
     sweeps_s = [erasure.erased_s + delay_s for delay_s in LATER_SWEEPS_S]
     erasure.sweep_s = next((at_s for at_s in sweeps_s if at_s > now_s), None)
-    with suppress(StaleError):  # another sweep has just recorded the same
+    with suppress(StaleError):  # a concurrent sweep has already saved this
         cloud.table.save(erasure)
 
 

@@ -30,7 +30,7 @@ def prune_day(cloud: Cloud, day: Day, now_s: float) -> None:
         kept = {batch.key for batch in batches_near_entries(stored, all_entries(cloud.table, day.patient))}
         delete_objects(cloud, [{"Key": batch.key} for batch in stored if batch.key not in kept])
         day.prune_s = now_s + _RECHECK_S if kept else None  # its diary entry may be removed later
-    with suppress(StaleError):  # the day stays due
+    with suppress(StaleError):  # the day stays due, so a later run repeats this
         cloud.table.save(day)
 
 

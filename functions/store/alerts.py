@@ -40,9 +40,9 @@ class AlertSeizure(BaseModel):
 
     detection: Detection
     began_s: float = 0
-    """The onset by the cloud's clock, which is earlier than the device's if that runs ahead."""
+    """The onset by the cloud's clock. It precedes `detection.onset_s` if the device's clock runs ahead."""
     prolonged: bool = False
-    """The EEG showed it for five minutes."""
+    """Whether the EEG has shown the seizure for five minutes."""
     overdue: bool = False
     """Five minutes passed, and no end has been reported."""
     cluster: int = 0

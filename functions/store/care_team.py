@@ -11,6 +11,7 @@ from functions.store.patients import patient_partition
 CONTACT_SUFFIX_LENGTH = 5
 
 ContactChannel = Literal["sms", "email", "https"]
+"""How a contact is reached, as an SNS protocol. To add one, see `functions.alerts.channels`."""
 Tier = Annotated[int, Field(ge=1, le=9)]
 SnoozeKind = Literal["notices", "warnings", "faults"]
 """`notices` snoozes only early notices. `warnings` snoozes those and urgent warnings too."""

@@ -107,7 +107,7 @@ def newest_detections(
         limit=limit,
         cursor=cursor,
     )
-    # The index lags, and one that was just reviewed must not be offered again.
+    # The index lags, so read the records again: a detection that was just reviewed must not be offered.
     current = table.get_many(DetectionRecord, [record.key() for record in page.items])
     return Page([record for record in current if (record.verdict is not None) == reviewed], page.cursor)
 

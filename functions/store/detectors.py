@@ -33,7 +33,7 @@ class DetectorRecord(Item):
 
     later: DetectorTrial | None = None
     problem: str | None = None
-    """Why a job could not run it."""
+    """Why a training job could not run this detector."""
     activated_s: float | None = None
 
     def key(self) -> Key:

@@ -13,9 +13,9 @@ from functions.store.shards import Shards
 LEASE_S = 10.0
 DUE_SHARDS = Shards("alerts", 8)
 
-# The backoff stays short while a warning could still be live, so that a page leaves soon after an outage.
-_FAST_TRIES, _FAST_MAX_BACKOFF_S = 120, 30  # about an hour
-_MAX_TRIES, _MAX_BACKOFF_S = 400, 300  # about a day
+# The backoff stays short while a warning could still be live, so that a page is sent soon after an outage.
+_FAST_TRIES, _FAST_MAX_BACKOFF_S = 120, 30  # about an hour of retries
+_MAX_TRIES, _MAX_BACKOFF_S = 400, 300  # about a day of retries
 
 
 class OutboxEntry(BaseModel):

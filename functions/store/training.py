@@ -22,7 +22,7 @@ JobKind = Literal["predictor", "detector"]
 JobState = Literal["starting", "running", "finishing", "ended"]
 JobOutcome = Literal["trained", "too-little-data", "cancelled", "failed"]
 
-# A patient writes to these a few times a day at most, so even a large fleet needs no shards.
+# Index partitions. Each patient writes to them a few times a day at most, so they need no shards.
 WANTED, ROUTINE, SCHEDULED, ALL_JOBS = "training-wanted", "training-routine", "training-scheduled", "jobs"
 
 FIRST_SCHEDULE_CHECK_S = 3600
@@ -36,7 +36,10 @@ _JOB = "job#"
 
 
 class DetectorTraining(BaseModel):
-    """The attempts to train a patient's own detector. The last, `job`, had this many confirmed `seizures`."""
+    """The attempts to train a patient's own detector.
+
+    `job` is the number of the latest, and `seizures` is how many confirmed seizures it had.
+    """
 
     job: int | None = None
     tried_s: float = 0
@@ -108,7 +111,7 @@ class Training(Item):
 
     @property
     def is_asked(self) -> bool:
-        """Whether a person may be waiting for the job."""
+        """Whether a person requested the job, and so may be waiting for it."""
         return not _ASKED.isdisjoint(self.wanted)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-"""The checkout, or site-packages."""
+"""The folder that holds the packages: the checkout, or site-packages."""
 
 EVERY_FUNCTION = ("preictal", "functions")
 # The jobs function does not import `training`. It passes it to SageMaker as a training job's source.

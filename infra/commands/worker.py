@@ -22,7 +22,7 @@ def worker(
 
     from infra.worker import run_next_job, serve
 
-    # Jobs run in a child process, where a missing extra would fail every job and not this command.
+    # Check for the `train` extra now. Otherwise every job would fail for lack of it, in a child process.
     for module in ("sklearn", "onnx", "matplotlib", "jinja2"):
         if find_spec(module) is None:
             raise ModuleNotFoundError(name=module)

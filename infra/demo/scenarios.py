@@ -11,10 +11,10 @@ from training.simulator import Patient, simulate
 HOUR_S = 3600
 PAST_SEIZURES = 7
 SEIZURE_IN_S = 25 * 60
-"""Near enough that the replay ends at the present with a warning still running."""
+"""The time until the predicted seizure. It is so short that the replay ends with a warning still open."""
 DETECTION_REPLAY_S = 15 * 60
 SEIZURE_SINCE_S = 35
-"""Long enough to be detected, and shorter than any simulated seizure."""
+"""How much of a seizure is played: enough to detect it, and less than any simulated seizure lasts."""
 
 _MIN_UNSEEN_S = 6 * HOUR_S
 _MIN_FUTURE_S = 8 * HOUR_S

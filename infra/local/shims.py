@@ -113,7 +113,7 @@ def _serve_the_http_api_on_its_own_port(address: LocalAddress) -> None:
         return handle
 
     _replace(app, "_parse_execute_api_url", route)
-    # These would answer /health, /login and the like in the API's place.
+    # Otherwise MiniStack's own handlers would answer the API's /health, /login and the like.
     for name in ("_handle_pre_body_request", "_handle_post_body_shortcuts"):
         _replace(app, name, skipped_for_the_api(getattr(app, name)))
     handlers.update({step: with_endpoint(handlers[step]) for step in ("create", "update")})

@@ -21,7 +21,7 @@ def main(command: list[str]) -> int:
     signal.signal(signal.SIGTERM, lambda *_: process.terminate())
     threading.Thread(target=_stop_when_stdin_closes, args=(process,), daemon=True).start()
     code = process.wait()
-    with suppress(ProcessLookupError, PermissionError):  # macOS gives the latter for a group of zombies
+    with suppress(ProcessLookupError, PermissionError):  # macOS denies a kill of only zombies
         os.killpg(process.pid, signal.SIGKILL)
     return code if code >= 0 else 128 - code
 

@@ -53,7 +53,7 @@ def check_unit(text: str | None = None) -> None:
     """Verify the service file. A warning fails the check, because systemd only warns of a misspelt key."""
     if shutil.which("systemd-analyze") is None:
         raise CheckError("systemd-analyze is missing. Install the systemd package.")
-    # It insists that the program exists, and the agent is not installed where the Pi has it.
+    # systemd-analyze requires the program to exist, and the agent's path exists only on a Pi.
     here = re.sub(r"(?m)^ExecStart=\S+", "ExecStart=/bin/true", text or UNIT.read_text())
     with tempfile.TemporaryDirectory() as folder:
         (unit := Path(folder, UNIT.name)).write_text(here)

@@ -106,7 +106,7 @@ class EventTracker:
     def __init__(self, rule: DetectionRule, state: TrackerState | None = None) -> None:
         self.state = state or TrackerState()
         self.strength = -math.inf
-        """The highest threshold at which the latest scores would be sustained."""
+        """The highest threshold at which the latest scores would make a sustained event."""
         self._rule = rule
         self._times_s: deque[float] = deque(maxlen=rule.max_s)
         self._sums = np.zeros(rule.max_s)
@@ -125,7 +125,7 @@ class EventTracker:
         self._add(time_s, min(score, self._rule.max_score))
         state.last_s = time_s
         rule, event = self._rule, state.event
-        # Until there are four scores, only the evidence can open an event.
+        # Until there are enough scores to smooth, only `strength` can open an event.
         smoothed = float(self._sums[_SMOOTHING - 1]) / _SMOOTHING
         count = len(self._times_s)
         if event is None:
@@ -183,7 +183,7 @@ class EventTracker:
 
     def _close(self, event: SeizureEvent) -> SeizureEvent:
         self.state.event = self.state.announced_s = None
-        # Its scores must not open the next event.
+        # Forget the closed event's scores, so that they cannot open the next one.
         self._times_s.clear()
         self.strength = -math.inf
         return replace(event, revision=event.revision + event.sustained)

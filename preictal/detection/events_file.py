@@ -15,7 +15,7 @@ from preictal.recordings.folders.people import absolute
 
 COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 
-# SzCORE's reader needs a date. This is the one that EDF gives a recording without any.
+# SzCORE's reader needs a date. This is EDF's placeholder for an unknown one.
 _NO_DATE = "1985-01-01 00:00:00"
 
 _Row = tuple[float, float, str]
@@ -64,7 +64,7 @@ class EventsWriter:
             total_s = placed[-1][0] + stream.coverage[-1].duration_s
         start = self._start(*placed[0][1:]) if len(scan.streams) == 1 else _NO_DATE
         rows = [
-            # With "./" in front, no spreadsheet takes a name for a formula.
+            # The "./" stops a spreadsheet from reading a file name as a formula.
             (
                 *_cells((at_s + onset_s, duration_s, kind), start, total_s),
                 f"./{scan.names[each.path]}",

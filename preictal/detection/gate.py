@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from preictal.wire.messages import Time, Version
 
 SOONER_S = 5.0
-"""An alarm must come this much sooner, at the median, to count as sooner."""
+"""A detector counts as faster if its alarms come this much sooner, at the median."""
 LATER_S = 10.0
 """A detector whose alarms come this much later, at the median, fails whatever else it gains."""
 

@@ -20,7 +20,7 @@ _KEPT_H = 4 * _WEEK_H
 # that the budget covers is shortened in proportion.
 _MIN_WORN_SHARE = 1 / 3
 _MAX_EVENTS = 300
-# Raising needs a night of background. Lowering needs a week, since one quiet night says little.
+# Raising the threshold needs a night of background. Lowering it needs a week: one quiet night proves little.
 _MIN_HOURS_TO_RAISE, _MIN_WEEKS_TO_LOWER = 8, 1
 _MIN_TAIL = 6
 # A diary's times are rough, so a confirmed seizure matches any event within this many seconds of it.

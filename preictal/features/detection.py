@@ -37,7 +37,7 @@ SHAPES = (
     "slope_periodicity",
     "sharpness_coupling",
 )
-"""These do not change with the gain."""
+"""Measures of the signal's shape, which do not change with the gain."""
 QUANTITIES = (*LEVELS, *SHAPES, "usable")
 
 # The band is transformed back to a signal at 64 Hz. The taper leaves its middle three seconds unchanged.
@@ -50,7 +50,7 @@ _IN_BAND = np.array(
     [(low <= _HZ) & (high > _HZ) for low, high in pairwise(_BAND_EDGES_HZ)],
     np.float32,
 ).T
-# Power falls with frequency in any EEG. Weighting by frequency lets a faster rhythm count as much.
+# Power falls with frequency in any EEG. Weighting by frequency lets a fast rhythm count like a slow one.
 _WHITENING = np.minimum(_HZ, 12)
 _LOG_HZ = np.log(np.maximum(_HZ, 0.25))
 _TINY = np.float32(1e-12)

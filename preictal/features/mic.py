@@ -29,7 +29,7 @@ def coefficients(signal_uv: Samples) -> Features:
     """
     channels, size = signal_uv.shape
     order = np.argsort(signal_uv, axis=-1, kind="stable")
-    # Equal values share a rank, so that no row can tell them apart.
+    # Equal values share a rank, so that they always fall in the same row of a grid.
     ranks = np.stack([np.searchsorted(row[by], row) for row, by in zip(signal_uv, order, strict=True)])
     cells = max(4, int(size**_CELLS_EXPONENT))
     best = np.zeros((channels, channels), np.float32)

@@ -71,7 +71,7 @@ def canonical_names(labels: Sequence[str]) -> tuple[str, ...]:
     if any(old in present and new in present for old, new in _RENAMED.items()):
         renamed = {}
     if "O2" in present and present.isdisjoint({"O1", "02"}):
-        renamed["01"] = "O1"  # As CHB-MIT spells it in places.
+        renamed["01"] = "O1"  # Some CHB-MIT files write O1 with a zero.
     return tuple("-".join(renamed.get(electrode, electrode) for electrode in part)[:64] for part in parts)
 
 

@@ -59,7 +59,7 @@ def _railed(windows_uv: Samples, high: Samples, low: Samples, share: float) -> M
     touching = np.bitwise_count(np.packbits(extreme, axis=-1)).sum(axis=-1, dtype=np.uint32)
     railed: Mask = touching > share * size
     if railed.any():
-        # A test tone also meets its extremes in every cycle, but never stays there for three samples.
+        # A test tone also reaches its extremes in every cycle, but only clipping holds one for three samples.
         rows = windows_uv[railed]
         still = np.pad((rows[:, 2:] == rows[:, 1:-1]) & (rows[:, 1:-1] == rows[:, :-2]), ((0, 0), (2, 2)))
         resting = extreme[railed] & (still[:, 2:] | still[:, 1:-1] | still[:, :-2])

@@ -79,7 +79,7 @@ class Resampler:
         if phase not in self._weights:
             now = self._history + phase / self._phases + np.arange(_BLOCK) * self._step
             distance = np.arange(self._span)[:, None] - (now - self._reach)
-            # One sample short of the present, since rounding the phase can move the present forward.
+            # The filter is one sample narrower than `_reach`, since rounding the phase can shift it later.
             inside = np.clip(1 - (distance / (self._reach - 1)) ** 2, 0, None)
             weights = (
                 np.sinc(distance / self._widening) * np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from functions.alerts.events import Acknowledged, Delivered, MonitorChecked, Reported
+from functions.alerts.events import Acknowledged, DeliveryAttempted, MonitorChecked, WarningReported
 from functions.alerts.state_machine import AlertContext, step
 from functions.store.alerts import Alert
 from functions.store.care_team import CareTeam, Contact, Snooze
@@ -46,11 +46,11 @@ class AlertSimulation:
                 self.alert.record_attempt(entry.id, True, self.now_s)
                 self.sent.append((self.now_s - START_S, entry.cargo))
             for payload in [entry.cargo for entry in entries if isinstance(entry.cargo, ToContact)]:
-                self._step(Delivered(payload.contact, True, payload.contact not in self.unreachable))
+                self._step(DeliveryAttempted(payload.contact, True, payload.contact not in self.unreachable))
         return self
 
     def report(self, alarm):
-        return self.apply(Reported(alarm, "d", self.now_s))
+        return self.apply(WarningReported(alarm, "d", self.now_s))
 
     def acknowledge(self, name, level=3):
         return self.apply(Acknowledged(level, person(name)))

@@ -51,7 +51,7 @@ class FittedClassifier(Protocol):
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """The channels that a device must read for it."""
+        """The EEG channels that a device must read to run this classifier."""
 
     @property
     def weights(self) -> Weights | None:

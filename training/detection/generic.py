@@ -44,13 +44,13 @@ _COPY_WEIGHTS = {
     "cold": (0.6, 0.15),
 }
 _LONG_S, _MAX_COPY_S, _MAX_SEIZURE_S = 400.0, 3600.0, 160.0
-# In a copy, background is known to follow the seizure as soon as the seizure has left the window.
+# A copy's seizure has a known end, so windows count as background from this long after it.
 _AFTER_S = 6.0
 
 
 @dataclass(frozen=True)
 class PersonRows:
-    """The rows of one person in one folder, by kind of copy."""
+    """The training rows of one person in one folder, for each kind of augmented copy."""
 
     folder: str
     person: str

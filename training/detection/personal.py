@@ -71,7 +71,7 @@ def train_personal(
     tested = zip(data.recorded(*test), own.delays_s, strict=True)
     lowered = _lowered_to_catch(bundle, data, [seizure for seizure, delay in tested if delay is not None])
     if lowered.manifest.rule != bundle.manifest.rule:
-        # The false alarms must be those of the detector that is delivered.
+        # The rule has changed, so count the false alarms again for the detector that is delivered.
         again = figures_of(
             replay(DetectorModel(lowered.to_bytes()), data, test, false_alarms_per_week, split_s), data, test
         )

@@ -20,7 +20,7 @@ GENERIC_PATIENTS = frozenset(
 
 _KEY = "fitted_on"
 _PUBLIC_NAME = re.compile(r"chb\d\d|PN\d\d")
-# The generic detector's other people, by folder and file.
+# The other recordings in the generic detector's training data, by folder and file name.
 _GENERIC_FILES = re.compile(r".*/SC40[012].*|muse/\w*s\d{4}|anaesthesia/case\d\d|sleep_open/segment")
 _SAMPLE_S = 10.0
 

@@ -77,7 +77,7 @@ class StudyResult:
 
     @property
     def unseen(self) -> list[PatientResult]:
-        """The patients whom the detector was fitted without, as far as can be told."""
+        """The patients who were not in the detector's training data, as far as is known."""
         return [each for each in self.patients if each.fitted_on is False]
 
     def total(self, level: ScoringLevel) -> EventScore:

@@ -20,7 +20,7 @@ from training.settings import Settings
 _CANDIDATES: list[float] = expit(np.linspace(-3, 7, 63)).round(4).tolist()
 # A rate measured on a few days is imprecise. A model aimed at the limit itself would exceed it half the time.
 _SHARE_OF_LIMIT = 2 / 3
-# A warning that never ends is a single alarm, so the count alone would favour the lowest threshold.
+# A warning that never ends is a single alarm, so counting alarms alone would favour the lowest threshold.
 _MAX_TIME_FALSELY_WARNED = 0.25
 _CLIP_HOURS = 1 / 6
 _MAX_WINDOWS = 150_000

@@ -14,7 +14,7 @@ from training.job.predictor import JobOutput, run_predictor_job
 
 
 def main() -> None:
-    """Run the job. On an error, write the failure file, whose start SageMaker shows as the reason."""
+    """Run the job. On an error, write the `failure` file, from which SageMaker takes its FailureReason."""
     try:
         _run(Path(os.environ["SM_INPUT_DIR"]) / "data", Path(os.environ["SM_MODEL_DIR"]))
     except Exception as error:

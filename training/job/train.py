@@ -1,4 +1,4 @@
-"""The program that SageMaker runs. The source archive has a copy of it at its top."""
+"""The program that SageMaker runs. `functions.learning.jobs.inputs` copies it to the archive's root."""
 
 from training.job.entry import main
 

@@ -1,4 +1,4 @@
-"""What a channel is given, and what is known after a send."""
+"""The types that all channels share: the context of a send, and its result."""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,8 @@
 """The inputs of a training job, written to S3: its request, labels, lists of features and source code.
 
-A job reads SageMaker channels, each described by a manifest that lists its objects. `preictal.job` gives the
-layout. Each patient's files lie under that patient's own prefix, where erasure finds them.
+A job reads SageMaker channels, which are input folders, each described by a manifest that lists its objects.
+`preictal.job` gives the layout. A donor is another patient whose data trains a pooled model. Each patient's
+files lie under that patient's own prefix, where erasure finds them.
 """
 
 import gzip

@@ -2,8 +2,8 @@
 
 A job is `starting` until its backend has it, and `running` until its result is applied. It is `finishing`
 until the device's shadow and the care team are up to date. Every step is safe to repeat. Tasks and
-SageMaker's events move a job on promptly, and `advance_all_jobs` repeats every five minutes whatever they
-missed.
+SageMaker's events move a job on promptly, and `advance_all_jobs` runs every five minutes in case one of
+them is lost.
 """
 
 import time

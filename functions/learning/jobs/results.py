@@ -87,7 +87,7 @@ def _record_progress(training: Training, result: JobResult, now_s: float) -> Non
     training.trained_s, training.questions_settled = now_s, result.questions_settled
     if result.data is None:
         return
-    # Only a job that had new answers can show that more answers no longer change the model's confidence.
+    # The confidences show whether more answers still help, so record one only if there were new answers.
     if result.confidence is not None and result.data.answers > training.answers:
         training.confidences = [*training.confidences, result.confidence][-_CONFIDENCES_KEPT:]
     training.answers, training.data_end_s = result.data.answers, result.data.end_s

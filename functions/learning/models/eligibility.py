@@ -1,7 +1,8 @@
 """Whether a prediction model may raise alerts, judged by its evidence and the patient's present limits.
 
 A model has up to three kinds of evidence: `evidence` from its training job's replay, `later` from its trial
-on data recorded after its training, and `retest` from the newest replay of its method.
+on data recorded after its training, and `retest` from the newest replay of its method. A replay is a
+walk-forward evaluation on the patient's stored features. The gate's limits are in `preictal.model.gate`.
 """
 
 from collections.abc import Sequence
@@ -68,7 +69,7 @@ def _evidence_failures(record: ModelRecord, patient: PatientRecord) -> list[str]
     limits = patient.limits
     if is_conclusive(record.later) or (record.later and record.donors):
         own = judge(record.later.figures, limits).reasons
-        # The method must hold up too, or repeated short trials would in the end pass a model by luck.
+        # The method's replay must beat chance too, or one of many short trials would pass a model by luck.
         method_failed = record.retest is not None and record.retest.verdict == "no-better-than-chance"
         return list(own) or ([_FAILS_REPLAY] if method_failed else [])
     if record.diary_changed:

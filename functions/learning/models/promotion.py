@@ -48,7 +48,7 @@ class PromotionDecision:
         """Activate a model that passes the gate, unless promotion is `paused` after a rollback.
 
         A silent model with a conclusive trial is preferred to the new one, whose evidence is only a replay. A
-        new model that is not activated becomes the silent model, if that place can be given to it.
+        new model that is not activated becomes the silent model, unless that would cut a trial short.
         """
         proven = self.silent if self.silent and is_conclusive(self.silent.later) else None
         winner = (

@@ -50,7 +50,7 @@ def catalogue() -> dict[str, _File]:
     texts["style.css"] = "\n".join(texts.pop(f"styles/{name}.css") for name in _STYLES)
     return {
         "/": _File("index.html", index, "no-cache"),
-        # The page behind an alert's link comes from another function, which does not know the digest.
+        # These two also have fixed paths, for the links function's page, which does not know the digest.
         **{f"/console/{name}": _File(name, texts[name], "no-cache") for name in ("style.css", "icon.svg")},
         **{f"{base}/{name}": _File(name, text, _CACHE_IMMUTABLE) for name, text in texts.items()},
     }

@@ -26,7 +26,7 @@ class TimelineSurvey:
     recordings: tuple[Recording, ...]
     starts_s: dict[Path, float]
     origins: dict[float, tuple[str, float]]
-    """The file and offset of each onset that was given that way."""
+    """For each onset that was given as an offset into a file, that file and offset."""
 
 
 def assemble_timeline(

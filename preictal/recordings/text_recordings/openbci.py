@@ -26,7 +26,7 @@ _BOARD_SIZES = (16, 8, 4)
 # For each number of BrainFlow columns: the board's channels and its lowest rate. Other rates are that rate
 # times a power of two.
 _BRAINFLOW_BOARDS = {15: (4, 200.0), 24: (8, 125.0), 32: (16, 125.0)}
-# The index repeats after about a second, so only the computer's clock shows a longer loss.
+# The sample index wraps after about a second, so only the computer's clock shows a longer gap.
 _MIN_CLOCK_GAP_S = 1.0
 _DECIMAL_COMMAS = re.compile(r"\d+(?:,\d+)?, -?\d+,\d+, ")
 _TIME_OF_DAY = re.compile(r"(?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d\.\d+")

@@ -30,7 +30,7 @@ _SECONDS_IN = {
     "ns": 1e-9,
 }
 _UNITS = "|".join(_SECONDS_IN)
-# Unlike those above, these do not make a column a time column when they stand alone.
+# These are left out of `_UNITS`, so that a column named only "min" or "h" is not taken for the time.
 _SECONDS_IN |= {"min": 60.0, "mins": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _TIME = re.compile(
     rf"(?:\w+_)?(?:times?|time_?stamps?|date_?time|elapsed|zeit|temps|tiempo|tempo)(?:_\w+)?|(?:t_)?(?:{_UNITS})|t"

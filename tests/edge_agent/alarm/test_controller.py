@@ -48,7 +48,7 @@ def test_an_answer_that_overtakes_its_alarm_counts_and_does_not_cover_the_next_w
 def test_when_the_cloud_stops_in_mid_warning_the_device_continues_the_same_alert(local, expected):
     controller = LocalAlarmController(AlarmState())
     controller.add(alarm("the-clouds", level=2, revision=5))
-    announced = controller.fallback_alarm(local, 0, connected=False)
+    announced = controller.standby_alarm_if_due(local, 0, connected=False)
     assert (
         announced
         and (announced.warning_id, announced.revision, announced.started_s, announced.ends_s, announced.level)
@@ -58,11 +58,11 @@ def test_when_the_cloud_stops_in_mid_warning_the_device_continues_the_same_alert
 def test_the_device_raises_the_alarm_for_a_slow_cloud_and_an_answer_to_it_covers_the_clouds_copy():
     controller = LocalAlarmController(AlarmState())
     announced = [
-        controller.fallback_alarm(alarm("mine"), clock_s, connected=True) for clock_s in (0, 119, 121)
+        controller.standby_alarm_if_due(alarm("mine"), clock_s, connected=True) for clock_s in (0, 119, 121)
     ]
     assert announced == [None, None, alarm("mine")]
     controller.add(announced[-1])
-    assert (sound(controller), controller.fallback_alarm(alarm("mine"), 122, connected=False)) == (
+    assert (sound(controller), controller.standby_alarm_if_due(alarm("mine"), 122, connected=False)) == (
         "alarm",
         None,
     )

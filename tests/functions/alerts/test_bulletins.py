@@ -1,5 +1,5 @@
 from functions.alerts.bulletins import step
-from functions.alerts.events import Delivered
+from functions.alerts.events import DeliveryAttempted
 from functions.alerts.state_machine import AlertContext
 from functions.store.bulletins import Bulletins
 from functions.store.care_team import Snooze
@@ -88,5 +88,5 @@ def test_a_contact_who_wants_no_bulletins_gets_none():
 
 def test_the_operator_is_notified_of_a_fault_that_reaches_nobody():
     assert [payload.to for _, payload in run([(0, bulletin("fault", 0))], team_of())] == ["operator"]
-    sent = run([(0, bulletin("fault", 0)), (1, Delivered("mum", True, False))])
+    sent = run([(0, bulletin("fault", 0)), (1, DeliveryAttempted("mum", True, False))])
     assert [payload.to for _, payload in sent] == ["contact", "operator"]

@@ -7,7 +7,7 @@ import pytest
 
 from functions.alerts import seizure_state_machine
 from functions.alerts.channels.rendering import render
-from functions.alerts.events import Acknowledged, Answered, Detected
+from functions.alerts.events import Acknowledged, Answered, SeizureDetected
 from functions.alerts.seizure_admission import cluster_size
 from functions.alerts.state_machine import AlertContext
 from functions.store.alerts import Alert
@@ -27,7 +27,7 @@ class SeizureSimulation(AlertSimulation):
     answers: tuple = ()
 
     def detect(self, *copy, onset_s=ONSET_S, **fields):
-        return self.apply(Detected(detection(onset_s, *copy, **fields), "d", self.now_s))
+        return self.apply(SeizureDetected(detection(onset_s, *copy, **fields), "d", self.now_s))
 
     def continue_until(self, until):
         """Continue the seizure, with a report from the device every 30 s."""

@@ -1,6 +1,6 @@
 import pytest
 
-from functions.alerts.events import Acknowledged, Answered, MonitorChecked, Reported, Ticked
+from functions.alerts.events import Acknowledged, Answered, MonitorChecked, Ticked, WarningReported
 from functions.alerts.state_machine import AlertContext, step
 from functions.store.notifications import Responder
 from tests.support.alarms import alarm_at, revised
@@ -260,7 +260,7 @@ def test_a_test_alert_goes_once_to_every_tier_through_a_snooze_and_never_to_the_
 
 def test_a_test_alert_for_one_contact_goes_to_no_other():
     sim = AlertSimulation(team_of(mum=1, desk=2)).apply(
-        Reported(alarm_at(START_S, test=True), None, START_S, "desk")
+        WarningReported(alarm_at(START_S, test=True), None, START_S, "desk")
     )
     assert sim.acknowledge("desk").until(9000).notified("mum") == []
     assert sim.notified("desk") == [(0, "page"), (0, "taken")]

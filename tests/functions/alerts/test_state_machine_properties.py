@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from functions.alerts.events import Acknowledged, Delivered, MonitorChecked, Reported, Ticked
+from functions.alerts.events import Acknowledged, DeliveryAttempted, MonitorChecked, Ticked, WarningReported
 from functions.alerts.state_machine import AlertContext, step
 from functions.store.alerts import Alert
 from functions.store.care_team import Snooze
@@ -69,7 +69,7 @@ class CheckedAlert:
             self.acknowledged = max(self.acknowledged, item.level)
         elif not isinstance(item, Ticked):
             self.newest = max(self.newest or item, item, key=lambda alarm: alarm.revision)
-            item = Reported(item, "d", at_s)
+            item = WarningReported(item, "d", at_s)
         self.apply(item)
 
     def apply(self, event):
@@ -83,7 +83,7 @@ class CheckedAlert:
             if "died" not in result:
                 self.alert.record_attempt(entry.id, result == "sent", self.now_s)
                 if isinstance(payload, ToContact):
-                    self.decide(Delivered(payload.contact, result == "sent", None))
+                    self.decide(DeliveryAttempted(payload.contact, result == "sent", None))
         self.check_notified()
 
     def decide(self, event):

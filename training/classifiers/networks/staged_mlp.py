@@ -38,7 +38,7 @@ _HIDDEN = 16
 _TARGET_LOSS = 0.01
 _MAX_EPOCHS = 500
 _PATIENCE = 40
-# An epoch of Rprop is a single small step, so for the first few the output is still its random start.
+# An epoch of Rprop is a single small step, so the network is still nearly random for the first few.
 _WARM_UP = 20
 _MAX_ROWS = 8192
 _SAMPLES_PER_WINDOW = 4
