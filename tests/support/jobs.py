@@ -20,7 +20,7 @@ from preictal.alarms.warner import Horizon
 from preictal.job import DataSeen, JobResult
 from preictal.model.bundle import Bundle, Manifest, Probe
 from preictal.model.gate import Figures
-from tests.support.enrolment import OPERATOR
+from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import MARCH_1_S, MONTAGE, drain_queue, features
 from tests.support.waiting import wait_for
 from training.classifiers.graph import Graph
@@ -182,3 +182,17 @@ def list_jobs(cloud, patient):
 
 def store_features(cloud, patient, start_s):
     put_batch(cloud, load_patient(cloud.table, patient), features(start_s))
+
+
+def enrol_for_training(cloud, folder):
+    """Enrol a patient who has enough confirmed seizures to train, on a stack that trains on workers."""
+    use_worker(cloud)
+    enrolled = enrol(cloud, folder)
+    confirm_seizures(cloud, enrolled.patient)
+    return enrolled
+
+
+def model_statuses(cloud, patient):
+    """Return the status of each of a patient's models, oldest first."""
+    listed = models.list_models(cloud, OPERATOR, patient, models.Listing())
+    return [model.status for model in reversed(listed.items)]

@@ -3,32 +3,25 @@ import pytest
 from functions.access import Actor
 from functions.errors import ConflictError, ForbiddenError
 from functions.operations import diary, models, patients
-from functions.operations.models import Configuration, Listing, Promotion, Rollback
+from functions.operations.models import Configuration, Promotion, Rollback
 from preictal.errors import InputError
-from tests.support.enrolment import OPERATOR, enrol
+from tests.support.enrolment import OPERATOR
 from tests.support.fleet import shadow
 from tests.support.jobs import (
     CHANCE,
     GOOD,
-    confirm_seizures,
     echo_bundle,
+    enrol_for_training,
+    model_statuses,
     sent_news,
     train,
-    use_worker,
     wins_against,
 )
 
 
 @pytest.fixture
 def ada(cloud, tmp_path):
-    use_worker(cloud)
-    ada = enrol(cloud, tmp_path)
-    confirm_seizures(cloud, ada.patient)
-    return ada
-
-
-def statuses(cloud, patient):
-    return [model.status for model in reversed(models.list_models(cloud, OPERATOR, patient, Listing()).items)]
+    return enrol_for_training(cloud, tmp_path)
 
 
 def test_the_gate_is_judged_with_the_patients_own_limits(cloud, ada):
@@ -94,7 +87,7 @@ def test_a_rollback_goes_back_step_by_step_to_no_model_and_the_next_job_does_not
     assert "No model is active, so no warnings will come." in sent_news(cloud)
 
     train(cloud, ada.patient)
-    assert statuses(cloud, ada.patient) == ["retired", "retired", "silent"]
+    assert model_statuses(cloud, ada.patient) == ["retired", "retired", "silent"]
     with pytest.raises(ConflictError, match="never active"):
         models.roll_back(cloud, OPERATOR, ada.patient, Rollback(to=3))
     models.promote_model(cloud, OPERATOR, ada.patient, 3, Promotion())

@@ -5,36 +5,20 @@ import time
 import pytest
 
 from functions.errors import NotFoundError
-from functions.operations import contacts, devices, patients, records
-from functions.records.tasks import RecordsTask, enqueue_due_tasks, run_records_task
+from functions.operations import devices, patients, records
+from functions.records.tasks import enqueue_due_tasks, run_records_task
 from functions.store.features import put_batch
 from functions.store.patients import load_patient, patient_partition
 from functions.store.records import PREFIXES
 from preictal.errors import InputError
 from tests.support.enrolment import OPERATOR, add_patient, enrol
-from tests.support.fleet import MARCH_1_S, drain_queue, features, shadow, survives, upload, versions
+from tests.support.fleet import MARCH_1_S, features, shadow, survives, upload, versions
+from tests.support.records import enrol_with_data, put, queued_tasks, run_queued_tasks
 
 
 @pytest.fixture
 def ada(cloud, tmp_path):
-    enrolled = enrol(cloud, tmp_path, name="=Zoë()")
-    contact = contacts.NewContact(name="Mum", channel="email", address="mum@example.org")
-    contacts.add_contact(cloud, OPERATOR, enrolled.patient, contact)
-    upload(cloud, enrolled.device, features(MARCH_1_S))
-    return enrolled
-
-
-def queued_tasks(cloud):
-    return [RecordsTask.model_validate_json(body) for body in drain_queue(cloud, "records")]
-
-
-def run_queued_tasks(cloud, after_s=0):
-    for task in queued_tasks(cloud):
-        run_records_task(cloud, task, time.time() + after_s)
-
-
-def put(cloud, key, content=b"x"):
-    cloud.s3.put_object(Bucket=cloud.settings.bucket, Key=key, Body=content)
+    return enrol_with_data(cloud, tmp_path)
 
 
 def erase(cloud, patient):

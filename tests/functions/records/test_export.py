@@ -8,35 +8,19 @@ from zipfile import ZipFile
 
 import pytest
 
-from functions.operations import contacts, devices, records
+from functions.operations import devices, records
 from functions.records.objects import PART_BYTES
-from functions.records.tasks import RecordsTask, enqueue_due_tasks, run_records_task
+from functions.records.tasks import enqueue_due_tasks
 from functions.store.training import Job
 from preictal.wire.merge import merge_batches, read_stored
-from tests.support.enrolment import OPERATOR, add_patient, enrol
-from tests.support.fleet import MARCH_1_S, drain_queue, features, upload
+from tests.support.enrolment import OPERATOR, add_patient
+from tests.support.fleet import MARCH_1_S, features
+from tests.support.records import enrol_with_data, put, queued_tasks, run_queued_tasks
 
 
 @pytest.fixture
 def ada(cloud, tmp_path):
-    enrolled = enrol(cloud, tmp_path, name="=Zoë()")
-    contact = contacts.NewContact(name="Mum", channel="email", address="mum@example.org")
-    contacts.add_contact(cloud, OPERATOR, enrolled.patient, contact)
-    upload(cloud, enrolled.device, features(MARCH_1_S))
-    return enrolled
-
-
-def queued_tasks(cloud):
-    return [RecordsTask.model_validate_json(body) for body in drain_queue(cloud, "records")]
-
-
-def run_queued_tasks(cloud, after_s=0):
-    for task in queued_tasks(cloud):
-        run_records_task(cloud, task, time.time() + after_s)
-
-
-def put(cloud, key, content=b"x"):
-    cloud.s3.put_object(Bucket=cloud.settings.bucket, Key=key, Body=content)
+    return enrol_with_data(cloud, tmp_path)
 
 
 def test_an_export_holds_all_of_one_patient_and_nothing_of_the_next_holder_of_their_device(

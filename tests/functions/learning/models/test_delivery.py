@@ -10,25 +10,21 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from functions.learning.models.delivery import offer_model
 from functions.operations import devices
 from preictal.wire.messages import ModelRequest
-from tests.support.enrolment import OPERATOR, add_patient, enrol
+from tests.support.enrolment import OPERATOR, add_patient
 from tests.support.fleet import uplink
 from tests.support.jobs import (
     GOOD,
     capture_downlink,
-    confirm_seizures,
     echo_bundle,
+    enrol_for_training,
     train,
-    use_worker,
     wins_against,
 )
 
 
 @pytest.fixture
 def ada(cloud, tmp_path):
-    use_worker(cloud)
-    ada = enrol(cloud, tmp_path)
-    confirm_seizures(cloud, ada.patient)
-    return ada
+    return enrol_for_training(cloud, tmp_path)
 
 
 @pytest.mark.slow

@@ -2,33 +2,23 @@
 
 import pytest
 
-from functions.operations import models
-from functions.operations.models import Listing
-from tests.support.enrolment import OPERATOR, enrol
 from tests.support.fleet import shadow
 from tests.support.jobs import (
     CHANCE,
     DATA,
     GOOD,
     UNDER_WAY,
-    confirm_seizures,
+    enrol_for_training,
+    model_statuses,
     sent_news,
     train,
-    use_worker,
     wins_against,
 )
 
 
 @pytest.fixture
 def ada(cloud, tmp_path):
-    use_worker(cloud)
-    ada = enrol(cloud, tmp_path)
-    confirm_seizures(cloud, ada.patient)
-    return ada
-
-
-def statuses(cloud, patient):
-    return [model.status for model in reversed(models.list_models(cloud, OPERATOR, patient, Listing()).items)]
+    return enrol_for_training(cloud, tmp_path)
 
 
 def scored(version, figures, comparison=None):
@@ -59,11 +49,11 @@ def test_a_good_model_replaces_the_active_one_only_if_it_is_no_worse_on_data_tha
 def test_a_silent_model_keeps_its_place_through_its_trial_and_is_active_once_it_passes(cloud, ada):
     train(cloud, ada.patient, UNDER_WAY)
     train(cloud, ada.patient, CHANCE, **scored(1, UNDER_WAY))
-    assert statuses(cloud, ada.patient) == ["silent", "candidate"]
+    assert model_statuses(cloud, ada.patient) == ["silent", "candidate"]
     train(cloud, ada.patient, GOOD, **scored(1, GOOD))
-    assert statuses(cloud, ada.patient) == ["active", "candidate", "silent"]
+    assert model_statuses(cloud, ada.patient) == ["active", "candidate", "silent"]
     train(cloud, ada.patient, CHANCE, **scored(3, CHANCE))
-    assert statuses(cloud, ada.patient) == ["active", "candidate", "retired", "silent"]
+    assert model_statuses(cloud, ada.patient) == ["active", "candidate", "retired", "silent"]
 
 
 def test_one_lucky_trial_does_not_promote_a_model_whose_method_is_no_better_than_chance(cloud, ada):
